@@ -1,0 +1,1 @@
+"""Plans chunks, runs them, fills histograms and merges the parts."""

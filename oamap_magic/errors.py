@@ -1,0 +1,59 @@
+"""The error family, and the wording that its messages share."""
+
+import difflib
+import linecache
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+
+class OamapError(Exception):
+    """Base of the errors that this package raises itself."""
+
+    def _render_traceback_(self) -> list[str]:
+        """IPython shows this in place of a traceback: our frames would only bury the message."""
+        return [f"\x1b[31m{type(self).__name__}\x1b[0m: {self}", *getattr(self, "__notes__", ())]
+
+
+class DataError(OamapError):
+    """A file or an array is missing, damaged, or not what the dataset's schema says."""
+
+
+@dataclass(frozen=True)
+class Position:
+    """A stretch of one line of the user's code. Columns count UTF-8 bytes, as the syntax tree's do."""
+
+    filename: str
+    line: int
+    column: int = 0
+    end_column: int | None = None
+    function: str = "<module>"
+
+    def excerpt(self) -> str:
+        """The line, with carets under the stretch."""
+        raw = linecache.getline(self.filename, self.line).rstrip().encode()
+        heading = f"  {self.filename}, line {self.line}, in {self.function}"
+        if not raw:
+            return heading
+        before = raw[: self.column].decode(errors="ignore").lstrip()
+        marked = raw[self.column : self.end_column].decode(errors="ignore")
+        return f"{heading}\n    {raw.decode().lstrip()}\n    {' ' * len(before)}{'^' * max(1, len(marked))}"
+
+
+class CompileError(OamapError):
+    """The function cannot be compiled to do exactly what it does in Python."""
+
+    def __init__(self, message: str, position: Position | None = None) -> None:
+        super().__init__(message if position is None else f"{message}\n{position.excerpt()}")
+        self.message = message
+        self.position = position
+
+
+def did_you_mean(name: str, known: Iterable[str]) -> str:
+    """A sentence offering the names nearest to a wrong one, with a leading space; empty if none is near."""
+    by_lower: dict[str, list[str]] = {}
+    for candidate in known:
+        by_lower.setdefault(candidate.lower(), []).append(candidate)
+    near = by_lower.get(name.lower()) or [
+        candidate for match in difflib.get_close_matches(name.lower(), by_lower) for candidate in by_lower[match]
+    ]
+    return f" Did you mean {' or '.join(map(repr, near[:3]))}?" if near else ""

@@ -1,0 +1,1 @@
+"""The magic, the completer, the widget and the plots."""

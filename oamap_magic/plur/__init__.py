@@ -1,0 +1,1 @@
+"""Types, layouts, array names, and objects to arrays and back. Needs NumPy alone."""

@@ -1,0 +1,1 @@
+"""Lazy lists and records over a dataset."""

@@ -1,0 +1,1 @@
+"""One module a format, branch grouping, the column cache and the writers."""

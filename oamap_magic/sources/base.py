@@ -1,0 +1,38 @@
+"""What every format provides."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+from numpy.typing import NDArray
+
+from ..plur.layout import Node
+
+Columns = dict[str, NDArray[Any]]
+
+
+class Source(ABC):
+    """One file, or one table in memory. Its methods may be called from several threads at once."""
+
+    name: str
+    """For messages; never holds a password or a token."""
+
+    layout: Node
+    """The layout of one entry."""
+
+    entries: int
+
+    @abstractmethod
+    def boundaries(self) -> Sequence[int]:
+        """The entries at which reading is cheap to start, rising from 0 to `entries`."""
+
+    @abstractmethod
+    def read(self, columns: Sequence[str], start: int, stop: int) -> Columns:
+        """These columns for that range of entries: aligned, C-contiguous, in native byte order.
+
+        Kernels index them unchecked. So every offset, tag and link is verified here, and each column
+        has exactly the length that the offsets and tags above it call for; anything else is a DataError.
+        """
+
+    def close(self) -> None:  # noqa: B027
+        """Release file handles. A later `read` opens them again."""
