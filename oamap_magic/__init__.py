@@ -1,7 +1,81 @@
 """Plain Python loops over nested, columnar data, compiled and plotted from a notebook cell."""
 
+import importlib
+from typing import TYPE_CHECKING, Any
+
 from ._version import __version__
 from .errors import CompileError, DataError, OamapError
 from .plur.types import List, Option, Primitive, Record, Union
 
-__all__ = ["CompileError", "DataError", "List", "OamapError", "Option", "Primitive", "Record", "Union", "__version__"]
+if TYPE_CHECKING:
+    from .compiler.fallback import python
+    from .engine.api import collect, explain, run
+    from .engine.result import Result
+    from .engine.save import save
+    from .physics.fourvector import delta_phi, delta_r, p4
+    from .physics.lookup import lookup
+    from .physics.lumimask import LumiMask
+    from .proxy.convert import from_arrays, from_arrow, from_awkward, from_objects, to_arrays, to_arrow, to_awkward
+    from .proxy.entry import open, sample, schema, to_python
+    from .sources.cache import clear_cache
+
+__all__ = [
+    "CompileError",
+    "DataError",
+    "List",
+    "LumiMask",
+    "OamapError",
+    "Option",
+    "Primitive",
+    "Record",
+    "Result",
+    "Union",
+    "__version__",
+    "clear_cache",
+    "collect",
+    "delta_phi",
+    "delta_r",
+    "explain",
+    "from_arrays",
+    "from_arrow",
+    "from_awkward",
+    "from_objects",
+    "lookup",
+    "open",
+    "p4",
+    "python",
+    "run",
+    "sample",
+    "save",
+    "schema",
+    "to_arrays",
+    "to_arrow",
+    "to_awkward",
+    "to_python",
+]
+
+# Each layer is imported when one of its names is first used.
+_HOMES = {
+    "compiler.fallback": "python",
+    "engine.api": "collect explain run",
+    "engine.result": "Result",
+    "engine.save": "save",
+    "notebook.extension": "load_ipython_extension unload_ipython_extension",
+    "physics.fourvector": "delta_phi delta_r p4",
+    "physics.lookup": "lookup",
+    "physics.lumimask": "LumiMask",
+    "proxy.convert": "from_arrays from_arrow from_awkward from_objects to_arrays to_arrow to_awkward",
+    "proxy.entry": "open sample schema to_python",
+    "sources.cache": "clear_cache",
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names.split():
+            return globals().setdefault(name, getattr(importlib.import_module(f".{module}", __name__), name))
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)
