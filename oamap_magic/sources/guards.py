@@ -1,0 +1,48 @@
+"""What stands between the user and the libraries that read formats: missing extras, and their many errors."""
+
+import importlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from ..errors import DataError, OamapError
+from .access import redact
+
+_EXTRAS = {"pyarrow": ("arrow", "Arrow and Parquet need"), "h5py": ("hdf5", "HDF5 needs")}
+
+
+class MissingExtra(OamapError, ImportError):
+    """Not a DataError, so that `skip_bad_files` does not blame the file."""
+
+
+def require(module: str) -> Any:
+    """A module that comes with one of the package's extras."""
+    package = module.partition(".")[0]
+    try:
+        importlib.import_module(package)
+        return importlib.import_module(module)
+    except ImportError as error:
+        extra, needs = _EXTRAS[package]
+        raise MissingExtra(f"{needs} {package}: pip install 'oamap_magic[{extra}]'", name=package) from error
+
+
+@contextmanager
+def reading(what: str) -> Iterator[None]:
+    """Turn whatever a library raises on damaged input into a DataError."""
+    try:
+        yield
+    except OamapError:
+        raise
+    except Exception as error:
+        raise DataError(redact(f"{what} cannot be read: {str(error).strip() or type(error).__name__}")) from None
+
+
+@contextmanager
+def naming(name: str) -> Iterator[None]:
+    """See to it that a DataError names its file."""
+    try:
+        yield
+    except DataError as error:
+        if str(error).startswith(name):
+            raise
+        raise DataError(f"{name}: {error}") from None

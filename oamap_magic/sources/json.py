@@ -1,0 +1,57 @@
+"""JSON and JSON Lines. A file is parsed whole, and its type inferred as that of any objects."""
+
+import json
+import re
+from typing import Any
+
+from ..errors import DataError, did_you_mean
+from ..plur.names import MAX_DEPTH
+from ..plur.objects import to_columns
+from .access import File
+from .arrays import ArraySource
+from .guards import naming
+from .text import read_text
+
+_SPACE = re.compile(r"[ \t\n]*")
+
+
+def open_json(file: File, tree: str | None, lines: bool) -> ArraySource:
+    """Each value in the file is an entry, but in a `.json` that is one array, each of its items is."""
+    with naming(file.name):
+        objects = _values(read_text(file.read(0, file.size), file.name), file.name)
+        if not objects and not lines:
+            raise DataError(f"{file.name} is empty; a JSON file with no entries holds []")
+        if tree is not None:
+            objects = _member(objects, tree)
+        elif not lines and len(objects) == 1 and isinstance(objects[0], list):
+            objects = objects[0]
+        return ArraySource(*to_columns(objects), file.name)
+
+
+def _values(text: str, name: str) -> list[Any]:
+    decode = json.JSONDecoder().raw_decode
+    values = []
+    position = 0
+    try:
+        while (space := _SPACE.match(text, position)) and space.end() < len(text):
+            if values and "\n" not in space[0]:
+                raise json.JSONDecodeError("Expecting the end of the line", text, space.end())
+            value, position = decode(text, space.end())
+            values.append(value)
+    except json.JSONDecodeError as error:
+        found = repr(text[error.pos : error.pos + 20]) if error.pos < len(text) else "the end of the file"
+        place = f"{name}, line {error.lineno}, column {error.colno}"
+        raise DataError(f"{place} is not valid JSON: {error.msg.removesuffix(' at')} at {found}") from None
+    except RecursionError:
+        raise DataError(f"{name} is nested too deeply: the limit on depth is {MAX_DEPTH} levels") from None
+    except ValueError:
+        raise DataError(f"{name} holds an integer of thousands of digits") from None
+    return values
+
+
+def _member(values: list[Any], key: str) -> list[Any]:
+    whole = values[0] if len(values) == 1 and isinstance(values[0], dict) else {}
+    lists = {name: value for name, value in whole.items() if isinstance(value, list)}
+    if key not in lists:
+        raise DataError(f"it is not one object with an array named {key!r}.{did_you_mean(key, lists)}")
+    return lists[key]
