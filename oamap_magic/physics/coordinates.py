@@ -1,0 +1,99 @@
+"""Which fields and keywords hold the coordinates of a four-vector. Worked out from names alone, while compiling."""
+
+from functools import lru_cache
+
+from ..errors import did_you_mean
+from .marks import static
+
+COORDINATES = ("px", "py", "pz", "energy", "pt", "eta", "phi", "mass")
+
+# As fields, x, y, z and t are usually a vertex and tau a jet's shape, so they count only as keywords.
+_FIELDS = {name: name for name in COORDINATES} | {"m": "mass", "e": "energy"}
+_KEYWORDS = _FIELDS | {"x": "px", "y": "py", "z": "pz", "t": "energy", "tau": "mass", "rho": "pt"}
+_POSITIONAL = ("pt", "eta", "phi", "mass")
+
+Key = str | int | None
+"""A field's name, a keyword, the position of an argument, or None for a coordinate that is not used."""
+
+
+@static
+@lru_cache(maxsize=256)
+def fields_for_vector(fields: tuple[str, ...]) -> tuple[Key, ...]:
+    """The field for each of COORDINATES."""
+    return tuple(field for field, _ in sources_for_p4(fields, 1, ()))
+
+
+@static
+@lru_cache(maxsize=256)
+def sources_for_p4(fields: tuple[str, ...], count: int, keywords: tuple[str, ...]) -> tuple[tuple[Key, Key], ...]:
+    """The field, or else the argument, for each of COORDINATES, in a call with `count` positional arguments."""
+    if count == 1 and not fields:
+        raise TypeError("Only a record with pt, eta, phi or px, py, pz, and a mass or an energy, is a four-vector.")
+    given, held = _arguments(count, keywords), _held(fields)
+    chosen = _choose(set(given), set(held))
+    if unused := [name for name in given if name not in chosen]:
+        raise TypeError(f"p4 was given {unused[0]} as well as {', '.join(chosen)}, which fix it already.")
+    if missing := [name for name in chosen if name not in given and name not in held]:
+        if count != 1:
+            raise TypeError(f"p4 needs {' and '.join(missing)}: give pt, eta, phi, mass or px, py, pz, energy.")
+        example = ", ".join(f"{name}=..." for name in missing)
+        raise TypeError(
+            f"{_describe(fields)} is not a four-vector: it has no {' or '.join(missing)}. "
+            f"Supply what it lacks, as in oam.p4(record, {example})."
+        )
+    return tuple(
+        (held[name] if name in chosen and name not in given else None, given.get(name)) for name in COORDINATES
+    )
+
+
+@static
+@lru_cache(maxsize=256)
+def fields_for_angle(fields: tuple[str, ...], angle: str) -> tuple[str, ...]:
+    """The one field that holds eta or phi, or else the components to compute it from."""
+    held = _held(fields)
+    ways = [("phi",), ("px", "py")] if angle == "phi" else [("eta",), ("pt", "pz"), ("px", "py", "pz")]
+    for way in ways:
+        if all(name in held for name in way):
+            return tuple(held[name] for name in way)
+    lacking = f"{_describe(fields)} has neither" if fields else "This is not a record with"
+    raise TypeError(f"{lacking} {angle} {'nor' if fields else 'or'} {', '.join(ways[-1])}, so it has no direction.")
+
+
+def _choose(given: set[str], held: set[str]) -> tuple[str, ...]:
+    """Four coordinates that fix a vector: those given, then those held, then those that need least arithmetic."""
+
+    def best(*ways: tuple[str, ...]) -> tuple[str, ...]:
+        return max(ways, key=lambda way: (len(given.intersection(way)), len(held.intersection(way))))
+
+    known = given | held
+    cartesian, polar = ("px", "py"), ("pt", "phi")
+    plane = best(cartesian, polar) if known.intersection(cartesian) else polar
+    if plane == cartesian:
+        return *plane, *best(("pz",), ("eta",)), *best(("energy",), ("mass",))
+    return *plane, *best(("eta",), ("pz",)), *best(("mass",), ("energy",))
+
+
+def _held(fields: tuple[str, ...]) -> dict[str, str]:
+    held: dict[str, str] = {}
+    for field in sorted(fields, key=lambda field: (-len(field), not field.islower(), field)):
+        if field.lower() in _FIELDS:
+            held.setdefault(_FIELDS[field.lower()], field)
+    return held
+
+
+def _arguments(count: int, keywords: tuple[str, ...]) -> dict[str, str | int]:
+    if count > len(_POSITIONAL):
+        raise TypeError(f"p4 takes a record, or pt, eta, phi and mass, but was given {count} arguments.")
+    given: dict[str, str | int] = {} if count == 1 else {name: at for at, name in enumerate(_POSITIONAL[:count])}
+    for keyword in keywords:
+        name = _KEYWORDS.get(keyword.lower())
+        if name is None:
+            raise TypeError(f"p4 has no coordinate {keyword!r}.{did_you_mean(keyword, COORDINATES)}")
+        if name in given:
+            raise TypeError(f"p4 was given {name} twice.")
+        given[name] = keyword
+    return given
+
+
+def _describe(fields: tuple[str, ...]) -> str:
+    return f"A record of {', '.join(fields[:6])}{', ...' if len(fields) > 6 else ''}"
