@@ -43,7 +43,7 @@ class RegularBins:
     cells: NDArray[Any]
     """Underflow, the bins, overflow without NaN, then NaN: `bins + 3` cells, added to in place.
 
-    Unweighted they are int64; weighted they are float64 pairs of the sum and the sum of squares.
+    Unweighted they are int64; weighted they are float64 triples: the sum, the sum of squares, the count.
     """
 
 
@@ -73,6 +73,9 @@ class Receiver(Protocol):
 
     def record(self, place: Place, index: int) -> object:
         """The proxy for an item of the chunk, to be handed to `print` or an `oam.python` function."""
+
+    def items(self, place: Place, indices: NDArray[np.int64]) -> object:
+        """Likewise, the list proxy for several."""
 
 
 @dataclass(frozen=True)
