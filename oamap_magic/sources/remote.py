@@ -282,7 +282,7 @@ class FsspecFile(_RemoteFile):
         return buffers
 
     def _fetch(self, start: int, stop: int) -> bytes:
-        return self._in_time(lambda: self._system.cat_file(self._path, start=start, end=stop), stop - start)
+        return self._in_time(lambda: bytes(self._system.cat_file(self._path, start=start, end=stop)), stop - start)
 
     def _in_time(self, call: Callable[[], T], size: int = 0) -> T:
         """fsspec has no time-out common to its protocols, so a stalled call is left behind on a thread."""

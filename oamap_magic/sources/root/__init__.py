@@ -1,0 +1,1 @@
+"""The parts of the ROOT reader; `sources.rootfile` is the way in."""

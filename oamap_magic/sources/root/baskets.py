@@ -1,0 +1,165 @@
+"""The baskets of a TTree's branch: where they lie, and the bytes of a range of their entries."""
+
+import bisect
+import struct
+from collections.abc import Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..access import File, Range
+from .compression import Bytes, as_bytes, decompress
+from .directory import key_at
+from .faults import damaged
+from .pieces import Loader, Piece
+
+_HEADER_END = struct.Struct(">iix")  # the number of entries, and where their bytes end
+_SHORTEST_HEADER = 48
+_PEEK = 1 << 9
+_SMALL = 1 << 13  # a basket this small takes one read, which beats one for each of its parts
+
+
+class Basket:
+    """The entries' bytes and then, if entries differ in size, a count and a table of where each begins.
+
+    The table counts from the start of the key, which is `origin` bytes before the first entry.
+    """
+
+    def __init__(self, entries: int, border: int, origin: int, content: Bytes) -> None:
+        self.entries = entries
+        self.border = border
+        self.origin = origin
+        self.nbytes = self._size = len(content)
+        self._content = content
+
+    @classmethod
+    def of(cls, entries: int, data: Bytes, starts: NDArray[Any] | None, origin: int) -> "Basket":
+        table = [] if starts is None else [entries, *(starts[:entries] + origin)]
+        return cls(entries, len(data), origin, np.concatenate([data, np.array(table, ">i4").view(np.uint8)]))
+
+    @property
+    def has_table(self) -> bool:
+        return self._size >= self.border + 4 * (self.entries + 1)
+
+    def bytes(self, start: int, stop: int) -> Bytes:
+        return self._content[start:stop]
+
+    def copy(self, start: int, stored: np.dtype[Any], out: NDArray[Any]) -> None:
+        """Fill a flat array from the numbers that begin at this byte."""
+        np.copyto(out, self.bytes(start, start + len(out) * stored.itemsize).view(stored), casting="unsafe")
+
+    def position(self, entry: int) -> int:
+        """The byte at which an entry begins."""
+        if entry in (0, self.entries):
+            return self.border if entry else 0
+        return int(self.positions(entry, entry)[0])
+
+    def positions(self, start: int, stop: int) -> NDArray[np.int32]:
+        """The bytes at which these entries begin, and the one after them."""
+        if not self.has_table:
+            raise damaged("a basket does not say where its entries begin")
+        last = min(stop + 1, self.entries)
+        positions = np.empty(stop + 1 - start, np.int32)
+        positions[-1] = self.border
+        if self._table(0, 1)[0]:
+            np.subtract(self._table(start, last), self.origin, out=positions[: last - start])
+        else:  # written with kGenerateOffsetMap, which stores sizes
+            positions[: last - start] = np.cumsum(self._table(0, last))[start:]
+        if positions[0] < 0 or positions[-1] > self.border or (positions[1:] < positions[:-1]).any():
+            raise damaged("the entries of a basket overlap or overrun it")
+        return positions
+
+    def _table(self, start: int, stop: int) -> NDArray[Any]:
+        return self.bytes(self.border + 4 + 4 * start, self.border + 4 + 4 * stop).view(">i4")
+
+
+class _BasketOnDisk(Basket):
+    """Not compressed, so only the bytes wanted are read, and straight into their column."""
+
+    def __init__(self, entries: int, border: int, origin: int, file: File, where: Range) -> None:
+        super().__init__(entries, border, origin, np.empty(0, np.uint8))
+        self._file = file
+        self._seek = where[0] + origin
+        self._size = where[1] - self._seek
+
+    def bytes(self, start: int, stop: int) -> Bytes:
+        return as_bytes(self._file.read(self._seek + start, self._seek + stop))
+
+    def copy(self, start: int, stored: np.dtype[Any], out: NDArray[Any]) -> None:
+        if stored.newbyteorder("=") != out.dtype:
+            super().copy(start, stored, out)
+            return
+        self._file.read_into(out.view(np.uint8).data, self._seek + start)
+        # Several times faster than `byteswap`.
+        np.copyto(out, out.view(stored))
+
+
+def _load(where: Range, entries: int, loader: Loader) -> Basket:
+    file, (seek, end) = loader.file, where
+    file.check_range(seek, end)
+    whole = file.remote or end - seek <= _SMALL
+    raw = loader.read(where) if whole else file.read(seek, seek + _PEEK)
+    key, _ = key_at(raw)
+    if (key.seek, key.nbytes) != (seek, end - seek) or not _SHORTEST_HEADER <= key.length <= key.nbytes:
+        raise damaged(f"there is no basket at byte {seek}")
+    if key.length > len(raw):
+        raw = file.read(seek, seek + key.length)
+    found, last = _HEADER_END.unpack_from(raw, key.length - _HEADER_END.size)
+    border = last - key.length
+    if found != entries or not 0 <= border <= key.size:
+        raise damaged(f"the basket at byte {seek} disagrees with the tree about its size")
+    if not whole and key.size == key.nbytes - key.length:
+        return _BasketOnDisk(entries, border, key.length, file, where)
+    stored = raw[key.length :] if whole else file.read(seek + key.length, end)
+    return Basket(entries, border, key.length, decompress(stored, key.size))
+
+
+class Part(NamedTuple):
+    """Entries `start` to `stop` of a basket, which itself begins at entry `first` of the tree."""
+
+    basket: Basket
+    start: int
+    stop: int
+    first: int
+
+
+class Baskets:
+    """All baskets of a branch: those in the file at large, then those stored inside the tree."""
+
+    def __init__(self, seeks: list[int], sizes: list[int], starts: list[int], embedded: Sequence[Basket] = ()) -> None:
+        self.starts = starts
+        self._seeks = seeks
+        self._sizes = sizes
+        self._embedded = embedded
+        for basket in embedded:
+            starts.append(starts[-1] + basket.entries)
+        if len(starts) != len(seeks) + len(embedded) + 1 or starts[0] or starts != sorted(starts):
+            raise damaged("its table of baskets is out of order")
+
+    def pieces(self, start: int, stop: int) -> list[Piece[Basket]]:
+        return [self._piece(number, start, stop) for number in self._numbers(start, stop) if number < len(self._seeks)]
+
+    def parts(self, loader: Loader, start: int, stop: int) -> list[Part]:
+        if start < stop > self.starts[-1]:
+            raise ValueError(f"it has only {self.starts[-1]} entries, fewer than the tree")
+        parts = []
+        for number in self._numbers(start, stop):
+            inside = number - len(self._seeks)
+            basket = self._embedded[inside] if inside >= 0 else loader.load(self._piece(number, start, stop))
+            first = self.starts[number]
+            parts.append(Part(basket, max(start - first, 0), min(stop - first, basket.entries), first))
+        return parts
+
+    def _numbers(self, start: int, stop: int) -> list[int]:
+        starts = self.starts
+        if start == stop:
+            return []
+        numbers = range(bisect.bisect_right(starts, start) - 1, bisect.bisect_left(starts, min(stop, starts[-1])))
+        return [number for number in numbers if starts[number] < starts[number + 1]]
+
+    def _piece(self, number: int, start: int, stop: int) -> Piece[Basket]:
+        first, last = self.starts[number : number + 2]
+        where = self._seeks[number], self._seeks[number] + self._sizes[number]
+        return Piece(where, last - first, partial(_load, where, last - first), first < start or stop < last)

@@ -1,0 +1,80 @@
+"""Reading any other branch: our baskets, uproot's interpretation of their bytes."""
+
+import threading
+from contextlib import AbstractContextManager
+from types import SimpleNamespace
+from typing import Any
+
+import awkward as ak
+import numpy as np
+import uproot
+
+from ...plur.layout import Lists
+from ...plur.validate import check
+from ..awkward import columns_from, layout_of
+from ..base import Columns
+from .baskets import Baskets, Part
+from .branches import Reader, Request
+from .faults import damaged
+
+_AWKWARD = uproot.interpretation.library.Awkward()
+_OPTIONS = {"ak_add_doc": False}
+
+
+class Objects(Reader):
+    """Strings, nested containers, unsplit classes, leaf lists and packed floats."""
+
+    def __init__(
+        self, path: str, baskets: Baskets, counter: Reader | None, branch: Any, lock: AbstractContextManager[Any]
+    ) -> None:
+        super().__init__(path, baskets, counter)
+        self._branch = branch
+        self._lock = lock
+        self._context = {**branch.context, "forth": threading.local()}
+        try:
+            self._form = branch.interpretation.awkward_form(branch.file)
+        except uproot.interpretation.objects.CannotBeAwkward as error:
+            raise ValueError(f"uproot cannot read {error.because} as columns") from error
+        self.node = self._entry = layout_of(self._form, path)
+        if counter:
+            if not isinstance(self._entry, Lists):
+                raise ValueError("uproot does not read it as one value for each item of its collection")
+            self.node = self._entry.content
+
+    def read(self, request: Request) -> Columns:
+        parts = request.parts(self)
+        with self._lock:  # uproot builds classes and machines as it goes
+            arrays = [self._array(request, part) for part in parts] or [ak.Array(self._form.length_zero_array())]
+        columns = columns_from(arrays[0] if len(arrays) == 1 else ak.concatenate(arrays), self.path)
+        check(self._entry, columns, request.stop - request.start)
+        if self.counter and isinstance(self._entry, Lists):
+            own = columns.pop(self._entry.offsets)
+            if not np.array_equal(own, request.offsets(self.counter)):
+                raise self.miscounted()
+        return columns
+
+    def _array(self, request: Request, part: Part) -> Any:
+        basket, start, stop, first = part
+        positions, counts, begin, end, entries = None, None, 0, basket.border, basket.entries
+        if basket.has_table:
+            # Only the entries wanted, as some classes are decoded one at a time, in Python.
+            positions = basket.positions(start, stop)
+            begin, end, entries = int(positions[0]), int(positions[-1]), stop - start
+            positions, start, stop = positions - begin, 0, entries
+        elif self.counter:
+            counts = np.diff(Request(request.loader, first, first + entries).offsets(self.counter))
+        interpretation, branch = self._branch.interpretation, self._branch
+        stand_in = SimpleNamespace(byte_offsets=positions, counts=counts, basket_num=f"at entry {first}")
+        decoded = interpretation.basket_array(
+            basket.bytes(begin, end),
+            positions,
+            stand_in,
+            branch,
+            self._context,
+            basket.origin + begin,
+            _AWKWARD,
+            _OPTIONS,
+        )
+        if len(decoded) != entries:
+            raise damaged(f"a basket holds {len(decoded)} entries, not {entries}")
+        return interpretation.final_array({0: decoded}, start, stop, [0, entries], _AWKWARD, branch, _OPTIONS)

@@ -1,0 +1,130 @@
+"""Loading baskets and pages, and keeping for a while those that a read uses only part of."""
+
+import struct
+import threading
+from collections import OrderedDict
+from collections.abc import Callable, Hashable, Iterable
+from contextlib import suppress
+from functools import partial
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar
+
+from ..access import File, Range
+
+LIMIT = 64 << 20
+"""Bytes that the process keeps, besides the newest piece."""
+_OVERHEAD = 1 << 10
+
+
+class _Sized(Protocol):
+    @property
+    def nbytes(self) -> int: ...
+
+
+T = TypeVar("T", bound=_Sized, covariant=True)
+
+
+class Piece(NamedTuple, Generic[T]):
+    """A stretch of a file that is decoded as a whole."""
+
+    where: Range
+    form: Hashable
+    """All else that the decoded value depends on."""
+    decode: Callable[["Loader"], T]
+    shared: bool
+    """Whether the reads before and after this one will want it too."""
+
+
+class _Recent:
+    def __init__(self) -> None:
+        self._values: OrderedDict[Hashable, Any] = OrderedDict()
+        self._nbytes = 0
+        self._decoding: set[Hashable] = set()
+        self._change = threading.Condition()
+
+    def get(self, key: Hashable) -> Any:
+        with self._change:
+            if key in self._values:
+                self._values.move_to_end(key)
+            return self._values.get(key)
+
+    def share(self, key: Hashable, decode: Callable[[], Any], wait: bool) -> Any:
+        """The value, decoded by one thread only. None if another is at it and this one will not wait."""
+        with self._change:
+            while key in self._decoding:
+                if not wait:
+                    return None
+                self._change.wait()
+            if (value := self.get(key)) is not None:
+                return value
+            self._decoding.add(key)
+        try:
+            value = decode()
+        finally:
+            with self._change:
+                self._decoding.discard(key)
+                self._change.notify_all()
+                if value is not None and value.nbytes:
+                    self._add(key, value)
+        return value
+
+    def _add(self, key: Hashable, value: _Sized) -> None:
+        while self._nbytes > LIMIT and self._values:
+            self._nbytes -= self._values.popitem(last=False)[1].nbytes + _OVERHEAD
+        self._values[key] = value
+        self._nbytes += value.nbytes + _OVERHEAD
+
+    def clear(self) -> None:
+        with self._change:
+            self._values.clear()
+            self._nbytes = 0
+
+
+_recent = _Recent()
+
+
+def clear() -> None:
+    """Forget the recently decoded baskets and pages."""
+    _recent.clear()
+
+
+class Loader:
+    """Loads the pieces of one read."""
+
+    def __init__(self, file: File, owner: Hashable) -> None:
+        """`owner` stands for one opening of the file, and must not keep it alive."""
+        file.check_unchanged()
+        self.file = file
+        self._owner = owner
+        self._fetched: dict[Range, memoryview] = {}
+        self._held: dict[Hashable, Any] = {}
+
+    def prepare(self, pieces: Iterable[Piece[Any]]) -> None:
+        """Fetch remote pieces in one go, and decode the shared ones that no other thread is decoding."""
+        missing = {}
+        for piece in pieces:
+            key = self._key(piece)
+            if (value := _recent.get(key)) is not None:
+                self._held[key] = value
+            elif self._held.get(key) is None:
+                missing[key] = piece
+        if self.file.remote:
+            ranges = [piece.where for piece in missing.values() if piece.where not in self._fetched]
+            self._fetched.update(zip(ranges, self.file.read_ranges(ranges), strict=True))
+        for key, piece in missing.items():
+            if piece.shared:
+                # A piece that fails here fails again in `load`, whose caller knows the branch to blame.
+                with suppress(ValueError, struct.error, MemoryError):
+                    self._held[key] = _recent.share(key, partial(piece.decode, self), wait=False)
+
+    def load(self, piece: Piece[T]) -> T:
+        key = self._key(piece)
+        value: T | None = self._held.get(key)
+        if value is None:
+            value = _recent.share(key, partial(piece.decode, self), wait=True) if piece.shared else piece.decode(self)
+        return value
+
+    def read(self, where: Range) -> memoryview:
+        return self._fetched.get(where) or self.file.read(*where)
+
+    def _key(self, piece: Piece[Any]) -> Hashable:
+        return self._owner, piece.where, piece.form
