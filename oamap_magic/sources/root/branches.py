@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Container
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 
 from ...plur.layout import Lists, Node, Values
 from ..base import Columns
+from .arena import new_column
 from .baskets import Baskets, Part
 from .faults import damaged
 from .offsets import offsets_from
@@ -20,8 +22,9 @@ VECTOR_HEADER = 10  # a byte count, a version and the number of items
 class Request:
     """One read of a range of entries. It works out the offsets of each collection once."""
 
-    def __init__(self, loader: Loader, start: int, stop: int) -> None:
+    def __init__(self, loader: Loader, start: int, stop: int, wanted: Container[str] = ()) -> None:
         self.loader = loader
+        self.wanted = wanted
         self.start = start
         self.stop = stop
         self._columns: dict[Reader, Columns] = {}
@@ -109,7 +112,9 @@ class Numbers(_Numeric):
     def read(self, request: Request) -> Columns:
         stored = self._stored
         extents = [(part.basket, *self.extent(request, part, self._itemsize)) for part in request.parts(self)]
-        out = np.empty(sum(end - begin for _, begin, end in extents) // stored.itemsize, self._values.dtype)
+        # A counter that is only summed is soon freed, and the allocator can reuse its memory.
+        new = new_column if self.path in request.wanted else np.empty
+        out = new(sum(end - begin for _, begin, end in extents) // stored.itemsize, self._values.dtype)
         filled = 0
         for basket, begin, end in extents:
             count = (end - begin) // stored.itemsize

@@ -9,6 +9,7 @@ import awkward as ak
 import numpy as np
 import uproot
 
+from ...errors import DataError
 from ...plur.layout import Lists
 from ...plur.validate import check
 from ..awkward import columns_from, layout_of
@@ -16,6 +17,7 @@ from ..base import Columns
 from .baskets import Baskets, Part
 from .branches import Reader, Request
 from .faults import damaged
+from .misread import corrected, interpretation_of
 
 _AWKWARD = uproot.interpretation.library.Awkward()
 _OPTIONS = {"ak_add_doc": False}
@@ -31,10 +33,8 @@ class Objects(Reader):
         self._branch = branch
         self._lock = lock
         self._context = {**branch.context, "forth": threading.local()}
-        try:
-            self._form = branch.interpretation.awkward_form(branch.file)
-        except uproot.interpretation.objects.CannotBeAwkward as error:
-            raise ValueError(f"uproot cannot read {error.because} as columns") from error
+        self._interpretation = interpretation_of(branch)
+        self._form = _form(self._interpretation, branch)
         self.node = self._entry = layout_of(self._form, path)
         if counter:
             if not isinstance(self._entry, Lists):
@@ -45,8 +45,11 @@ class Objects(Reader):
         parts = request.parts(self)
         with self._lock:  # uproot builds classes and machines as it goes
             arrays = [self._array(request, part) for part in parts] or [ak.Array(self._form.length_zero_array())]
-        columns = columns_from(arrays[0] if len(arrays) == 1 else ak.concatenate(arrays), self.path)
-        check(self._entry, columns, request.stop - request.start)
+        try:
+            columns = columns_from(arrays[0] if len(arrays) == 1 else ak.concatenate(arrays), self.path)
+            check(self._entry, columns, request.stop - request.start)
+        except DataError as error:
+            raise damaged("its entries do not decode to its type") from error
         if self.counter and isinstance(self._entry, Lists):
             own = columns.pop(self._entry.offsets)
             if not np.array_equal(own, request.offsets(self.counter)):
@@ -55,26 +58,33 @@ class Objects(Reader):
 
     def _array(self, request: Request, part: Part) -> Any:
         basket, start, stop, first = part
-        positions, counts, begin, end, entries = None, None, 0, basket.border, basket.entries
+        interpretation, branch = self._interpretation, self._branch
+        positions = counts = None
         if basket.has_table:
             # Only the entries wanted, as some classes are decoded one at a time, in Python.
-            positions = basket.positions(start, stop)
-            begin, end, entries = int(positions[0]), int(positions[-1]), stop - start
-            positions, start, stop = positions - begin, 0, entries
-        elif self.counter:
-            counts = np.diff(Request(request.loader, first, first + entries).offsets(self.counter))
-        interpretation, branch = self._branch.interpretation, self._branch
+            found = basket.positions(start, stop)
+            data, positions, origin = basket.bytes(found[0], found[-1]), found - found[0], basket.origin + int(found[0])
+            start, stop, entries = 0, stop - start, stop - start
+            data, positions = corrected(interpretation, data, positions)
+        else:
+            data, origin, entries = basket.bytes(0, basket.border), basket.origin, basket.entries
+            if self.counter:
+                counts = np.diff(Request(request.loader, first, first + entries).offsets(self.counter))
         stand_in = SimpleNamespace(byte_offsets=positions, counts=counts, basket_num=f"at entry {first}")
         decoded = interpretation.basket_array(
-            basket.bytes(begin, end),
-            positions,
-            stand_in,
-            branch,
-            self._context,
-            basket.origin + begin,
-            _AWKWARD,
-            _OPTIONS,
+            data, positions, stand_in, branch, self._context, origin, _AWKWARD, _OPTIONS
         )
         if len(decoded) != entries:
             raise damaged(f"a basket holds {len(decoded)} entries, not {entries}")
         return interpretation.final_array({0: decoded}, start, stop, [0, entries], _AWKWARD, branch, _OPTIONS)
+
+
+def _form(interpretation: Any, branch: Any) -> Any:
+    if type(interpretation) is uproot.AsDtype:  # `awkward_form` fails on a leaf list that holds an array
+        return _AWKWARD.finalize(
+            np.empty(0, interpretation.to_dtype), branch, interpretation, 0, 0, _OPTIONS
+        ).layout.form
+    try:
+        return interpretation.awkward_form(branch.file)
+    except uproot.interpretation.objects.CannotBeAwkward as error:
+        raise ValueError(f"uproot cannot read {error.because} as columns") from error

@@ -10,6 +10,7 @@ import numpy as np
 import xxhash
 from numpy.typing import NDArray
 
+from .arena import new_column
 from .compression import decompress
 from .encodings import Encoded, encoding_of, list_ends
 from .envelopes import Cluster, ColumnRecord, Page
@@ -66,7 +67,7 @@ class Column:
 
     def values(self, loader: Loader, spans: Sequence[Span]) -> NDArray[Any]:
         cuts = [cut for span in spans for cut in self._cuts(span)]
-        values = np.empty(sum(stop - start for _, start, stop in cuts), self.dtype)
+        values = new_column(sum(stop - start for _, start, stop in cuts), self.dtype)
         filled = 0
         for piece, start, stop in cuts:
             out = values[filled : filled + stop - start]
@@ -103,7 +104,7 @@ class Column:
             total += last - first
             if first < last:
                 inner.append(Span(span.cluster, first, last))
-        offsets = np.empty(1 + sum(len(run) for run, _ in runs), np.int32 if total <= LARGEST_INT32 else np.int64)
+        offsets = new_column(1 + sum(len(run) for run, _ in runs), np.int32 if total <= LARGEST_INT32 else np.int64)
         offsets[0], filled = 0, 1
         for run, shift in runs:
             wide = np.result_type(run, offsets)

@@ -63,6 +63,7 @@ class Skim:
         self._data = record
         self._origin = key.length + 2  # references count from two bytes before the key
         self._branches: dict[str, _Pointee] = {}
+        self._found: dict[str, Plain | None] = {}
         self.titles: dict[str, str] = {}
         try:
             self._list_branches(0 if key.classname == "TTree" else _OBJECT.size)
@@ -70,11 +71,13 @@ class Skim:
             raise Unfamiliar from error
 
     def plain(self, name: str) -> Plain | None:
-        classname, at = self._branches[name]
-        try:
-            return self._plain(at) if classname == "TBranch" else None
-        except (Unfamiliar, struct.error, ValueError):
-            return None
+        if name not in self._found:
+            classname, at = self._branches[name]
+            try:
+                self._found[name] = self._plain(at) if classname == "TBranch" else None
+            except (Unfamiliar, struct.error, ValueError):
+                self._found[name] = None
+        return self._found[name]
 
     def _list_branches(self, at: int) -> None:
         version, at = self._enter(at, 19, 20)

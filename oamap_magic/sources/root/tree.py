@@ -6,7 +6,8 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Generic, TypeVar
 
 from ...errors import DataError
-from ...plur.layout import Lists, Node, Options, Records, Unions, Unreadable
+from ...plur.layout import Node, Records, Unreadable
+from ...plur.slicing import columns_of
 from ...plur.types import LazyMapping
 from ..access import File
 from ..base import Source
@@ -57,19 +58,7 @@ class TreeSource(Source, Generic[T]):
             # It was named by another file of the dataset, or in another process.
             for end in re.finditer("[-/]|$", column):
                 if column[: end.start()] in self.layout.fields:
-                    _lay_out(self.layout.fields[column[: end.start()]])
+                    columns_of(self.layout.fields[column[: end.start()]])  # lays out all of it
         if column not in self._makers:
             raise DataError(f"{self.name} has no readable column {column!r}")
         return self._makers[column]
-
-
-def _lay_out(node: Node) -> None:
-    match node:
-        case Records():
-            for field in node.fields.values():
-                _lay_out(field)
-        case Unions():
-            for content in node.contents:
-                _lay_out(content)
-        case Lists() | Options():
-            _lay_out(node.content)

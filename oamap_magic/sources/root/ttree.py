@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from .uprooted import Branch, Tree
 
 _SAMPLED_BRANCHES = 16
+_PLAUSIBLE_COUNT = 1 << 16
 
 
 class TTreeSource(TreeSource[Reader]):
@@ -44,7 +45,7 @@ class TTreeSource(TreeSource[Reader]):
         return self._boundaries
 
     def read(self, columns: Sequence[str], start: int, stop: int) -> Columns:
-        request = Request(self._loader(start, stop), start, stop)
+        request = Request(self._loader(start, stop), start, stop, set(columns))
         readers = {column: self._maker(column) for column in columns}
         counters = [reader.counter for reader in readers.values() if reader.counter]
         needed = list(dict.fromkeys([*counters, *readers.values()]))
@@ -57,7 +58,16 @@ class TTreeSource(TreeSource[Reader]):
     def _column(self, request: Request, reader: Reader, column: str) -> NDArray[Any]:
         with reading(f"branch {reader.path!r} of {self.name}"):
             made = request.columns(reader)
-            return made[column] if column in made else request.offsets(reader)
+            if column in made:
+                return made[column]
+            counts = made[reader.path]
+            if counts.view(f"u{counts.itemsize}").max(initial=0) > _PLAUSIBLE_COUNT:
+                # Negative or huge. Damage would go unnoticed if only the lengths were read, so read some items.
+                columns_of(self.layout)  # makes every branch's reader
+                counted = [each for each in list(self._readers.values()) if each.counter is reader]
+                for each in sorted(counted, key=lambda each: not isinstance(each, Numbers))[:1]:
+                    request.columns(each)
+            return request.offsets(reader)
 
     @cached_property
     def _boundaries(self) -> list[int]:

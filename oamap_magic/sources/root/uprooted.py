@@ -14,9 +14,11 @@ from ..access import File
 from .baskets import Basket, Baskets
 from .branches import VECTOR_HEADER, Numbers, Reader, Vectors
 from .directory import Key
+from .misread import ObjectBits, interpretation_of
 from .objects import Objects
 
 _COLLECTIONS = 3, 4  # TBranchElement's types for a split TClonesArray and a split STL container
+_BITS = 15  # the streamer type of TObject::fBits
 _DIMENSIONS = re.compile(r"(\[\w*\])+$")
 
 
@@ -128,9 +130,11 @@ class Branch:
         return Numbers(self.path, self.baskets(), np.dtype(">i4"))
 
     def reader(self, counter: Reader | None) -> Reader:
-        interpretation = self._branch.interpretation
+        interpretation = interpretation_of(self._branch)
         if isinstance(interpretation, uproot.interpretation.identify.UnknownInterpretation):
             raise ValueError(f"uproot cannot interpret it: {interpretation.reason}")
+        if self._branch.member("fStreamerType", none_if_missing=True) == _BITS:
+            return ObjectBits(self.path, self.baskets(), counter)
         if counter is None and (item := _item(interpretation)) is not None:
             return Numbers(self.path, self.baskets(), item)
         if isinstance(interpretation, uproot.AsJagged) and (item := _item(interpretation.content)) is not None:
