@@ -1,0 +1,161 @@
+"""Elementary functions without branches, tables or calls, so that LLVM can vectorise the loops they are in.
+
+Numba has no vector maths library unless Intel's SVML is installed. Each function here reduces its argument to a
+short interval, sums a polynomial there, and is within 2 ulp of `math`. None raises: they give infinities and NaN.
+"""
+
+import functools
+import math
+import platform
+from collections.abc import Callable
+from math import copysign, factorial, inf, nan
+from typing import Any
+
+import numba
+from numba.core.registry import cpu_target
+
+from .intrinsics import bits, fma, from_bits, polynomial, select
+
+# Adding this rounds a float to an integer, and leaves that integer in the low bits of the sum.
+_ROUND = 1.5 * 2.0**52
+_BIAS, _MANTISSA_BITS, _SIGN = 1023, 52, -(2**63)
+_ROUND_BITS = (_BIAS + _MANTISSA_BITS << _MANTISSA_BITS) + 2**51
+_ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
+# Constants as sums of floats, each the rounding error of those before it.
+_LN2, _LN2_REST = 0.6931471805599453, 2.3190468138462996e-17
+_HALF_PI, _HALF_PI_REST, _HALF_PI_LAST = 1.5707963267948966, 6.123233995736766e-17, -1.4973849048591698e-33
+_LOG2_E, _PER_HALF_PI = 1 / _LN2, 1 / _HALF_PI
+_LARGEST_ANGLE = 1e9
+
+# Each is what is left of a Taylor series after its leading terms, in r for exp and in r * r for the others.
+_SIN = polynomial([(-1) ** (n + 1) / factorial(2 * n + 3) for n in range(12)], 0, 0.617, terms=6)
+_COS = polynomial([(-1) ** (n + 1) / factorial(2 * n + 2) for n in range(12)], 0, 0.617, terms=7)
+_EXP = polynomial([1 / factorial(n + 2) for n in range(18)], -0.347, 0.347, terms=10)
+_SINH = polynomial([1 / factorial(2 * n + 3) for n in range(10)], 0, 0.121, terms=5)
+_COSH = polynomial([1 / factorial(2 * n + 2) for n in range(10)], 0, 0.121, terms=5)
+_LOG = polynomial([2 / (2 * n + 3) for n in range(16)], 0, 0.0295, terms=7)
+_ATAN = polynomial([(-1) ** (n + 1) / (2 * n + 3) for n in range(36)], 0, 0.303, terms=14)
+
+
+@functools.cache
+def function(name: str) -> Any:
+    """The compiled form of cos, sin, exp, log, cosh, sinh or atan2. It is valid wherever its guard holds."""
+    signature = "float64(float64, float64)" if name == "atan2" else "float64(float64)"
+    return _compile(_FORMULAS[name] if _has_fma() else _from_library(name), signature)
+
+
+def guard(name: str) -> Any | None:
+    """A compiled test of the arguments that `function(name)` is valid for; None if it is valid for all."""
+    return _angle_guard() if name in ("sin", "cos") else None
+
+
+@functools.cache
+def _angle_guard() -> Any:
+    return _compile(lambda x: abs(x) < _LARGEST_ANGLE, "boolean(float64)")
+
+
+def _compile(formula: Callable[..., Any], signature: str) -> Any:
+    """Callable from compiled code alone: a wrapper for Python would take as long to compile as the function."""
+    options = {"forceinline": True, "error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return numba.njit(signature, _nrt=False, **options)(formula)
+
+
+def _has_fma() -> bool:
+    """Without the instruction the formulas would still be right, but far slower than the C library."""
+    _, _, features = cpu_target.target_context.codegen().magic_tuple()
+    return "+fma" in features.split(",") or platform.machine().lower() not in ("x86_64", "amd64")
+
+
+def _from_library(name: str) -> Callable[..., float]:
+    call = getattr(math, name)
+    return (lambda y, x: call(y, x)) if name == "atan2" else (lambda x: call(x))
+
+
+def _circular(sine: bool) -> Callable[[float], Any]:
+    """Sine and cosine differ only in their last lines, so a kernel that needs both does the rest once."""
+    ahead, odd = (0, _SIGN) if sine else (1, 0)
+
+    def circular(x: float) -> Any:
+        rounded = fma(abs(x), _PER_HALF_PI, _ROUND)
+        minus_k = _ROUND - rounded
+        r = fma(minus_k, _HALF_PI_LAST, fma(minus_k, _HALF_PI_REST, fma(minus_k, _HALF_PI, abs(x))))
+        square = r * r
+        quadrant = bits(rounded) + ahead
+        value = select(quadrant & 1 == 0, fma(r * square, _SIN(square), r), fma(square, _COS(square), 1.0))
+        return from_bits(bits(value) ^ (quadrant << 62 & _SIGN) ^ (bits(x) & odd))
+
+    return circular
+
+
+def _exp(x: float) -> Any:
+    """exp(k ln 2 + r) = 2**k exp(r)."""
+    within = select(x > 710.0, 710.0, select(x < -746.0, -746.0, x))
+    rounded = fma(within, _LOG2_E, _ROUND)
+    minus_k = _ROUND - rounded
+    r = fma(minus_k, _LN2_REST, fma(minus_k, _LN2, within))
+    # 2**k in two factors, since it may itself be too large or too small for a float.
+    exponents = bits(rounded) + (2 * _BIAS - _ROUND_BITS)
+    half = exponents >> 1
+    value = 1.0 + fma(r * r, _EXP(r), r)
+    return value * from_bits(half << _MANTISSA_BITS) * from_bits(exponents - half << _MANTISSA_BITS)
+
+
+def _hyperbolic(sine: bool) -> Callable[[float], Any]:
+    """By the addition theorems on k ln 2 + r, which need no division and lose nothing near zero."""
+    sign, odd = (-1.0, _SIGN) if sine else (1.0, 0)
+
+    def hyperbolic(x: float) -> Any:
+        within = select(abs(x) > 710.6, 710.6, abs(x))
+        rounded = fma(within, _LOG2_E, _ROUND)
+        minus_k = _ROUND - rounded
+        exact, rest = fma(minus_k, _LN2, within), minus_k * _LN2_REST
+        r = exact + rest
+        square = r * r
+        # The function and its derivative at k ln 2, in units of 2**(k - 2), are 2 + small and 2 - small.
+        capped = bits(select(within > 40.0, _ROUND + 58.0, rounded))
+        small = sign * from_bits(_BIAS + 1 - 2 * capped << _MANTISSA_BITS)
+        level, slope = 2.0 + small, 2.0 - small
+        tail = fma(level * square, _COSH(square), 2.0 - level + small)
+        tail = fma(slope, fma(r * square, _SINH(square), rest), tail)
+        value = (level + fma(slope, exact, tail)) * from_bits(bits(rounded) + (_BIAS - 2) << _MANTISSA_BITS)
+        return from_bits(bits(value) ^ (bits(x) & odd))
+
+    return hyperbolic
+
+
+def _log(x: float) -> Any:
+    """log(2**k (1 + f)) = k ln 2 + 2 atanh(s), with s = f / (2 + f)."""
+    subnormal = x < 2.0**-1022
+    normal = bits(select(subnormal, x * 2.0**54, x))
+    exponent = normal - _ROOT_HALF_BITS >> _MANTISSA_BITS
+    f = from_bits(normal - (exponent << _MANTISSA_BITS)) - 1.0
+    k = from_bits(exponent + _ROUND_BITS) - select(subnormal, _ROUND + 54.0, _ROUND)
+    s = f / (2.0 + f)
+    square, half_f2 = s * s, 0.5 * f * f
+    value = fma(k, _LN2, f + fma(s, fma(square, _LOG(square), half_f2), fma(k, _LN2_REST, -half_f2)))
+    return select((x > 0.0) & (x < inf), value, select(x == 0.0, -inf, select(x < 0.0, nan, x)))
+
+
+def _atan2(y: float, x: float) -> Any:
+    """A whole number of eighths of a turn, plus the arctangent of a small ratio."""
+    steep, backward = abs(y) > abs(x), bits(x) < 0
+    short, long = select(steep, abs(x), abs(y)), select(steep, abs(y), abs(x))
+    diagonal = (short >= 0.55 * long) & (long > 0.0)
+    scale = select(long > 1.0, 0.5, 1.0)
+    ratio = select(diagonal, scale * (short - long), short) / select(diagonal, scale * short + scale * long, long)
+    t = select(short == long, 0.0, ratio) * select(steep != backward, -1.0, 1.0)
+    quarters = select(diagonal, 0.5, select(steep, 1.0, 0.0))
+    quarters = select(backward, 2.0 - quarters, quarters)
+    square = t * t
+    return copysign(fma(quarters, _HALF_PI, t + fma(t * square, _ATAN(square), quarters * _HALF_PI_REST)), y)
+
+
+_FORMULAS: dict[str, Callable[..., Any]] = {
+    "sin": _circular(sine=True),
+    "cos": _circular(sine=False),
+    "exp": _exp,
+    "log": _log,
+    "sinh": _hyperbolic(sine=True),
+    "cosh": _hyperbolic(sine=False),
+    "atan2": _atan2,
+}

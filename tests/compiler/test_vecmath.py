@@ -1,0 +1,124 @@
+import functools
+import math
+import os
+import re
+import subprocess
+import sys
+
+import numba
+import numpy as np
+import pytest
+
+from oamap_magic.compiler import vecmath
+
+NAMES = ["cos", "sin", "exp", "log", "cosh", "sinh", "atan2"]
+LANDMARKS = [0, 5e-324, 2.0**-1022, 1e-160, 2.0**-27, 0.5, 0.55, 1, 2, 40, 1e9, 1e300, sys.float_info.max, math.inf]
+LIMITS = [708.3964185322641, 709.782712893384, 710.4758600739439, 745.1332191019411]
+
+
+def looped(function, name):
+    call = numba.njit(inline="always")((lambda a, b: function(a, b)) if name == "atan2" else lambda a, b: function(a))
+
+    @numba.njit("void(float64[::1], float64[::1], float64[::1])")
+    def loop(a, b, out):
+        for i in range(len(out)):
+            out[i] = call(a[i], b[i])
+
+    return loop
+
+
+@functools.cache
+def ours(name):
+    return looped(vecmath.function(name), name)
+
+
+def apply(loop, a, b):
+    out = np.empty(len(a))
+    loop(a, b, out)
+    return out
+
+
+def around(values, steps):
+    """The floats near these, with both signs."""
+    near = (np.asarray(values, float).view(np.int64)[:, None] + np.arange(-steps, steps + 1)).ravel()
+    near = near[near >= 0].view(float)
+    return np.concatenate([near, -near])
+
+
+@functools.cache
+def arguments(name):
+    rng, n = np.random.default_rng(7), 100_000
+    special = np.append(around(LANDMARKS + LIMITS, 2), np.nan)
+    spread = [rng.uniform(-width, width, n) for width in (1.5, 25, 750, 1e9)]
+    spread += [rng.integers(-(2**63), 2**63 - 1, n).view(float), 1 + rng.normal(0, 1e-6, n)]
+    # Where the reductions change step, and where sine and cosine cancel most.
+    spread += [around(np.arange(1, 2200) * step, 3) for step in (math.pi / 4, math.log(2) / 2)]
+    spread += [rng.integers(1, 6e8, n) * (math.pi / 2), around(2.0 ** np.arange(-1074, 1023, 0.5), 2)]
+    a = np.concatenate([*spread, np.repeat(special, len(special))])
+    b = np.concatenate([*map(rng.permutation, spread), np.tile(special, len(special))])
+    if vecmath.guard(name) is not None:
+        valid = apply(looped(vecmath.guard(name), name), a, b) == 1
+        assert valid[abs(a) < 1e8].all()
+        a, b = a[valid], b[valid]
+    return a, b
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_within_two_ulp_of_the_c_library_with_its_zeros_infinities_and_nans(name):
+    a, b = arguments(name)
+    found, expected = apply(ours(name), a, b), apply(looped(getattr(math, name), name), a, b)
+    assert np.array_equal(np.isnan(found), np.isnan(expected))
+    found, expected = found[~np.isnan(found)], expected[~np.isnan(found)]
+    assert np.array_equal(np.signbit(found), np.signbit(expected))
+    assert np.array_equal(np.isinf(found), np.isinf(expected))
+    assert abs(found.view(np.int64) - expected.view(np.int64)).max() <= 2
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_within_two_ulp_of_extended_precision(name):
+    a, b = arguments(name)
+    found = apply(ours(name), a, b)
+    with np.errstate(all="ignore"):
+        exact = getattr(np, name)(*(x.astype(np.longdouble) for x in (a, b)[: 1 + (name == "atan2")]))
+        error = abs(found - exact) / np.spacing(abs(exact.astype(float)))
+    assert error[abs(found) < sys.float_info.max].max() <= 2
+
+
+@pytest.mark.parametrize(
+    ("name", "a", "b"),
+    [
+        *((name, 0.0, 1.0) for name in ("cos", "sin", "exp", "cosh", "sinh", "atan2")),
+        *(("atan2", a, b) for a, b in [(1.0, 0.0), (0.0, -1.0), (1.0, 1.0), (-0.0, -0.0)]),
+        ("log", 1.0, 0.0),
+        ("cos", math.pi, 0.0),
+        ("sin", math.pi / 2, 0.0),
+    ],
+)
+def test_exact_where_people_expect_it(name, a, b):
+    expected = math.atan2(a, b) if name == "atan2" else getattr(math, name)(a)
+    assert apply(ours(name), np.array([a]), np.array([b]))[0] == expected
+
+
+def test_cosh_never_falls_below_cos():
+    """Or the usual formula for a pair's mass would take the root of a negative number."""
+    small = np.geomspace(1e-12, 1, 10_000)
+    assert apply(ours("cosh"), small, small).min() >= 1 >= apply(ours("cos"), small, small).max()
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_a_loop_is_vectorised_and_gives_the_same_bits_as_one_value_at_a_time(name):
+    loop = ours(name)
+    assert re.search(r"llvm\.fma\.(nx)?v\d+f64", loop.inspect_llvm(loop.signatures[0]))
+    a, b = (x[::997].copy() for x in arguments(name))
+    singly = [apply(loop, a[i : i + 1], b[i : i + 1])[0] for i in range(len(a))]
+    assert np.array_equal(apply(loop, a, b), singly, equal_nan=True)
+
+
+def test_a_processor_without_fma_gets_right_answers():
+    script = (
+        "import numba; from oamap_magic.compiler import vecmath; f = vecmath.function('sinh');"
+        "print(numba.njit(lambda x: f(x))(1.25))"
+    )
+    environment = os.environ | {"NUMBA_CPU_NAME": "generic"}
+    done = subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True, text=True, check=True)
+    assert float(done.stdout) == pytest.approx(math.sinh(1.25), rel=5e-16, abs=0)
