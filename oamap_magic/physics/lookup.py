@@ -1,6 +1,5 @@
 """The content of a histogram's bin, as a scale factor. The compiler inlines `lookup` and `_bin`."""
 
-import weakref
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +8,7 @@ from numpy.typing import NDArray
 from .marks import static
 
 Floats = NDArray[np.float64]
+_MOST_KNOWN = 256
 
 
 class Intervals(NamedTuple):
@@ -54,14 +54,14 @@ def _bin(axis: Intervals | Categories, coordinate: Any) -> int:
     return int(np.searchsorted(axis.thresholds, position, side="right"))
 
 
-# By the histogram's id. Axes change only by growing, which shows in the shape; contents are never kept.
+# By the histogram's id, which holding it keeps unique. Axes change only by growing, which shows in the shape.
 _known_axes: dict[int, tuple[Any, tuple[int, ...], tuple[Intervals | Categories, ...]]] = {}
 
 
 @static
 def _table(histogram: Any, dimensions: int) -> tuple[tuple[Intervals | Categories, ...], NDArray[Any]]:
-    key = id(histogram)
-    if key not in _known_axes and not (hasattr(histogram, "axes") and hasattr(histogram, "variances")):
+    known = _known_axes.get(id(histogram))
+    if known is None and not (hasattr(histogram, "axes") and hasattr(histogram, "variances")):
         raise TypeError(
             f"lookup needs a boost-histogram, a hist, or a TH1 or TH2 from uproot, not {type(histogram).__name__}."
         )
@@ -70,10 +70,11 @@ def _table(histogram: Any, dimensions: int) -> tuple[tuple[Intervals | Categorie
         raise TypeError(f"This histogram has {values.ndim} dimensions, but lookup was given a point in {dimensions}.")
     if not values.size:
         raise ValueError("The histogram of this lookup has no bins.")
-    if key not in _known_axes or _known_axes[key][1] != values.shape:
-        watcher = weakref.ref(histogram, lambda _, forget=_known_axes.pop: forget(key, None))  # type: ignore[misc]
-        _known_axes[key] = watcher, values.shape, tuple(map(_describe, histogram.axes))
-    return _known_axes[key][2], values
+    if known is None or known[1] != values.shape:
+        if len(_known_axes) >= _MOST_KNOWN:
+            _known_axes.clear()
+        known = _known_axes[id(histogram)] = histogram, values.shape, tuple(map(_describe, histogram.axes))
+    return known[2], values
 
 
 def _describe(axis: Any) -> Intervals | Categories:

@@ -54,7 +54,9 @@ def _ranges(text: str, name: str) -> list[tuple[int, int]]:
         # Pairs, not a dict: a run that is listed twice keeps the ranges of both.
         runs = json.loads(text, object_pairs_hook=tuple)
     except json.JSONDecodeError as error:
-        raise DataError(f"{name}, line {error.lineno}, column {error.colno}: not JSON: {error.msg}") from None
+        where = f"{name}, line {error.lineno}, column {error.colno}"
+        near = " ".join(text[max(0, error.pos - 15) : error.pos + 15].split())
+        raise DataError(f"{where}: not JSON near {near!r}: {error.msg}") from None
     except (RecursionError, ValueError) as error:
         raise DataError(f"{name} is not a golden JSON: {error}") from None
     if not isinstance(runs, tuple):
