@@ -1,0 +1,150 @@
+"""A glance at a proxy: the little that its text and HTML reprs read, in plain words."""
+
+import os
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any
+
+from ..errors import DataError
+from ..plur.display import outline, printable
+from ..plur.layout import Lists, Records, Unreadable
+from ..plur.place import Place
+from ..sources.dataset import Dataset
+from .bulk import type_at
+from .joined import Joined, Shuffled
+from .lists import ListProxy
+from .readers import Span
+from .records import RecordProxy
+from .runs import Run
+
+MOST_FIELDS = 8
+_MOST_FILES = 4
+_MOST_INLINE = 4
+# Physicists look for these first, wherever the file has them.
+_FIRST = ("run", "luminosityblock", "event", "pt", "eta", "phi", "mass", "charge", "muon", "electron", "jet", "met")
+
+
+@dataclass(frozen=True)
+class Head:
+    """The first items of a list."""
+
+    items: list[Any]
+    length: int | None
+    """None if counting would open files."""
+    error: str | None
+
+
+def head(data: ListProxy, most: int) -> Head:
+    items: list[Any] = []
+    try:
+        opened = 0
+        for member in _members(data):
+            opened += not _is_counted(member)
+            if len(items) == most or opened > _MOST_FILES:
+                break
+            items += islice(member, most - len(items))
+        return Head(items, len(data) if all(map(_is_counted, _members(data))) else None, None)
+    except DataError as error:
+        return Head(items, None, str(error))
+
+
+def _members(data: ListProxy) -> Iterator[ListProxy]:
+    yield from data._oamap_members_ if isinstance(data, Joined) else (data,)
+
+
+def _is_counted(data: ListProxy) -> bool:
+    if not isinstance(data, Run):
+        return True
+    stretch = data._oamap_stretch_
+    return stretch.entries is not None or stretch.dataset.is_open(stretch.part)
+
+
+def _files(data: ListProxy | RecordProxy) -> Iterator[tuple[Dataset, int]]:
+    if isinstance(data, RecordProxy | Span):
+        yield data._oamap_window_.dataset, data._oamap_window_.part
+    elif isinstance(data, Run):
+        yield data._oamap_stretch_.dataset, data._oamap_stretch_.part
+    elif isinstance(data, Joined | Shuffled):
+        for member in _members(data._oamap_ordered_ if isinstance(data, Shuffled) else data):
+            yield from _files(member)
+
+
+def origin(data: ListProxy | RecordProxy) -> str:
+    """Where the data is from, as a phrase."""
+    files = list(dict.fromkeys(_files(data)))
+    captions = [dataset.caption for dataset, _ in files if dataset.caption]
+    if not files or (captions and len(files) == 1):
+        return "".join(f"({caption})" for caption in captions)
+    name = printable(os.path.basename(files[0][0].name(files[0][1]).rstrip("/")))
+    phrase = f"from {name}" if len(files) == 1 else f"from {len(files):,} files, starting with {name}"
+    return f"{phrase} (with {captions[0]})" if captions else phrase
+
+
+def title(data: ListProxy, length: int | None) -> str:
+    """Such as `2 Muon`, or `40 entries`."""
+    places = data._oamap_places_()
+    if all(not place.path and isinstance(place.node, Records) for place in places):
+        noun = "entry" if length == 1 else "entries"
+    elif all(isinstance(place.node, Records) for place in places):
+        noun = " | ".join(dict.fromkeys(map(name_of, places[:_MOST_INLINE])))
+    else:
+        noun = f"of {' | '.join(dict.fromkeys(outline(type_at(place)) for place in places[:_MOST_INLINE]))}"
+        return f"list {noun}" if length is None else f"{length:,} {noun}"
+    return noun if length is None else f"{length:,} {noun}"
+
+
+def name_of(place: Place) -> str:
+    node = place.node
+    return printable((isinstance(node, Records) and node.name) or (place.label if place.path else "record"))
+
+
+def leading_fields(places: tuple[Place, ...]) -> list[str]:
+    """The few fields to show of records at these places."""
+    nodes = [place.node for place in places if isinstance(place.node, Records)]
+    if len(nodes) < len(places) or nodes[0].is_tuple:
+        return []
+    names = [name for name in nodes[0].fields if all(name in node.fields for node in nodes[1:])]
+    if len(names) > MOST_FIELDS:
+        ranks = {name: rank for rank, name in enumerate(_FIRST)}
+        names.sort(key=lambda name: ranks.get(name.lower(), len(ranks) + name.startswith(("_", "fBits", "fUnique"))))
+    return names[:MOST_FIELDS]
+
+
+def field_text(record: RecordProxy, name: str, depth: int = 0) -> str:
+    """A repr never fails: what cannot be read says so, and says why when it is touched."""
+    return attempt(lambda: brief(record[name], depth))
+
+
+def attempt(make: Callable[[], str]) -> str:
+    try:
+        return make()
+    except DataError:
+        return "<unreadable>"
+
+
+def brief(value: Any, depth: int = 0) -> str:
+    """A value in a few characters. Each level of `depth` lets it read inside one more record."""
+    if isinstance(value, float):
+        text = f"{value:.6g}"
+        return f"{text}.0" if text.lstrip("-").isdigit() else text
+    if isinstance(value, str):
+        return repr(value if len(value) <= 40 else f"{value[:37]}...")
+    if isinstance(value, tuple):
+        shown = [brief(item, depth) for item in value[:_MOST_INLINE]] + ["..."] * (len(value) > _MOST_INLINE)
+        return f"({', '.join(shown)}{',' * (len(value) == 1)})"
+    if isinstance(value, RecordProxy):
+        place = value._oamap_place_
+        if depth <= 0:
+            return f"{name_of(place)}(...)"
+        names = leading_fields((place,))
+        shown = [f"{printable(name, 40)}={field_text(value, name, depth - 1)}" for name in names]
+        rest = len(value._oamap_own_()) - len(names)
+        return f"{name_of(place)}({', '.join([*shown, *[f'... {rest:,} more'] * bool(rest)])})"
+    if isinstance(value, ListProxy):
+        node = value._oamap_places_()[0].node
+        if value and (isinstance(node, Records | Unreadable) or (depth < 0 and isinstance(node, Lists))):
+            return f"[{title(value, len(value))}]"
+        shown = [brief(item, min(depth, 0) - 1) for item in islice(value, _MOST_INLINE)]
+        return f"[{', '.join(shown + ['...'] * (len(value) > _MOST_INLINE))}]"
+    return repr(value)

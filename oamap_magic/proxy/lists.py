@@ -1,0 +1,192 @@
+"""Lists: all that a list proxy does, on top of the few operations that each kind of list provides."""
+
+import importlib
+import operator
+from abc import abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from ..plur.place import Place
+from ..plur.slicing import Indices
+from ..plur.types import List, Type, Union
+from .bulk import numbers_of, type_at
+from .levels import Block, Stretch
+from .records import MissingField, Proxy, no_field
+
+
+class ListProxy(Proxy, Sequence[Any]):
+    """A list of the data, read when its items are touched.
+
+    Slices, index arrays, masks and `+` give lazy lists. A field's name, as an attribute or a subscript, gives
+    that field of every item. `numpy.asarray` reads a list of numbers, and `to_python` any list.
+    """
+
+    __slots__ = ()
+
+    @abstractmethod
+    def _oamap_places_(self) -> tuple[Place, ...]:
+        """Where items may come from."""
+
+    @abstractmethod
+    def _oamap_take_(self, which: Indices) -> "ListProxy":
+        """The items at these positions, which are all in range."""
+
+    @abstractmethod
+    def _oamap_project_(self, name: str) -> "ListProxy": ...
+
+    @abstractmethod
+    def _oamap_stretches_(self) -> Iterator[Stretch]: ...
+
+    @abstractmethod
+    def _oamap_blocks_(self) -> Iterator[Block]:
+        """All items, in the order that is quickest to read."""
+
+    def _oamap_length_(self, enough: int) -> int:
+        """The length, or any number from `enough` up to it, if that opens fewer files."""
+        return len(self)
+
+    def _oamap_subscript_(self, key: Any) -> Any:
+        """For any key but a Python int, which each kind of list handles itself, for speed."""
+        if isinstance(key, str):
+            return self._oamap_field_(key, MissingField)
+        if isinstance(key, slice):
+            start, stop, step = (
+                None if part is None else operator.index(part) for part in (key.start, key.stop, key.step)
+            )
+            if stop is not None and min(start or 0, stop, step or 1) >= 0:
+                return self._oamap_take_(range(self._oamap_length_(stop))[key])
+            return self._oamap_take_(range(len(self))[key])
+        if isinstance(key, list | range | ListProxy) or getattr(key, "ndim", 0) > 0:
+            return self._oamap_take_(self._oamap_positions_(key))
+        if not hasattr(key, "__index__"):
+            raise TypeError(
+                "a list's subscript is an integer, a slice, a field's name, an array of indices or a mask, "
+                f"not {type(key).__name__}"
+            )
+        return self[int(operator.index(key))]
+
+    def _oamap_positions_(self, key: Any) -> NDArray[np.int64]:
+        array = np.asarray(key)
+        if array.ndim != 1 or (array.size and array.dtype.kind not in "biu"):
+            raise TypeError(f"indices must be one row of integers or booleans, not {array.dtype} shaped {array.shape}")
+        if array.dtype.kind == "b":
+            if len(array) != len(self):
+                raise IndexError(f"a mask of {len(array):,} values does not fit a list of {len(self):,}")
+            return np.flatnonzero(array)
+        if not array.size:
+            return np.zeros(0, np.int64)
+        low, high = int(array.min()), int(array.max())
+        length = len(self) if low < 0 else self._oamap_length_(high + 1)
+        if low < -length or high >= length:
+            raise self._oamap_beyond_(high if high >= length else low)
+        positions = array.astype(np.int64)
+        positions[positions < 0] += length
+        return positions
+
+    def _oamap_beyond_(self, index: int) -> IndexError:
+        places = self._oamap_places_()
+        label = places[0].label if len(places) == 1 and places[0].path else "the list"
+        return IndexError(f"index {index} is out of range: {label} has {len(self):,} item{'s' * (len(self) != 1)}")
+
+    def _oamap_has_(self, name: str) -> bool:
+        return all(place.has_field(name) for place in self._oamap_places_())
+
+    def _oamap_field_(self, name: str, error: type[Exception]) -> "ListProxy":
+        for place in self._oamap_places_():
+            if not place.has_field(name):
+                raise error(no_field(place, name))
+        return self._oamap_project_(name)
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith(("_oamap_", "__array")):
+            raise AttributeError(name)
+        return self._oamap_field_(name, AttributeError)
+
+    @property
+    def index(self) -> Any:
+        """`index(value)` is the position of the first equal item, unless the items have a field of this name."""
+        return self._oamap_project_("index") if self._oamap_has_("index") else self._oamap_search_
+
+    @property
+    def count(self) -> Any:
+        """`count(value)` is the number of equal items, unless the items have a field of this name."""
+        return self._oamap_project_("count") if self._oamap_has_("count") else super().count
+
+    def _oamap_search_(self, value: object, start: int = 0, stop: int | None = None) -> int:
+        positions = range(len(self))[start:stop]
+        for position, item in zip(positions, self._oamap_take_(positions), strict=True):
+            if item is value or item == value:
+                return position
+        raise ValueError(f"{value!r} is not in list")
+
+    def __bool__(self) -> bool:
+        return self._oamap_length_(1) > 0
+
+    def __reversed__(self) -> Iterator[Any]:
+        return iter(self[::-1])
+
+    def __add__(self, other: object) -> Any:
+        if isinstance(other, ListProxy):
+            return importlib.import_module(".joined", __package__).join(self, other)
+        return [*self, *other] if isinstance(other, list) else NotImplemented
+
+    def __radd__(self, other: object) -> Any:
+        return [*other, *self] if isinstance(other, list) else NotImplemented
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, ListProxy | list):
+            return NotImplemented
+        return len(self) == len(other) and _first_difference(self, other) is None
+
+    __hash__ = None  # type: ignore[assignment]
+
+    def __lt__(self, other: object) -> Any:
+        return _compare(operator.lt, self, other)
+
+    def __le__(self, other: object) -> Any:
+        return _compare(operator.le, self, other)
+
+    def __gt__(self, other: object) -> Any:
+        return _compare(operator.gt, self, other)
+
+    def __ge__(self, other: object) -> Any:
+        return _compare(operator.ge, self, other)
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
+        if copy is False:
+            raise ValueError("a list proxy has to be read into a new array, so copy=False cannot be honoured")
+        array = numbers_of(self._oamap_places_(), self._oamap_blocks_, len(self))
+        return array if dtype is None else array.astype(dtype, copy=False)
+
+    def _ipython_key_completions_(self) -> list[str]:
+        first, *others = self._oamap_places_()
+        return [name for name in first.field_names() if all(place.has_field(name) for place in others)]
+
+    def __dir__(self) -> list[str]:
+        return [name for name in self._ipython_key_completions_() if name.isidentifier()] or ["count", "index"]
+
+    def _oamap_type_(self) -> Type:
+        first, *others = self._oamap_places_()
+        kinds = [type_at(first)]
+        for kind in map(type_at, others):
+            kinds += [kind] * (kind not in kinds)
+        return List(kinds[0] if len(kinds) == 1 else Union(kinds))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        rebuild = importlib.import_module(".stretch", __package__).from_stretches
+        return rebuild, (list(self._oamap_stretches_()),)
+
+
+def _first_difference(left: Sequence[Any], right: Sequence[Any]) -> tuple[Any, Any] | None:
+    return next(((a, b) for a, b in zip(left, right, strict=False) if a is not b and not a == b), None)  # noqa: SIM201
+
+
+def _compare(test: Callable[[Any, Any], Any], left: ListProxy, right: object) -> Any:
+    if isinstance(right, int | float):
+        raise TypeError("a list cannot be compared with a number; for a mask, compare numpy.asarray(the_list) with it")
+    if not isinstance(right, ListProxy | list):
+        return NotImplemented
+    return test(*(_first_difference(left, right) or (len(left), len(right))))

@@ -1,0 +1,215 @@
+"""From a place and an index to a Python object; and the lists that such an object can be, inside one entry."""
+
+from collections.abc import Iterator
+from functools import partial
+from itertools import repeat
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from ..errors import DataError
+from ..plur.layout import Links, Lists, Options, Records, Unions, Unreadable, Values
+from ..plur.place import Place
+from ..plur.slicing import Indices
+from ..plur.types import Primitive, Type
+from ..sources.arrays import ArraySource
+from ..sources.dataset import Dataset
+from .bulk import decode, plain, widened
+from .levels import Block, Stretch, as_array, as_subscript, choose, entry_starts, level_columns
+from .lists import ListProxy
+from .records import record_reader
+from .windows import Reader, Window, browser_of
+
+
+def reader_of(dataset: Dataset, place: Place) -> Reader:
+    readers = browser_of(dataset).readers
+    return readers.get(place) or readers.setdefault(place, _reader(dataset, place))
+
+
+def _reader(dataset: Dataset, place: Place) -> Reader:
+    inner = partial(reader_of, dataset)
+    match place.node:
+        case Values(column, dtype, shape):
+            if shape:
+                return lambda window, index: Rows(window.fetch([column])[column][index].copy(), place.label)
+            if dtype.kind == "S":
+                return lambda window, index: decode(window[column][index : index + 1])
+            return lambda window, index: window[column][index]
+        case Lists(offsets, Values(column)) as node if node.is_string:
+            return lambda window, index: decode(window[column][window[offsets][index] : window[offsets][index + 1]])
+        case Lists(offsets):
+            return _list_reader(offsets, place.content, inner(place.content))
+        case Records() as node if node.is_tuple:
+            fields = [inner(place.field(name)) for name in node.fields]
+            return lambda window, index: tuple([read(window, index) for read in fields])
+        case Records():
+            return record_reader(place, inner)
+        case Options(valid):
+            value = inner(place.content)
+            return lambda window, index: value(window, index) if window[valid][index] else None
+        case Links(column):
+            target = inner(place.content)
+            return lambda window, index: None if (found := window[column][index]) < 0 else target(window, found)
+        case Unions(tags, offsets, contents):
+            members = [inner(place.member(number)) for number in range(len(contents))]
+            return lambda window, index: members[window[tags][index] - 1](window, window[offsets][index])
+        case Unreadable(_, reason):
+            return partial(_refuse, f"{place.label} cannot be read: {reason}")
+
+
+def _refuse(message: str, *_: object) -> None:
+    raise DataError(message)
+
+
+def _list_reader(column: str, content: Place, read: Reader) -> Reader:
+    def make(window: Window, index: int) -> Span:
+        offsets = window[column]
+        return Span(window, content, read, range(offsets[index], offsets[index + 1]))
+
+    return make
+
+
+def starts_in(window: Window, place: Place) -> NDArray[np.int64]:
+    """`entry_starts` for a window, kept among its columns."""
+    key = f"\0{place.level}"
+    starts: NDArray[np.int64] | None = window.arrays.get(key)
+    if starts is None:
+        starts = entry_starts(place, window.fetch(level_columns(place)), window.stop - window.start)
+        window.arrays = window.arrays | {key: starts}
+        window.account()
+    return starts
+
+
+def position_of(window: Window, place: Place, indices: Any) -> tuple[Any, Any]:
+    """The entries and ordinals of items of a window."""
+    window.confirm()
+    if not place.level:
+        return window.start + indices, 0
+    starts = starts_in(window, place)
+    entries = starts.searchsorted(indices, "right") - 1
+    return window.start + entries, indices - starts[entries]
+
+
+class Span(ListProxy):
+    """Items of one place in one window."""
+
+    __slots__ = ("_oamap_indices_", "_oamap_place_", "_oamap_read_", "_oamap_window_")
+
+    def __init__(self, window: Window, place: Place, read: Reader, indices: range | list[int]) -> None:
+        self._oamap_window_ = window
+        self._oamap_place_ = place
+        self._oamap_read_ = read
+        self._oamap_indices_ = indices
+
+    def __len__(self) -> int:
+        return len(self._oamap_indices_)
+
+    def __bool__(self) -> bool:
+        return bool(self._oamap_indices_)
+
+    def __getitem__(self, key: Any) -> Any:
+        if type(key) is int:
+            try:
+                index = self._oamap_indices_[key]
+            except IndexError:
+                raise self._oamap_beyond_(key) from None
+            return self._oamap_read_(self._oamap_window_, index)
+        if type(key) is slice:
+            return Span(self._oamap_window_, self._oamap_place_, self._oamap_read_, self._oamap_indices_[key])
+        return self._oamap_subscript_(key)
+
+    def __iter__(self) -> Iterator[Any]:
+        return map(self._oamap_read_, repeat(self._oamap_window_), self._oamap_indices_)
+
+    def _oamap_places_(self) -> tuple[Place, ...]:
+        return (self._oamap_place_,)
+
+    def _oamap_take_(self, which: Indices) -> ListProxy:
+        taken = choose(self._oamap_bulk_(), which)
+        indices = taken if isinstance(taken, range) else taken.tolist()
+        return Span(self._oamap_window_, self._oamap_place_, self._oamap_read_, indices)
+
+    def _oamap_project_(self, name: str) -> ListProxy:
+        window, place = self._oamap_window_, self._oamap_place_.field(name)
+        return Span(window, place, reader_of(window.dataset, place), self._oamap_indices_)
+
+    def _oamap_stretches_(self) -> Iterator[Stretch]:
+        window, place = self._oamap_window_, self._oamap_place_
+        entries, ordinals = position_of(window, place, as_array(self._oamap_indices_))
+        yield Stretch(window.dataset, window.part, (place,), entries, ordinals)
+
+    def _oamap_blocks_(self) -> Iterator[Block]:
+        yield Block(range(len(self)), self._oamap_place_, self._oamap_window_.fetch, self._oamap_bulk_())
+
+    def _oamap_bulk_(self) -> Indices:
+        indices = self._oamap_indices_
+        return indices if isinstance(indices, range) else as_array(indices)
+
+
+class Rows(ListProxy):
+    """A fixed-size array. Besides being a list, it has a `shape` and takes `m[i, j]`."""
+
+    __slots__ = ("_oamap_array_", "_oamap_label_")
+
+    def __init__(self, array: NDArray[Any], label: str) -> None:
+        self._oamap_array_ = array
+        self._oamap_label_ = label
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self._oamap_array_.shape
+
+    def __len__(self) -> int:
+        return len(self._oamap_array_)
+
+    def __getitem__(self, key: Any) -> Any:
+        array = self._oamap_array_
+        if type(key) is int:
+            if not -len(array) <= key < len(array):
+                raise self._oamap_beyond_(key)
+            return Rows(array[key], self._oamap_label_) if array.ndim > 1 else plain(array[key, None])[0]
+        if not isinstance(key, tuple):
+            return self._oamap_subscript_(key)
+        if len(key) > array.ndim:
+            raise IndexError(f"{self._oamap_label_} has the shape {array.shape}: {len(key)} indices are too many")
+        if any(isinstance(part, slice) for part in key):
+            return Rows(array[key], self._oamap_label_)
+        found: Any = self
+        for part in key:
+            found = found[part]
+        return found
+
+    def __iter__(self) -> Iterator[Any]:
+        array = self._oamap_array_
+        return map(Rows, array, repeat(self._oamap_label_)) if array.ndim > 1 else iter(plain(array))
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
+        return np.array(widened(self._oamap_array_), dtype)
+
+    def __dir__(self) -> list[str]:
+        return ["count", "index", "shape"]
+
+    def _oamap_type_(self) -> Type:
+        return Primitive(self._oamap_array_.dtype, self.shape)
+
+    def _oamap_places_(self) -> tuple[Place, ...]:
+        label = self._oamap_label_
+        place = Place(Values(label, self._oamap_array_.dtype, self.shape[1:]), label)
+        return (place,)
+
+    def _oamap_take_(self, which: Indices) -> ListProxy:
+        return Rows(self._oamap_array_[as_subscript(which)], self._oamap_label_)
+
+    def _oamap_project_(self, name: str) -> ListProxy:
+        raise AttributeError(name)
+
+    def _oamap_stretches_(self) -> Iterator[Stretch]:
+        """The rows have no place in the data, so they become a dataset of their own."""
+        label = self._oamap_label_
+        dataset = Dataset.of(ArraySource(self._oamap_places_()[0].node, {label: self._oamap_array_}, len(self), label))
+        yield Stretch(dataset, 0, (dataset.root,), range(len(self)))
+
+    def _oamap_blocks_(self) -> Iterator[Block]:
+        every, columns = range(len(self)), {self._oamap_label_: self._oamap_array_}
+        yield Block(every, self._oamap_places_()[0], lambda _: columns, every)

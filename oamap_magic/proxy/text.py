@@ -1,0 +1,37 @@
+"""The text repr of a proxy."""
+
+import textwrap
+from functools import partial
+from itertools import islice
+
+from ..plur.display import printable
+from ..plur.layout import Records
+from .glance import attempt, brief, head, origin, title
+from .lists import ListProxy
+from .records import RecordProxy
+
+_MOST_VALUES = 10
+_MOST_RECORDS = 3
+_MOST_NAMES = 40
+_WIDTH = 100
+
+
+def describe(proxy: ListProxy | RecordProxy) -> str:
+    if isinstance(proxy, RecordProxy):
+        return brief(proxy, 1)
+    places = proxy._oamap_places_()
+    records = all(isinstance(place.node, Records) for place in places)
+    found = head(proxy, _MOST_RECORDS if records else _MOST_VALUES)
+    shown = [attempt(partial(brief, item, int(records))) for item in found.items]
+    whole = found.length == len(shown)
+    inner = all(place.level for place in places)
+    if whole and not records:
+        return f"[{', '.join(shown)}]"
+    shown += ["..."] * (not whole)
+    lines = [f"<{' '.join(filter(None, [title(proxy, found.length), '' if inner else origin(proxy)]))}>"]
+    lines += [f"  {line}" for line in shown] if records else [f"[{', '.join(shown)}]"]
+    if records and not inner and len(names := proxy._ipython_key_completions_()) > 8:
+        listed = [printable(name, 40) for name in islice(names, _MOST_NAMES)]
+        rest = f" and {len(names) - len(listed):,} more" if len(names) > len(listed) else ""
+        lines.append(textwrap.fill(f"fields: {', '.join(listed)}{rest}", _WIDTH, subsequent_indent="  "))
+    return "\n".join(lines + ([printable(found.error, 400)] if found.error else []))

@@ -1,0 +1,107 @@
+"""Caches of bounded size, and the one that holds decoded columns."""
+
+import functools
+import os
+import re
+import threading
+from collections import OrderedDict
+from collections.abc import Callable, Hashable
+from typing import Any, Generic, TypeVar
+
+from numpy.typing import NDArray
+
+from ..errors import OamapError
+from .memory import memory_limit
+
+T = TypeVar("T")
+
+OVERHEAD = 512
+"""What an entry costs apart from its data, so that many tiny arrays are bounded too."""
+
+_LARGEST_DEFAULT = 1 << 30
+_SIZE = re.compile(r"(\d+\.?\d*(?:e\d{1,2})?) *(?:([kmgt])(i?))?b?")
+_CACHES: "list[Cache[Any]]" = []
+
+
+def cache_bytes() -> int:
+    """The limit on all that is kept decoded: OAMAP_CACHE_BYTES, or a quarter of the memory up to 1 GiB."""
+    return _parsed(os.environ.get("OAMAP_CACHE_BYTES", ""))
+
+
+@functools.lru_cache(maxsize=1)
+def _parsed(setting: str) -> int:
+    if not setting.strip():
+        return min(memory_limit() // 4, _LARGEST_DEFAULT)
+    found = _SIZE.fullmatch(setting.strip().lower())
+    if not found:
+        raise OamapError(f"OAMAP_CACHE_BYTES is {setting!r}, not a size such as 500000000, 500MB or 2GiB")
+    number, prefix, binary = found.groups()
+    return int(float(number) * (1024 if binary else 1000) ** " kmgt".index(prefix or " "))
+
+
+class Cache(Generic[T]):
+    """Drops what was used longest ago once the sizes add up to more than a limit. Safe for threads."""
+
+    def __init__(self, limit: Callable[[], int], release: Callable[[T], None] | None = None, spare: int = 0) -> None:
+        """`release` is told of each value that is dropped. The newest `spare` values stay whatever their size."""
+        self.size = 0
+        self._limit = limit
+        self._release = release
+        self._spare = spare
+        self._held: OrderedDict[Hashable, tuple[T, int]] = OrderedDict()
+        self._renew_lock()
+        if hasattr(os, "register_at_fork"):
+            os.register_at_fork(after_in_child=self._renew_lock)
+        _CACHES.append(self)
+
+    def _renew_lock(self) -> None:
+        self._lock = threading.RLock()
+
+    def get(self, key: Hashable) -> T | None:
+        with self._lock:
+            found = self._held.get(key)
+            if found is None:
+                return None
+            self._held.move_to_end(key)
+            return found[0]
+
+    def put(self, key: Hashable, value: T, size: int) -> None:
+        limit = self._limit()
+        if size > limit and not self._spare:
+            return
+        with self._lock:
+            dropped = [old for old in self._pop(key) if old is not value]
+            self._held[key] = value, size
+            self.size += size
+            while self.size > limit and len(self._held) > self._spare:
+                dropped += self._pop(next(iter(self._held)))
+        self._let_go(dropped)
+
+    def clear(self) -> None:
+        with self._lock:
+            dropped = [value for value, _ in self._held.values()]
+            self._held.clear()
+            self.size = 0
+        self._let_go(dropped)
+
+    def _pop(self, key: Hashable) -> list[T]:
+        if key not in self._held:
+            return []
+        value, size = self._held.pop(key)
+        self.size -= size
+        return [value]
+
+    def _let_go(self, values: list[T]) -> None:
+        if self._release:
+            for value in values:
+                self._release(value)
+
+
+# The last quarter is for the windows of proxies, so that browsing and runs do not evict each other.
+COLUMNS: Cache[NDArray[Any]] = Cache(lambda: cache_bytes() * 3 // 4)
+
+
+def clear_cache() -> None:
+    """Drop all decoded columns from memory, and close the files. Whatever is touched next is read again."""
+    for cache in _CACHES:
+        cache.clear()

@@ -1,0 +1,121 @@
+"""From what the user gives to `open` to a list of files."""
+
+import glob
+import os
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+from urllib.parse import unquote
+
+from ..errors import DataError
+from .files import is_url, redact
+from .guards import reading
+
+PathLike = str | os.PathLike[str]
+Files = PathLike | Iterable[PathLike] | Mapping[Any, str | None]
+
+_WITH_TREE = re.compile(r"(.*\.(?:root|npz|h5|hdf5|json)(?:\.\d+)?):([^:?#]+)([?#].*)?", re.IGNORECASE | re.DOTALL)
+
+
+@dataclass(frozen=True, repr=False)
+class Location:
+    """An absolute path or a URL, which may hold a password, and the tree in that file."""
+
+    address: str
+    tree: str | None
+
+    @property
+    def name(self) -> str:
+        return redact(self.address) if self.remote else self.address
+
+    @property
+    def remote(self) -> bool:
+        return is_url(self.address)
+
+    def __repr__(self) -> str:
+        return f"<Location {self.name}>"
+
+
+def locate(files: Files, tree: str | None) -> list[Location]:
+    """The files in order. One that is missing is listed all the same, as a run may be told to skip it."""
+    if tree is not None and not isinstance(tree, str):
+        raise TypeError(f"tree must be a name, not {type(tree).__name__}; give several files as one list")
+    if isinstance(files, Mapping):
+        given = [(file, own or tree) for file, own in files.items()]
+    elif isinstance(files, str | bytes | os.PathLike) or not isinstance(files, Iterable) or hasattr(files, "read"):
+        given = [(files, tree)]
+    else:
+        listed = sorted(files, key=str) if isinstance(files, set | frozenset) else files
+        given = [(file, tree) for file in listed]
+    if not given:
+        raise DataError("there is nothing to open: the list of files is empty")
+    return [location for file, own in given for location in _expand(_text(file), own)]
+
+
+def _text(file: object) -> str:
+    if not isinstance(file, str | bytes | os.PathLike):
+        raise TypeError(
+            f"open takes a path, a glob, a URL or a list of them, not {type(file).__name__}; "
+            "for data in memory, use from_objects, from_arrays, from_arrow or from_awkward"
+        )
+    if not (text := os.fsdecode(file)):
+        raise DataError("there is nothing to open: the path is empty")
+    return text
+
+
+def _expand(text: str, tree: str | None) -> Iterator[Location]:
+    if text.startswith("file://"):
+        path = text.removeprefix("file://").removeprefix("localhost")
+        text = path if os.path.exists(path) else unquote(path)
+    addresses, own = _urls(text) if is_url(text) else _paths(os.path.expanduser(text))
+    if own and tree and own != tree:
+        raise ValueError(f"{redact(text)} names the tree {own!r}, but tree={tree!r} was given too")
+    return (Location(address, own or tree) for address in addresses)
+
+
+def _paths(text: str) -> tuple[list[str], str | None]:
+    """A name that exists is taken as it stands, whatever colons and brackets it holds."""
+    readings = [(text, ""), *((text[: at.start()], text[at.end() :]) for at in reversed([*re.finditer(":", text)]))]
+    for path, tree in readings:
+        if os.path.exists(path) and not (tree and os.path.isdir(path) and os.sep in tree):
+            return [os.path.abspath(path)], tree or None
+    for pattern, tree in readings:
+        if matches := _matches(pattern):
+            return matches, tree or None
+    missing, named = _split(text)
+    return [os.path.abspath(missing)], named
+
+
+def _matches(pattern: str) -> list[str]:
+    if not is_pattern(pattern) or "\0" in pattern:
+        return []
+    folder, name = os.path.split(pattern)
+    literal = os.path.join(glob.escape(folder), name) if os.path.isdir(folder) else pattern
+    return sorted(map(os.path.abspath, glob.glob(literal, recursive=True)))
+
+
+def is_pattern(path: str) -> bool:
+    return any(character in path for character in "*?[")
+
+
+def _split(text: str) -> tuple[str, str | None]:
+    found = _WITH_TREE.fullmatch(text)
+    # In `https://host.root:8080/file`, what follows the colon is a port.
+    if not found or (is_url(text) and re.match(r"\d+/|[^/]*@", found[2])):
+        return text, None
+    return found[1] + (found[3] or ""), found[2]
+
+
+def _urls(text: str) -> tuple[list[str], str | None]:
+    url, tree = _split(text)
+    if "*" not in url.partition("?")[0] or url.lower().startswith(("http://", "https://")):
+        return [url], tree
+    import fsspec
+
+    with reading(redact(url)):
+        system, pattern = fsspec.core.url_to_fs(url)
+        # What the file system takes off a URL, such as the host, goes back on each match.
+        fixed = pattern[: pattern.index("*")]
+        matches = sorted(url[: url.index("*")] + match.removeprefix(fixed) for match in system.glob(pattern))
+    return matches or [url], tree

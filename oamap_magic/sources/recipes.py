@@ -1,0 +1,55 @@
+"""Recipes: how a column is made from those of a file. The column cache is keyed by them."""
+
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from numpy.typing import NDArray
+
+from .base import Columns
+
+Array = NDArray[Any]
+
+
+@dataclass(frozen=True)
+class Recipe:
+    key: Hashable
+    """Equal for recipes that give the same array from the same file. For a column of the file, its name."""
+
+    inputs: tuple["Recipe", ...] = ()
+    make: Callable[..., Array] | None = None
+    """Takes the range of entries, then the inputs."""
+
+
+def derived(what: Hashable, make: Callable[..., Array], *inputs: Recipe) -> Recipe:
+    return Recipe((what, *(recipe.key for recipe in inputs)), inputs, make)
+
+
+def cook(
+    recipes: Iterable[Recipe],
+    entries: range,
+    cached: Callable[[Hashable], Array | None],
+    read: Callable[[Sequence[str]], Columns],
+) -> dict[Hashable, Array]:
+    """The arrays by key. All that is needed of the file, and is not cached, is read in one request."""
+    ready: dict[Hashable, Array] = {}
+    lacking: dict[Hashable, Recipe] = {}
+
+    def visit(recipe: Recipe) -> None:
+        if recipe.key in ready or recipe.key in lacking:
+            return
+        if (array := cached(recipe.key)) is not None:
+            ready[recipe.key] = array
+            return
+        for needed in recipe.inputs:
+            visit(needed)
+        lacking[recipe.key] = recipe
+
+    for recipe in recipes:
+        visit(recipe)
+    if stored := [str(key) for key, recipe in lacking.items() if recipe.make is None]:
+        ready.update(read(stored).items())
+    for key, recipe in lacking.items():
+        if recipe.make:
+            ready[key] = recipe.make(entries, *(ready[needed.key] for needed in recipe.inputs))
+    return ready
