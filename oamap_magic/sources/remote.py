@@ -84,8 +84,11 @@ class _RemoteFile(File):
     def _read_ranges(self, ranges: Sequence[Range]) -> list[memoryview]:
         requests = coalesce(ranges)
         if len(requests) > 1:
-            with ThreadPoolExecutor(_PARALLEL_REQUESTS) as pool:
+            pool = ThreadPoolExecutor(_PARALLEL_REQUESTS)
+            try:
                 bodies = list(pool.map(self._fetch_in_full, requests))
+            finally:  # an error or an interrupt does not wait for requests that have stalled
+                pool.shutdown(wait=False, cancel_futures=True)
         else:
             bodies = [self._fetch_in_full(request) for request in requests]
         starts = [start for start, _ in requests]

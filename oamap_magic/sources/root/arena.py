@@ -5,6 +5,7 @@ an uncompressed file. NumPy asks for huge pages only for arrays of 4 MB or more,
 """
 
 import mmap
+import os
 import sys
 import threading
 import weakref
@@ -36,6 +37,15 @@ def new_column(count: int, dtype: DTypeLike) -> NDArray[Any]:
             weakref.finalize(column, slab.madvise, mmap.MADV_DONTNEED, start, size).atexit = False
             return column
     return np.empty(count, dtype)
+
+
+def _renew_lock() -> None:
+    global _lock
+    _lock = threading.Lock()
+
+
+if sys.platform == "linux":
+    os.register_at_fork(after_in_child=_renew_lock)
 
 
 def _reserve(size: int) -> tuple[mmap.mmap, int]:

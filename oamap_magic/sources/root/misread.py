@@ -18,6 +18,7 @@ from .faults import damaged
 from .offsets import offsets_from
 
 _IS_REFERENCED = 1 << 4
+_MEMBERS = 31, 41  # TBranchElement's types for the members of a split collection
 _MEMBER_WISE = 0x40  # in the first byte of a version
 _RANGE_AFTER_LENGTH = re.compile(r"\][^\[]*\[([^,\]]+),([^,\]]+)(?:,\s*(\d+)\s*)?\]")
 _ANGLES = {
@@ -64,8 +65,16 @@ class ObjectBits(Reader):
 
 
 def interpretation_of(branch: Any) -> Any:
-    """uproot's, but for packed floats such as `x[n]/f[0,100,12]`, where it takes the length for the range."""
-    interpretation, leaves = branch.interpretation, branch.member("fLeaves")
+    """uproot's, unless that is known to be wrong."""
+    interpretation = branch.interpretation
+    if isinstance(interpretation, uproot.AsStrings) and branch.member("fType", none_if_missing=True) in _MEMBERS:
+        # There is a TString for each item of the collection, not one for the entry.
+        return uproot.AsObjects(uproot.containers.AsArray(False, False, uproot.containers.AsString(False), ()), branch)
+    return _with_range(interpretation, branch.member("fLeaves"))
+
+
+def _with_range(interpretation: Any, leaves: Any) -> Any:
+    """For packed floats such as `x[n]/f[0,100,12]`, uproot takes the length for the range."""
     packing = {"TLeafF16": uproot.AsFloat16, "TLeafD32": uproot.AsDouble32}.get(leaves[0].classname) if leaves else None
     found = packing and len(leaves) == 1 and _RANGE_AFTER_LENGTH.search(leaves[0].member("fTitle"))
     if not packing or not found:

@@ -37,7 +37,7 @@ class Objects(Reader):
         self._form = _form(self._interpretation, branch)
         self.node = self._entry = layout_of(self._form, path)
         if counter:
-            if not isinstance(self._entry, Lists):
+            if not isinstance(self._entry, Lists) or self._entry.is_string:
                 raise ValueError("uproot does not read it as one value for each item of its collection")
             self.node = self._entry.content
 

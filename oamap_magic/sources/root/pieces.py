@@ -1,18 +1,18 @@
 """Loading baskets and pages, and keeping for a while those that a read uses only part of."""
 
+import os
 import struct
 import threading
-from collections import OrderedDict
 from collections.abc import Callable, Hashable, Iterable
 from contextlib import suppress
 from functools import partial
 from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 from ..access import File, Range
+from ..cache import OVERHEAD, Cache, cache_bytes
 
-LIMIT = 64 << 20
-"""Bytes that the process keeps, besides the newest piece."""
-_OVERHEAD = 1 << 10
+# A few are kept whatever their size, or browsing would decompress a large basket for every window.
+_RECENT: Cache[Any] = Cache(lambda: min(64 << 20, cache_bytes() // 4), spare=4)
 
 
 class _Sized(Protocol):
@@ -34,57 +34,40 @@ class Piece(NamedTuple, Generic[T]):
     """Whether the reads before and after this one will want it too."""
 
 
-class _Recent:
+class _Sharing:
+    """Sees to it that a piece which several threads want is decoded by one."""
+
     def __init__(self) -> None:
-        self._values: OrderedDict[Hashable, Any] = OrderedDict()
-        self._nbytes = 0
+        self.reset()
+        if hasattr(os, "register_at_fork"):
+            os.register_at_fork(after_in_child=self.reset)
+
+    def reset(self) -> None:
         self._decoding: set[Hashable] = set()
         self._change = threading.Condition()
 
-    def get(self, key: Hashable) -> Any:
-        with self._change:
-            if key in self._values:
-                self._values.move_to_end(key)
-            return self._values.get(key)
-
-    def share(self, key: Hashable, decode: Callable[[], Any], wait: bool) -> Any:
-        """The value, decoded by one thread only. None if another is at it and this one will not wait."""
+    def get(self, key: Hashable, decode: Callable[[], Any], wait: bool) -> Any:
+        """None if another thread is at it, and this one will not wait."""
         with self._change:
             while key in self._decoding:
                 if not wait:
                     return None
                 self._change.wait()
-            if (value := self.get(key)) is not None:
+            if (value := _RECENT.get(key)) is not None:
                 return value
             self._decoding.add(key)
         try:
             value = decode()
+            if value.nbytes:
+                _RECENT.put(key, value, value.nbytes + OVERHEAD)
+            return value
         finally:
             with self._change:
                 self._decoding.discard(key)
                 self._change.notify_all()
-                if value is not None and value.nbytes:
-                    self._add(key, value)
-        return value
-
-    def _add(self, key: Hashable, value: _Sized) -> None:
-        while self._nbytes > LIMIT and self._values:
-            self._nbytes -= self._values.popitem(last=False)[1].nbytes + _OVERHEAD
-        self._values[key] = value
-        self._nbytes += value.nbytes + _OVERHEAD
-
-    def clear(self) -> None:
-        with self._change:
-            self._values.clear()
-            self._nbytes = 0
 
 
-_recent = _Recent()
-
-
-def clear() -> None:
-    """Forget the recently decoded baskets and pages."""
-    _recent.clear()
+_SHARING = _Sharing()
 
 
 class Loader:
@@ -103,7 +86,7 @@ class Loader:
         missing = {}
         for piece in pieces:
             key = self._key(piece)
-            if (value := _recent.get(key)) is not None:
+            if (value := _RECENT.get(key)) is not None:
                 self._held[key] = value
             elif self._held.get(key) is None:
                 missing[key] = piece
@@ -114,13 +97,13 @@ class Loader:
             if piece.shared:
                 # A piece that fails here fails again in `load`, whose caller knows the branch to blame.
                 with suppress(ValueError, struct.error, MemoryError):
-                    self._held[key] = _recent.share(key, partial(piece.decode, self), wait=False)
+                    self._held[key] = _SHARING.get(key, partial(piece.decode, self), wait=False)
 
     def load(self, piece: Piece[T]) -> T:
         key = self._key(piece)
         value: T | None = self._held.get(key)
         if value is None:
-            value = _recent.share(key, partial(piece.decode, self), wait=True) if piece.shared else piece.decode(self)
+            value = _SHARING.get(key, partial(piece.decode, self), wait=True) if piece.shared else piece.decode(self)
         return value
 
     def read(self, where: Range) -> memoryview:

@@ -207,12 +207,12 @@ def _inside_list(site: _Site, field: Field, per_entry: int) -> _Site:
 
 
 def _levels(wanted: list[Field]) -> list[list[Field]]:
-    """These fields and those above them, outermost first."""
+    """These fields and those above them that read a column, outermost first."""
     levels: dict[int, dict[Field, None]] = defaultdict(dict)
     for field in wanted:
         chain = [field]
         while chain[-1].parent:
             chain.append(chain[-1].parent)
-        for depth, each in enumerate(reversed(chain)):
+        for depth, each in enumerate(each for each in reversed(chain) if each.column or each is field):
             levels[depth][each] = None
     return [list(level) for level in levels.values()]

@@ -19,6 +19,7 @@ from .objects import Objects
 
 _COLLECTIONS = 3, 4  # TBranchElement's types for a split TClonesArray and a split STL container
 _BITS = 15  # the streamer type of TObject::fBits
+_VARIABLE_DIMENSION = re.compile(r"\[[A-Za-z_][^,\]]*\]")
 _DIMENSIONS = re.compile(r"(\[\w*\])+$")
 
 
@@ -120,6 +121,8 @@ class Branch:
     def counter(self) -> "Branch | None":
         """The top-level branch of integers that gives the length of this one's lists."""
         if self._branch.classname != "TBranch" or not isinstance(self._branch.interpretation, uproot.AsJagged):
+            return None
+        if len(_VARIABLE_DIMENSION.findall(self.leaves[0].member("fTitle"))) > 1:
             return None
         counter = self._tree.by_leaf.get(id(self._branch.count_leaf))
         item = None if counter is None or counter.members else _item(counter._branch.interpretation)
