@@ -1,0 +1,102 @@
+"""What needs a process of its own: new cells in a real kernel, and time and memory over ten files."""
+
+import inspect
+import json
+import os
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from . import queries
+from .workspace import HERE, call, say
+
+FIRST, RESTARTED, RECOMPILING = "new cell", "after a restart", "compiling after a restart"
+CACHE_BYTES = 64 * 2**20
+
+_SET_UP = """
+%load_ext oamap_magic
+import oamap_magic as oam
+from oamap_magic.compiler.program import warm_up
+events = oam.sample()
+warm_up()
+"""
+_UNRELATED_CELL = "%%oamap events\ndef unrelated(event):\n    return event.genWeight\n"
+_OVER_FILES = """
+import json, resource, sys, time
+import oamap_magic as oam
+from benchmarks import bins
+
+query, *paths = sys.argv[1:]
+bins.run(query, oam.open(paths[0])[:1000])
+times = []
+for _ in range(3):
+    oam.clear_cache()
+    start = time.perf_counter()
+    result = bins.run(query, oam.open(paths))
+    times.append(time.perf_counter() - start)
+if sys.platform == "linux":  # where ru_maxrss starts from the parent's
+    peak = 1024 * int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
+else:
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+print(json.dumps([min(times), peak, bins.contents(query, result)]))
+"""
+
+
+def cells(names):
+    """Seconds from sending each query as a cell to having its picture, in a first kernel and then in a second."""
+    with tempfile.TemporaryDirectory() as cache:
+        first, second = (_session(names, cache) for _ in range(2))
+    return {
+        FIRST: {name: shown for name, (shown, _) in first.items()},
+        RESTARTED: {name: shown for name, (shown, _) in second.items()},
+        RECOMPILING: {name: compiling for name, (_, compiling) in second.items()},
+    }
+
+
+def _session(names, cache):
+    from jupyter_client.manager import start_new_kernel
+
+    say("cells: starting a kernel")
+    manager, client = start_new_kernel(env=os.environ | {"OAMAP_CACHE_DIR": cache})
+
+    def execute(code):
+        outputs = []
+        reply = client.execute_interactive(code, output_hook=lambda message: outputs.append(message["content"]))
+        if reply["content"]["status"] != "ok":
+            raise SystemExit(f"This cell failed: {reply['content'].get('evalue')}\n{code}")
+        return outputs
+
+    try:
+        for code in (_SET_UP, inspect.getsource(queries), _UNRELATED_CELL):
+            execute(code)
+        found = {}
+        for name in names:
+            start = time.perf_counter()
+            outputs = execute(f"%%oamap events --out result\n{inspect.getsource(queries.QUERIES[name])}")
+            shown = time.perf_counter() - start
+            if not any("image/png" in output.get("data", ()) for output in outputs):
+                raise SystemExit(f"The cell of {name} showed no picture.")
+            printed = execute("print(result.stats.seconds['compile'])")
+            found[name] = shown, float("".join(output.get("text", "") for output in printed))
+        return found
+    finally:
+        client.stop_channels()
+        manager.shutdown_kernel(now=True)
+
+
+def files(path, query):
+    """Seconds and peak bytes for one file and for ten, with a column cache too small to hold even one."""
+    environment = os.environ | {"OAMAP_CACHE_BYTES": str(CACHE_BYTES)}
+    found = {}
+    with tempfile.TemporaryDirectory() as folder:
+        links = [Path(folder) / f"{number}.root" for number in range(10)]
+        for link in links:
+            link.symlink_to(path)
+        for count in (1, 10):
+            say(f"files: {count}")
+            printed = call(sys.executable, "-c", _OVER_FILES, query, *links[:count], env=environment, cwd=HERE.parent)
+            found[count] = json.loads(printed)
+    if found[10][2] != [10 * n for n in found[1][2]]:
+        raise SystemExit("Ten files do not give ten times the bins of one.")
+    return {"query": query, "seconds": [found[n][0] for n in (1, 10)], "peak": [found[n][1] for n in (1, 10)]}

@@ -1,0 +1,91 @@
+"""Time the twelve queries beside their peers, and print Markdown tables against the targets.
+
+python -m benchmarks.throughput [--cases CASE ...] [--queries QUERY ...]
+
+The first run installs ROOT and writes 2.5 GB of events under benchmarks/work/. It needs cc and g++.
+Each time is the best of three runs, or of fewer where they are slow; means are geometric.
+"""
+
+import argparse
+import json
+import os
+import tempfile
+from pathlib import Path
+
+from . import report, sessions
+from .queries import QUERIES
+from .timing import Bench
+from .workspace import HERE, WORK, Workspace, say
+
+CASES = {
+    "uncompressed": "uncompressed TTree against RDataFrame",
+    "zlib": "zlib TTree against RDataFrame",
+    "threads": "the same on two threads each, and against one thread",
+    "rntuple": "zstd RNTuple against RDataFrame",
+    "awkward": "zlib TTree against uproot with Awkward, in Numba and array at a time",
+    "cached": "cached columns against hand-written C",
+    "cells": "a new cell in a warm Jupyter kernel, and again after a restart",
+    "files": "ten files against one",
+}
+
+
+def parse(arguments):
+    parser = argparse.ArgumentParser(
+        prog="python -m benchmarks.throughput",
+        description=__doc__,
+        epilog="cases:\n" + "\n".join(f"  {case:14}{meaning}" for case, meaning in CASES.items()),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    add = parser.add_argument
+    add("--cases", nargs="+", choices=CASES, default=list(CASES), metavar="CASE", help="default: all")
+    add("--queries", nargs="+", choices=QUERIES, default=list(QUERIES), metavar="QUERY", help="default: all")
+    add("--events", type=int, default=5_400_000, help="in the files, if they have to be made")
+    add("--data", type=Path, help="a folder that has, or is to get, none.root, zlib.root and rntuple.root")
+    add("--root-python", type=Path, help="a Python that already has ROOT")
+    add("--chart", type=Path, help="default: docs/performance.png, and only from a run of everything")
+    add("--json", type=Path, default=WORK / "figures.json", help="where to keep the raw figures")
+    return parser.parse_args(arguments)
+
+
+def measure(options):
+    workspace = Workspace(options.data, options.events, options.root_python)
+    bench, files = Bench(workspace, options.queries), None
+    if "uncompressed" in options.cases:
+        bench.against_root("uncompressed", "none", threads=1)
+    if "zlib" in options.cases:
+        bench.against_root("zlib", "zlib", threads=1)
+    if "threads" in options.cases:
+        bench.ours("zlib", workspace.file("zlib"), threads=1)
+        bench.against_root("threads", "zlib", threads=2)
+    if "rntuple" in options.cases:
+        bench.against_root("rntuple", "rntuple", threads=1)
+    if "awkward" in options.cases:
+        bench.against_awkward("zlib")
+    if "cached" in options.cases:
+        bench.against_c("cached")
+    if "cells" in options.cases:
+        bench.seconds["cells"] = sessions.cells(options.queries)
+    if "files" in options.cases:
+        query = "mass_of_pairs" if "mass_of_pairs" in options.queries else options.queries[0]
+        files = sessions.files(workspace.file("zlib"), query)
+    return {"machine": report.machine(), "entries": bench.entries, "seconds": bench.seconds, "files": files}
+
+
+def main(arguments=None):
+    options = parse(arguments)
+    figures = measure(options)
+    options.json.parent.mkdir(parents=True, exist_ok=True)
+    options.json.write_text(json.dumps(figures, indent=1))
+    print(report.markdown(figures))
+    full = parse([])
+    everything = (options.cases, options.queries, figures["entries"]) == (full.cases, full.queries, full.events)
+    chart = options.chart or (HERE.parent / "docs" / "performance.png" if everything else None)
+    if chart and report.draw(figures, chart):
+        say(f"Drew {chart}")
+
+
+if __name__ == "__main__":
+    # An empty kernel cache, so that compiling is measured.
+    with tempfile.TemporaryDirectory() as cache:
+        os.environ["OAMAP_CACHE_DIR"] = cache
+        main()
