@@ -1,8 +1,8 @@
 """The paper's array names: from a type to names, and from names and dtypes back to a layout."""
 
 import re
-from collections.abc import Callable, Iterable
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -31,6 +31,14 @@ _MEMBER = re.compile(r"Ud[1-9][0-9]{0,2}")
 # Gives an array, or anything that has its dtype and shape.
 Peek = Callable[[str], Any]
 _Tree = dict[str, "_Tree"]
+
+
+class Note(NamedTuple):
+    """What the names of a record's arrays cannot say about it."""
+
+    name: str | None
+    titles: dict[str, str]
+    """Every field in order, with its title or an empty string."""
 
 
 def is_bytes(node: Node) -> bool:
@@ -91,7 +99,21 @@ def layout_for(kind: Type, name: str, depth: int = 0) -> Node:
     raise DataError(f"{kind!r} cannot be stored in arrays")
 
 
-def layout_from(names: Iterable[str], name: str, peek: Peek) -> Node:
+def named_nodes(node: Node, name: str) -> Iterator[tuple[str, Node]]:
+    """A node and all under it, each with the name that the paper gives its items."""
+    yield name, node
+    match node:
+        case Lists() | Options():
+            yield from named_nodes(node.content, f"{name}-{'Ld' if isinstance(node, Lists) else 'Od'}")
+        case Unions():
+            for tag, content in enumerate(node.contents, 1):
+                yield from named_nodes(content, f"{name}-Ud{tag}")
+        case Records():
+            for key, field in node.fields.items():
+                yield from named_nodes(field, field_name(name, key))
+
+
+def layout_from(names: Iterable[str], name: str, peek: Peek, notes: Mapping[str, Note]) -> Node:
     """The layout of the items called `name`. Names are checked now; a field's arrays are looked at on first use."""
     tree: _Tree = {}
     for found in names:
@@ -104,14 +126,14 @@ def layout_from(names: Iterable[str], name: str, peek: Peek) -> Node:
                     raise DataError(f"array {found!r} is not named by the rules: it has a stray '-'")
                 branch = branch.setdefault(step, {})
             branch[""] = {}
-    return _plan(tree, name, peek)()
+    return _plan(tree, name, peek, notes)()
 
 
-def _plan(tree: _Tree, name: str, peek: Peek) -> Callable[[], Node]:
+def _plan(tree: _Tree, name: str, peek: Peek, notes: Mapping[str, Note]) -> Callable[[], Node]:
     """Check the names under `name`, and return what makes its node."""
 
     def inner(step: str) -> Callable[[], Node]:
-        return _plan(tree.get(step, {}), f"{name}-{step}", peek)
+        return _plan(tree.get(step, {}), f"{name}-{step}", peek, notes)
 
     def expect(array: str, *others: str) -> None:
         if "" not in tree.get(array, {}):
@@ -142,8 +164,8 @@ def _plan(tree: _Tree, name: str, peek: Peek) -> Callable[[], Node]:
         return lambda: Unions(f"{name}-Ut", f"{name}-Uo", tuple(member() for member in members))
     if "Re" in tree:
         expect("Re")
-        return lambda: Records({})
-    for step, rest in tree.items():
+        return lambda: Records({}, notes[name].name if name in notes else None)
+    for step, rest in sorted(tree.items(), key=lambda item: not item[0]):
         if not step.startswith("R_"):
             raise DataError(
                 f"array {_example(rest, name, step)!r} is not named by the rules: after {name!r} come the fields "
@@ -155,7 +177,11 @@ def _plan(tree: _Tree, name: str, peek: Peek) -> Callable[[], Node]:
     numbered = [str(number) for number in range(len(fields))]
     # Stores that sort their names would put a tuple's "10" before its "2".
     order = numbered if set(numbered) == set(fields) else list(fields)
-    return lambda: Records(LazyMapping(order, lambda key: fields[key]()))
+    note = notes.get(name, Note(None, {}))
+    for key in note.titles.keys() - fields.keys():
+        raise DataError(f"array {field_name(name, key)!r} is missing, or all the arrays that start with that name")
+    titles = {key: title for key, title in note.titles.items() if title}
+    return lambda: Records(LazyMapping([*note.titles, *order], lambda key: fields[key]()), note.name, titles=titles)
 
 
 def _example(tree: _Tree, name: str, step: str) -> str:

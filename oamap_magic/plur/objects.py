@@ -132,7 +132,7 @@ def _encoded(values: list[Any], where: Where) -> list[bytes]:
     encoded = []
     for index, value in enumerate(values):
         try:
-            encoded.append(value.encode() if isinstance(value, str) else bytes(value))
+            encoded.append(value.encode(errors="surrogateescape") if isinstance(value, str) else bytes(value))
         except UnicodeEncodeError:
             raise DataError(f"{where(index)} is {reprlib.repr(value)}, which UTF-8 cannot hold") from None
     return encoded

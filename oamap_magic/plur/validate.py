@@ -66,7 +66,7 @@ def check_first(name: str, first: int) -> None:
 
 def checked_offsets(name: str, offsets: Array, start: int = 0, limit: int = np.iinfo(np.int64).max) -> Array:
     """A private copy of a stretch of offsets, so that nobody can change them once they are verified."""
-    own = np.array(offsets, np.int32 if offsets.dtype == np.int32 else np.int64)
+    own: Array = np.array(offsets, np.int32 if offsets.dtype == np.int32 else np.int64)
     falls = own[1:] < own[:-1]
     if falls.any():
         at = int(falls.argmax())
@@ -96,7 +96,7 @@ def checked_union(node: Unions, tags: Array, offsets: Array | None) -> tuple[Arr
 def kernel_ready(array: Array) -> Array:
     """The array itself if kernels can run on it: aligned, contiguous, native, its booleans 0 or 1. Else a copy."""
     dtype = usable_dtype(array.dtype)
-    ready: Array = np.require(np.asarray(array), dtype, "CA")
+    ready: Array = np.require(np.asarray(array), dtype, ["C", "A"])
     if ready.dtype.kind == "b" and ready.size and ready.view(np.uint8).max() > 1:
         ready = ready.view(np.uint8) != 0
     return ready

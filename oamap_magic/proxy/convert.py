@@ -3,20 +3,25 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from numpy.typing import NDArray
+
 from ..errors import DataError
 from ..plur.inference import items_of, kind_of
 from ..plur.objects import to_columns
 from ..plur.types import STRING, List, TypeLike, as_type
-from ..sources.arrays import ArraySource, mapping_source
+from ..sources.arrays import ArraySource
 from ..sources.base import Source
 from ..sources.dataset import Dataset
+from ..sources.named import PREFIX, mapping_source
+from ..sources.writers.named import named_arrays
+from .export import Export
 from .lists import ListProxy
 from .stretch import Stretch, from_stretches
 
 
 def _entries(source: Source) -> ListProxy:
     dataset = Dataset.of(source)
-    return from_stretches([Stretch(dataset, 0, (dataset.root,), range(source.entries), None, None)])
+    return from_stretches([Stretch(dataset, 0, (dataset.root,), None, None, None)])
 
 
 def from_objects(objects: Iterable[Any], schema: TypeLike | None = None) -> ListProxy:
@@ -52,8 +57,36 @@ def from_arrays(mapping: Mapping[str, Any], prefix: str | None = None) -> ListPr
     return _entries(mapping_source(mapping, prefix))
 
 
+def to_arrays(data: ListProxy, prefix: str = PREFIX) -> dict[str, NDArray[Any]]:
+    """A list as the paper's named arrays: `prefix-Lo`, and `prefix-Ld...` for its items. Shared ones are read-only."""
+    if not isinstance(prefix, str):
+        raise TypeError(f"a prefix is a string, not {type(prefix).__name__}")
+    return named_arrays(prefix, *Export(data, "to_arrays").whole(prefix))
+
+
+def from_arrow(data: Any) -> ListProxy:
+    """An Arrow table, record batch or array as a list, on the same buffers where the layout allows."""
+    from ..sources.ipc import arrow_source
+
+    return _entries(arrow_source(data))
+
+
+def to_arrow(data: ListProxy) -> Any:
+    """A list of records as a `pyarrow.Table`, and any other list as a `pyarrow.Array`."""
+    from ..sources.writers import arrow
+
+    return arrow.to_arrow(*Export(data, "to_arrow").whole(PREFIX))
+
+
 def from_awkward(array: Any) -> ListProxy:
     """An Awkward array as a list, on the same buffers where the layout allows."""
     from ..sources.awkward import awkward_source
 
     return _entries(awkward_source(array))
+
+
+def to_awkward(data: ListProxy) -> Any:
+    """A list as an `awkward.Array`, on the same buffers where the layout allows."""
+    from ..sources import awkward
+
+    return awkward.to_awkward(*Export(data, "to_awkward").whole(PREFIX))

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import DataError, did_you_mean
+from ..errors import DataError
 from ..plur import validate
 from ..plur.layout import Links, Lists, Node, Options, Records, Unions, Unreadable, Values
-from ..plur.names import fields_in, layout_from
+from ..plur.names import fields_in
 from ..plur.slicing import Array, children, own_columns, union_offsets, walk
 from .base import Columns, Source
 from .guards import naming, reading
@@ -64,10 +64,17 @@ class Fetcher:
 class ArraySource(Source):
     """Lengths are verified when an array is first used, and offsets whenever they are read."""
 
-    def __init__(self, layout: Node, mapping: Mapping[str, Any] | Fetcher, entries: int, name: str) -> None:
+    inputs: Sequence[str] = ()
+    """The files that the arrays come from, which saving them must not replace."""
+
+    def __init__(
+        self, layout: Node, mapping: Mapping[str, Any] | Fetcher, entries: int, name: str, counter: str = ""
+    ) -> None:
+        """`counter` is the array that gave the number of entries, for messages."""
         self.layout = layout
         self.entries = entries
         self.name = name
+        self._why = f" by {counter!r}" if counter else ""
         self._fetch = mapping if isinstance(mapping, Fetcher) else Fetcher(mapping)
         self._found: dict[str, tuple[Node, Level]] = {}
         self._totals: dict[str, list[int]] = {}
@@ -135,7 +142,7 @@ class ArraySource(Source):
             if found is None:
                 raise DataError(f"there is no column {column!r}")
             node, level = found
-            count, why = self.entries, " by the number of entries"
+            count, why = self.entries, self._why
             for above, number in level:
                 count, why = self._admit(above, count, why)[number], f" by {own_columns(above)[0]!r}"
             if isinstance(node, Lists | Unions):
@@ -165,10 +172,10 @@ class ArraySource(Source):
     def _admit_contents(self, node: Lists | Unions, totals: list[int]) -> None:
         """A loop may count items without reading them, so offsets that overrun must not wait for the content."""
         for content, total in zip(children(node), totals, strict=True):
-            _confirm(content, total, self._fetch, own_columns(node)[0])
+            confirm(content, total, self._fetch, own_columns(node)[0])
 
 
-def _confirm(node: Node, count: int, fetch: Fetcher, counter: str) -> None:
+def confirm(node: Node, count: int, fetch: Fetcher, counter: str) -> None:
     """Verify a number of items against the first array that holds them, unless that would fetch a field unasked."""
     if fetch.cheap or count > _PLAUSIBLE:
         while isinstance(node, Records) and node.fields:
@@ -188,46 +195,3 @@ def _search(node: Node, column: str, hints: list[str], level: Level) -> Iterator
         yield from _search(
             child, column, hints, (*level, (node, number)) if isinstance(node, Lists | Unions) else level
         )
-
-
-def prefixes_in(names: Sequence[str]) -> list[str]:
-    """The prefixes under which these arrays hold a list."""
-    found = [name.removesuffix("-Lo") for name in names if name.endswith("-Lo")]
-    return [prefix for prefix in found if "-Ld-" not in f"{prefix}-"]
-
-
-def named_arrays(fetch: Fetcher, prefix: str | None, name: str) -> tuple[Node, int]:
-    """The layout and the length of the list that is stored under a prefix; for None, of the only one."""
-    with naming(name):
-        names = [key for key in fetch.mapping if isinstance(key, str)]
-        known = prefixes_in(names)
-        if prefix is None:
-            stems = [key.partition("-Ld")[0] for key in names if "-Ld" in key]
-            if len(known) > 1:
-                raise DataError(f"there are several lists of arrays; name one of {', '.join(map(repr, known))}")
-            if not known and not stems:
-                raise DataError("no array is named PREFIX-Lo or PREFIX-Ld, as those that to_arrays makes are")
-            prefix = (known or stems)[0]
-        top = f"{prefix}-Lo"
-        if top not in names:
-            others = f" The prefixes here are {', '.join(map(repr, known[:10]))}." if known else ""
-            raise DataError(f"array {top!r} is missing.{did_you_mean(prefix, known) or others}")
-        own = [key for key in names if key.startswith(f"{prefix}-")]
-        whole = layout_from(own, prefix, fetch)
-        assert isinstance(whole, Lists)
-        validate.check_form(whole, top, fetch(top), 1, ", as it holds one list")
-        first, entries = validate.checked_offsets(top, fetch.part(top, 0, 2)).tolist()
-        validate.check_first(top, first)
-        _confirm(whole.content, entries, fetch, top)
-        return whole.content, entries
-
-
-def mapping_source(mapping: Mapping[str, Any], prefix: str | None) -> ArraySource:
-    """A plain dict has nothing to fetch, so all of it is verified at once."""
-    name = "the arrays"
-    fetch = Fetcher(dict(mapping), cheap=True) if type(mapping) is dict else Fetcher(mapping)
-    layout, entries = named_arrays(fetch, prefix, name)
-    source = ArraySource(layout, fetch, entries, name)
-    if fetch.cheap:
-        source.verify()
-    return source

@@ -131,22 +131,22 @@ def to_awkward(node: Node, columns: Mapping[str, Array], count: int) -> Any:
 def _content(node: Node, columns: Mapping[str, Array], count: int) -> Any:
     contents, index = ak.contents, ak.index
     match node:
-        case Values() if node.dtype.kind == "S":
-            characters = contents.NumpyArray(columns[node.column].view("u1").ravel(), parameters={"__array__": "char"})
-            shape = node.shape or (1,)
-            made = contents.RegularArray(characters, shape[-1], count, parameters={"__array__": "string"})
-            for size in reversed(shape[:-1]):
-                made = contents.RegularArray(made, size, count)
-            return made
+        case Values(column, dtype, (size, *rest)) if dtype.kind == "S":
+            flat = {column: columns[column].reshape(count * size, *rest)}
+            return contents.RegularArray(_content(Values(column, dtype, tuple(rest)), flat, count * size), size, count)
+        case Values(column, dtype) if dtype.kind == "S":
+            return _content(Lists("", node), {"": np.arange(count + 1), column: columns[column]}, count)
         case Values():
             return contents.NumpyArray(columns[node.column])
         case Lists(offsets, Values(column)) if node.is_string or is_bytes(node):
             whole, part = ("string", "char") if node.is_string else ("bytestring", "byte")
             characters = contents.NumpyArray(columns[column].view("u1"), parameters={"__array__": part})
-            return contents.ListOffsetArray(index.Index(columns[offsets]), characters, parameters={"__array__": whole})
+            return contents.ListOffsetArray(
+                index.Index64(columns[offsets]), characters, parameters={"__array__": whole}
+            )
         case Lists(offsets, content):
             inner = _content(content, columns, int(columns[offsets][-1]))
-            return contents.ListOffsetArray(index.Index(columns[offsets]), inner)
+            return contents.ListOffsetArray(index.Index64(columns[offsets]), inner)
         case Records():
             fields = [_content(field, columns, count) for field in node.fields.values()]
             named = None if node.name is None else {"__record__": node.name}

@@ -30,7 +30,7 @@ def open_json(file: File, tree: str | None, lines: bool) -> ArraySource:
 
 def _values(text: str, name: str) -> list[Any]:
     decode = json.JSONDecoder().raw_decode
-    values = []
+    values: list[Any] = []
     position = 0
     try:
         while (space := _SPACE.match(text, position)) and space.end() < len(text):

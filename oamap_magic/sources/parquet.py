@@ -1,0 +1,95 @@
+"""Parquet files, of which only the leaf columns and the row groups that are asked for are read."""
+
+import itertools
+import threading
+from collections import OrderedDict
+from typing import Any
+
+from ..errors import DataError
+from ..plur.layout import Lists, Node, Options, Records
+from .access import File
+from .arrow import BatchSource, entry_field, inner_fields, pa, plain_type
+from .guards import reading, require
+
+pq = require("pyarrow.parquet")
+
+# A row group can only be decoded from its start, so one that is read in pieces is kept for the next piece.
+_KEPT_BYTES = 128 << 20
+
+
+class ParquetSource(BatchSource):
+    def __init__(self, file: File) -> None:
+        self._file = file
+        self._metadata = None
+        self._lock = threading.Lock()
+        self._kept: OrderedDict[tuple[int, tuple[int, ...]], tuple[Any, int]] = OrderedDict()
+        with reading(file.name):
+            reader = self._open()
+            self._idle = [reader]
+            self._metadata = metadata = reader.metadata
+            schema = reader.schema_arrow
+            sizes = [metadata.row_group(number).num_rows for number in range(metadata.num_row_groups)]
+            super().__init__(file.name, entry_field(schema), sizes)
+            *firsts, total = 0, *itertools.accumulate(_count_leaves(field.type) for field in schema)
+            self._fields = {field.name: (field.type, first) for field, first in zip(schema, firsts, strict=True)}
+            if total != metadata.num_columns:
+                raise DataError(f"{file.name} has {metadata.num_columns} leaf columns, and its schema {total}")
+
+    def _open(self) -> Any:
+        return pq.ParquetFile(
+            self._file.as_file(), metadata=self._metadata, pre_buffer=self._file.remote, page_checksum_verification=True
+        )
+
+    def _batch(self, number: int, wanted: Node, whole: bool) -> Any:
+        assert isinstance(wanted, Records)
+        self._file.check_unchanged()
+        leaves = tuple(
+            sorted(leaf for key, node in wanted.fields.items() for leaf in _leaves(node, *self._fields[key]))
+        )
+        with self._lock:
+            if (number, leaves) in self._kept:
+                self._kept.move_to_end((number, leaves))
+                return self._kept[number, leaves][0]
+            # A reader has a position in the file, so each thread needs its own.
+            idle = self._idle.pop() if self._idle else None
+        reader = idle or self._open()
+        # By number: names with dots in them are ambiguous as paths.
+        table = reader.reader.read_row_group(number, column_indices=list(leaves), use_threads=False)
+        table.validate()
+        arrays = [column.chunk(0) if column.num_chunks == 1 else column.combine_chunks() for column in table.columns]
+        batch = pa.StructArray.from_arrays(arrays, table.column_names)
+        with self._lock:
+            self._idle.append(reader)
+            if not whole:
+                self._kept[number, leaves] = batch, batch.get_total_buffer_size()
+                while len(self._kept) > 1 and sum(size for _, size in self._kept.values()) > _KEPT_BYTES:
+                    self._kept.popitem(last=False)
+        return batch
+
+    def close(self) -> None:
+        with self._lock:
+            self._kept.clear()
+        self._file.close()
+
+
+def _count_leaves(kind: Any) -> int:
+    return sum(_count_leaves(field.type) for field in inner_fields(kind)) or 1
+
+
+def _leaves(node: Node, kind: Any, first: int) -> list[int]:
+    """The leaf columns that a pruned layout needs. Any leaf under a list or an option tells their structure."""
+    fields = inner_fields(kind)
+    if pa.types.is_map(plain_type(kind)) or kind != plain_type(kind):
+        return list(range(first, first + _count_leaves(kind)))
+    found: list[int] = []
+    if isinstance(node, Options):
+        found = _leaves(node.content, kind, first)
+    elif isinstance(node, Lists) and fields:
+        found = _leaves(node.content, fields[0].type, first)
+    elif isinstance(node, Records):
+        at = first
+        for field in fields:
+            if field.name in node.fields:
+                found += _leaves(node.fields[field.name], field.type, at)
+            at += _count_leaves(field.type)
+    return found or [first]

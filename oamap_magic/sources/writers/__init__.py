@@ -1,0 +1,1 @@
+"""Writing a layout and batches of its columns in each format."""

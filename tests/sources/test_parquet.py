@@ -1,0 +1,122 @@
+import random
+import subprocess
+import sys
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+import oamap_magic as oam
+from oamap_magic import DataError
+from oamap_magic.plur.slicing import columns_of
+from oamap_magic.plur.validate import check
+from oamap_magic.sources.files import open_file
+from oamap_magic.sources.formats import open_source
+from tests.plur.strategies import exact
+from tests.proxy.test_convert_arrow import ARROW
+
+NESTED = pa.table({name: array for name, array in ARROW.items() if "union" not in name and name != "runs"})
+NESTED = NESTED.drop_columns(["null lists with content", "nulls in the dictionary", "list views"])
+
+
+def write_ipc(table, path, start=pa.ipc.new_file):
+    with start(path, table.schema, options=pa.ipc.IpcWriteOptions(compression="zstd")) as writer:
+        writer.write_table(table, max_chunksize=4)
+
+
+def test_public_files_equal_pyarrow(public_data):
+    paths = [path for path in public_data.rglob("*.parquet") if "malformed" not in path.name]
+    assert len(paths) >= 5
+    for path in paths:
+        assert exact(oam.to_python(oam.open(path, group=False))) == exact(pq.read_table(path).to_pylist()), path
+    with pytest.raises(DataError, match=r"nano_dy_malformed\.parquet"):
+        oam.open(public_data / "coffea/nano_dy_malformed.parquet")
+
+
+@pytest.mark.parametrize("kind", ["parquet", "file", "stream"])
+def test_files_equal_the_table_whatever_their_suffix(tmp_path, kind):
+    path = tmp_path / "data.bin"
+    table = NESTED if kind == "parquet" else pa.table(ARROW)
+    if kind == "parquet":
+        pq.write_table(table, path, row_group_size=4)
+    else:
+        write_ipc(table, path, getattr(pa.ipc, f"new_{kind}"))
+    expected = table.to_pylist()
+    assert exact(oam.to_python(oam.open(path, group=False))) == exact(expected)
+    source = open_source(open_file(str(path)), None)
+    together = source.read(columns_of(source.layout), 3, 9)
+    check(source.layout, together, 6)
+    for column, array in together.items():
+        assert source.read([column], 3, 9)[column].tobytes() == array.tobytes(), column
+
+
+def test_only_the_leaves_and_row_groups_touched_are_read(tmp_path):
+    path = tmp_path / "events.parquet"
+    rows = [{"a.b": n, "a": {"b": -n, "hits": [{"x": n / 2, "y": n}]}} for n in range(30)]
+    pq.write_table(pa.Table.from_pylist(rows), path, row_group_size=10)
+    content, metadata = bytearray(path.read_bytes()), pq.read_metadata(path)
+    for group, leaf in np.ndindex(3, 4):
+        if (group, leaf) not in {(1, 1), (1, 3)}:
+            chunk = metadata.row_group(group).column(leaf)
+            start = chunk.dictionary_page_offset
+            content[start : start + chunk.total_compressed_size] = b"\xff" * chunk.total_compressed_size
+    path.write_bytes(content)
+    source = open_source(open_file(str(path)), None)
+    fields = source.layout.fields["a"].content.fields
+    hits = fields["hits"].content
+    y, b = hits.content.content.fields["y"].content.column, fields["b"].content.column
+    columns = source.read([hits.offsets, y, b], 12, 15)
+    assert [array.tolist() for array in columns.values()] == [[0, 1, 2, 3], [12, 13, 14], [-12, -13, -14]]
+    with pytest.raises(DataError, match=r"events\.parquet: a\.b cannot be read"):
+        source.read([b], 19, 21)
+
+
+def test_files_without_rows(tmp_path):
+    pq.write_table(NESTED[:0], tmp_path / "a.parquet")
+    write_ipc(NESTED[:0], tmp_path / "a.arrow")
+    assert [oam.to_python(oam.open(tmp_path / name)) for name in ("a.parquet", "a.arrow")] == [[], []]
+
+
+@pytest.mark.parametrize("suffix", [".parquet", ".arrow", ".npz"])
+def test_damaged_files_are_refused_or_safe_to_index(tmp_path, suffix):
+    path, rng = tmp_path / f"data{suffix}", random.Random(2)
+    table = NESTED.select(["lists", "structs", "dictionaries", "maps"])
+    if suffix == ".arrow":
+        write_ipc(table, path, pa.ipc.new_stream)
+    else:
+        oam.save(oam.from_arrow(table), path)
+    original, refused = path.read_bytes(), 0
+    for _ in range(200):
+        content = bytearray(original)
+        content[rng.randrange(len(content))] = rng.randrange(256)
+        path.write_bytes(content)
+        try:
+            source = open_source(open_file(str(path)), None)
+            columns = source.read(columns_of(source.layout), 0, source.entries)
+        except DataError:
+            refused += 1
+        else:
+            check(source.layout, columns, source.entries)
+    assert refused > 20
+
+
+def test_a_missing_extra_says_what_to_install(tmp_path):
+    (tmp_path / "a.parquet").write_bytes(b"PAR1")
+    (tmp_path / "a.h5").write_bytes(b"\x89HDF\r\n\x1a\n")
+    script = """
+import sys
+sys.modules["pyarrow"] = sys.modules["h5py"] = None
+import oamap_magic as oam
+data = oam.from_objects([{"x": 1}])
+for call in (
+    lambda: oam.open("a.parquet"), lambda: oam.from_arrow(None), lambda: oam.to_arrow(data),
+    lambda: oam.save(data, "b.parquet"), lambda: oam.open("a.h5"), lambda: oam.save(data, "b.h5"),
+):
+    try:
+        call()
+    except ImportError as error:
+        print(str(error).partition("pip install ")[2])
+"""
+    done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True, check=True)
+    assert done.stdout.split() == ["'oamap_magic[arrow]'"] * 4 + ["'oamap_magic[hdf5]'"] * 2
