@@ -1,0 +1,263 @@
+"""Making one list of the values that chunks have collected: a selection if it can be, else arrays in memory."""
+
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..compiler.outputs import Collected, Fields, Mixed, Nested, Nones, Numbers, Strings
+from ..errors import OamapError
+from ..plur import slicing
+from ..plur.layout import Lists, Node, Options, Records, Unions, Unreadable, Values
+from ..plur.names import MAX_POSSIBILITIES, field_name
+from ..plur.place import Path, Place
+from ..plur.slicing import Array, Indices, offsets_from, pick, pick_lists
+from ..plur.types import LazyMapping, is_tuple
+from ..proxy.lists import ListProxy
+from ..proxy.stretch import Stretch, from_stretches
+from ..sources.arrays import ArraySource
+from ..sources.dataset import Dataset
+from .chunks import Chunk, Listing, Locator
+from .selections import joined
+
+
+@dataclass(frozen=True)
+class Picked:
+    """Items of the data, named in a way that holds in any process."""
+
+    path: Path
+    chunk: Chunk
+
+
+Tree = Collected | Picked
+
+
+def assemble(trees: list[Tree], listings: list[Listing]) -> ListProxy:
+    leaves, which, _ = _flatten(trees)
+    used = [leaf for leaf in leaves if _length(leaf)] or leaves
+    if used and all(isinstance(leaf, Picked) for leaf in used):
+        return from_stretches(joined(_stretches(trees, leaves, listings)))
+    columns = _Columns(listings)
+    layout = columns.node(trees, range(len(which)), "collected")
+    dataset = Dataset.of(ArraySource(layout, columns, len(which), "the collected values"))
+    return from_stretches([Stretch(dataset, 0, (dataset.root,), None, None, None)])
+
+
+def _place(picked: Picked, listings: list[Listing]) -> Place:
+    return listings[picked.chunk.listing].dataset.root.follow(picked.path)
+
+
+def _stretches(trees: list[Tree], all_leaves: list[Any], listings: list[Listing]) -> Iterator[Stretch]:
+    picks = [leaf for leaf in all_leaves if isinstance(leaf, Picked)]
+    # The same places throughout, so that the selection needs one kernel.
+    every = list(dict.fromkeys(_place(one, listings) for one in [one for one in picks if len(one.chunk)] or picks))
+    for tree in trees:
+        leaves, which, offsets = _flatten([tree])
+        home = next((leaf.chunk for leaf in leaves if isinstance(leaf, Picked)), None)
+        if home is None:
+            continue
+        dataset = listings[home.listing].dataset
+        places = tuple(place for place in every if place.root is dataset.root)
+        entries, ordinals, tags = np.zeros((3, len(which)), np.int64)
+        for number, leaf in enumerate(leaves):
+            if _length(leaf):
+                here = which == number
+                entries[here] = leaf.chunk.entries[offsets[here]]
+                ordinals[here] = 0 if leaf.chunk.ordinals is None else leaf.chunk.ordinals[offsets[here]]
+                tags[here] = places.index(_place(leaf, listings))
+        if places:
+            nested = any(place.level for place in places)
+            yield Stretch(
+                dataset, home.part, places, entries, ordinals if nested else None, tags if places[1:] else None
+            )
+
+
+def _length(tree: Tree) -> int:
+    match tree:
+        case Numbers(values) | Nested(values) | Mixed(values):
+            return len(values)
+        case Strings(strings):
+            return len(strings)
+        case Picked(_, chunk):
+            return len(chunk)
+    assert isinstance(tree, Nones | Fields)
+    return tree.count
+
+
+def _flatten(trees: Sequence[Tree]) -> tuple[list[Any], NDArray[np.int64], NDArray[np.int64]]:
+    """The trees that are not Mixed; and for each value in turn, which of them holds it, and where."""
+    leaves: list[Any] = []
+    which, offsets = [np.zeros(0, np.int64)], [np.zeros(0, np.int64)]
+    for tree in trees:
+        if isinstance(tree, Mixed):
+            inner, inner_which, inner_offsets = _flatten(tree.contents)
+            order = np.empty(len(tree.tags), np.int64)
+            order[np.argsort(tree.tags, kind="stable")] = np.arange(len(order))
+            which.append(inner_which[order] + len(leaves))
+            offsets.append(inner_offsets[order])
+            leaves += inner
+        else:
+            which.append(np.full(_length(tree), len(leaves)))
+            offsets.append(np.arange(_length(tree)))
+            leaves.append(tree)
+    return leaves, np.concatenate(which), np.concatenate(offsets)
+
+
+class _Columns(Mapping[str, Array]):
+    """The arrays of the collected values. Those of the data's own records are gathered on first use."""
+
+    def __init__(self, listings: list[Listing]) -> None:
+        self._listings = listings
+        self._made: dict[str, Array | Callable[[], Array]] = {}
+
+    def __getitem__(self, name: str) -> Array:
+        found = self._made[name]
+        return found() if callable(found) else found
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._made
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._made)
+
+    def __len__(self) -> int:
+        return len(self._made)
+
+    def node(self, trees: Sequence[Tree], indices: Indices, name: str) -> Node:
+        """The layout of these of the trees' values, whose arrays are made on the way. -1 is a slot under a None."""
+        mixed = any(isinstance(tree, Mixed) for tree in trees)
+        if not mixed and len(set(map(self._kind, trees))) == 1 and not isinstance(trees[0], Nones):
+            return self._of_one_kind(list(trees), indices, name)
+        leaves, which, offsets = _flatten(trees)
+        present = [number for number, leaf in enumerate(leaves) if not isinstance(leaf, Nones)]
+        groups: dict[Hashable, list[int]] = {}
+        for number in [number for number in present if _length(leaves[number])] or present:
+            groups.setdefault(self._kind(leaves[number]), []).append(number)
+        if len(groups) > MAX_POSSIBILITIES:
+            raise OamapError(f"the collected values are of {len(groups)} types; the limit is {MAX_POSSIBILITIES}")
+        # The extra slot is for blanks, and has the tag of None.
+        leaf_tags, leaf_starts = np.zeros((2, len(leaves) + 1), np.int64)
+        for tag, group in enumerate(groups.values(), 1):
+            leaf_tags[group] = tag
+            leaf_starts[group] = offsets_from(np.array([_length(leaves[number]) for number in group]))[:-1]
+        which = pick(which, indices, blank=-1)
+        tags = leaf_tags[which]
+        inner = np.where(tags > 0, leaf_starts[which] + pick(offsets, indices), -1)
+        kinds = [[leaves[number] for number in group] for group in groups.values()] or [[Numbers(np.zeros(0))]]
+        if not any(isinstance(leaf, Nones) and leaf.count for leaf in leaves):
+            return self._of_kinds(kinds, tags, inner, name)
+        self._made[f"{name}-Ov"] = tags > 0
+        return Options(f"{name}-Ov", self._of_kinds(kinds, tags, inner, f"{name}-Od"))
+
+    def _kind(self, leaf: Tree) -> Hashable:
+        match leaf:
+            case Numbers(values):
+                return values.dtype.kind == "b", values.shape[1:]
+            case Fields(_, contents):
+                return is_tuple(contents), frozenset(contents)
+            case Picked():
+                return _place(leaf, self._listings)
+        return type(leaf).__name__
+
+    def _of_kinds(self, kinds: list[list[Any]], tags: Array, indices: Array, name: str) -> Node:
+        if len(kinds) == 1:
+            return self._of_one_kind(kinds[0], indices, name)
+        tags = self._made[f"{name}-Ut"] = np.maximum(tags, 1)
+        self._made[f"{name}-Uo"] = slicing.union_offsets(tags)
+        contents = (
+            self._of_one_kind(leaves, indices[tags == tag], f"{name}-Ud{tag}") for tag, leaves in enumerate(kinds, 1)
+        )
+        return Unions(f"{name}-Ut", f"{name}-Uo", tuple(contents))
+
+    def _of_one_kind(self, leaves: list[Any], indices: Indices, name: str) -> Node:
+        first = leaves[0]
+        if isinstance(first, Numbers):
+            values = self._made[name] = pick(_concatenated([leaf.values for leaf in leaves]), indices)
+            return Values(name, values.dtype, values.shape[1:])
+        if isinstance(first, Fields):
+            return Records(
+                {
+                    key: self.node([leaf.contents[key] for leaf in leaves], indices, field_name(name, key))
+                    for key in first.contents
+                }
+            )
+        if isinstance(first, Picked):
+            gatherer = _Gatherer(self._listings[first.chunk.listing].dataset, _place(first, self._listings), leaves)
+            return self._lazily(gatherer.place.node, name, lambda node: node, lambda node: gatherer.take(node, indices))
+        contents: list[Tree]
+        if isinstance(first, Strings):
+            encoded = [string.encode(errors="surrogateescape") for leaf in leaves for string in leaf.values]
+            counts = np.array(list(map(len, encoded)), np.int64)
+            contents = [Numbers(np.frombuffer(b"".join(encoded), "S1"))]
+        else:
+            counts, contents = np.concatenate([leaf.counts for leaf in leaves]), [leaf.content for leaf in leaves]
+        self._made[f"{name}-Lo"], inside = pick_lists(offsets_from(counts), indices)
+        return Lists(f"{name}-Lo", self.node(contents, inside, f"{name}-Ld"))
+
+    def _lazily(
+        self, node: Node, name: str, within: Callable[[Node], Node], take: Callable[[Node], dict[str, Array]]
+    ) -> Node:
+        """A node of the data under a new name. `within` puts a part of it in the lists and unions that lead to it."""
+
+        def column(new: str, old: str, pruned: Node) -> str:
+            self._made[new] = lambda: take(within(pruned))[old]
+            return new
+
+        nothing = Records({})
+        match node:
+            case Values(old):
+                return replace(node, column=column(name, old, node))
+            case Options(valid, content):
+                new = column(f"{name}-Ov", valid, Options(valid, nothing))
+                return Options(new, self._lazily(content, f"{name}-Od", within, take))
+            case Lists(offsets, content):
+                inner = self._lazily(content, f"{name}-Ld", lambda part: within(Lists(offsets, part)), take)
+                return Lists(column(f"{name}-Lo", offsets, Lists(offsets, nothing)), inner)
+            case Unions(tags, offsets, contents):
+
+                def only(number: int) -> Callable[[Node], Node]:
+                    return lambda part: within(Unions(tags, offsets, (*[nothing] * number, part)))
+
+                bare = Unions(tags, offsets, ())
+                members = (self._lazily(one, f"{name}-Ud{n + 1}", only(n), take) for n, one in enumerate(contents))
+                return Unions(column(f"{name}-Ut", tags, bare), column(f"{name}-Uo", offsets, bare), tuple(members))
+            case Records(fields):
+                renamed = LazyMapping(
+                    fields, lambda key: self._lazily(fields[key], field_name(name, key), within, take)
+                )
+                return Records(renamed, node.name, titles=node.titles)
+            case Unreadable():
+                return node
+        return Unreadable("link", "a cross-reference cannot be followed from a collected value")
+
+
+def _concatenated(arrays: list[Array]) -> Array:
+    arrays = [array for array in arrays if len(array)] or arrays
+    if {array.dtype.name for array in arrays} == {"int64", "uint64"}:
+        if any(array.min(initial=0) < 0 for array in arrays):
+            if any(array.max(initial=0) >= 2**63 for array in arrays):
+                raise OverflowError("negative integers and integers of 2**63 or more cannot be collected together")
+            return np.concatenate(arrays, dtype=np.int64, casting="unsafe")
+        return np.concatenate(arrays, dtype=np.uint64, casting="unsafe")
+    return np.concatenate(arrays)
+
+
+class _Gatherer:
+    """Reads some columns of picked records, a chunk at a time."""
+
+    def __init__(self, dataset: Dataset, place: Place, picks: list[Picked]) -> None:
+        self._dataset = dataset
+        self.place = place
+        self._chunks = [picked.chunk for picked in picks if len(picked.chunk)]
+
+    def take(self, node: Node, indices: Indices) -> dict[str, Array]:
+        parts = []
+        for (part, start, stop), group in groupby(self._chunks, lambda chunk: (chunk.part, chunk.start, chunk.stop)):
+            chunks = list(group)
+            locator = Locator(self._dataset, chunks[0])
+            found = np.concatenate([locator.indices(chunk, (self.place,)) for chunk in chunks])
+            parts.append(slicing.take(node, self._dataset.read(part, slicing.columns_of(node), start, stop), found))
+        return slicing.take(node, slicing.concatenate(node, parts), indices)

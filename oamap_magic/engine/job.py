@@ -1,0 +1,243 @@
+"""One run: sending chunks to a pool and merging their results in order, in this thread or in the background."""
+
+import threading
+import time
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+from itertools import islice
+from typing import Any, Generic, TypeVar
+
+from ..compiler.outputs import Stopped
+from ..errors import DataError
+from .chunks import Chunk, cut
+from .failures import explained
+from .goals import Ending, File, Goal, Standing
+from .options import Options, usable_cpus
+from .pools import GRACE_SECONDS, InFlight, Pool, ThreadPool
+from .work import Outcome, Task, Work
+
+T = TypeVar("T", covariant=True)
+
+
+@dataclass(frozen=True)
+class Progress:
+    entries_done: int
+    fraction: float
+    """An estimate while some files are unopened."""
+    seconds: float
+    seconds_left: float | None
+
+
+class _Failed(Exception):
+    def __init__(self, error: BaseException, chunk: Chunk) -> None:
+        self.error, self.chunk = error, chunk
+
+
+class _StartOver(Exception):
+    """A bad file had also supplied items earlier in the list."""
+
+
+class Job(Generic[T]):
+    def __init__(
+        self,
+        work: Work,
+        uncut: list[Chunk],
+        goal: Goal[T],
+        options: Options,
+        began: float,
+        *,
+        like: Ending | None = None,
+    ) -> None:
+        """With `like`, the job covers the very chunks that an earlier one did."""
+        self._work = work
+        self._uncut = uncut
+        self._goal = goal
+        self._options = options
+        self._began = began
+        self._most_chunks = None if like is None or like.complete else like.standing.chunks
+        self._failed = dict(like.failed if like else {})
+        self._seconds = Counter({"translate": time.perf_counter() - began, "compile": 0.0, "read": 0.0, "run": 0.0})
+        self._standing = Standing(goal.state)
+        self._file_sizes: dict[int, int] = {}
+        self._ended = threading.Event()
+        self._stopped_at: float | None = None
+        self._thread: threading.Thread | None = None
+        self._error: BaseException | None = None
+        self._result: list[T] = []
+
+    def start(self) -> "Job[T]":
+        self._thread = threading.Thread(target=self.execute, name="oamap-job", daemon=True)
+        self._thread.start()
+        return self
+
+    def execute(self) -> None:
+        """Do the whole run in this thread."""
+        try:
+            self._drive()
+            self._result.append(self._goal.result(self._ending(complete=True)))
+        except Stopped:
+            pass
+        except BaseException as error:
+            self._error = error
+        finally:
+            self._stopped_at = time.perf_counter()
+            self._ended.set()
+
+    def wait(self, timeout: float | None = None) -> bool:
+        """Whether the run has ended. Raises its error; an interrupt cancels it."""
+        __tracebackhide__ = True
+        try:
+            if not self._ended.wait(timeout):
+                return False
+        except KeyboardInterrupt:
+            self.cancel()
+            raise
+        if error := self.error():
+            raise error
+        return True
+
+    def error(self) -> BaseException | None:
+        """What ended the run, if anything did."""
+        if self._thread is not None and self._ended.is_set():
+            self._thread.join()
+        if isinstance(self._error, _Failed):
+            self._error = explained(self._error.error, self._error.chunk, self._work)
+        return self._error
+
+    def cancel(self) -> None:
+        """Stop the run, and wait for its threads."""
+        self._work.halt.set()
+        if self._thread is not None:
+            self._thread.join(1.6 * GRACE_SECONDS)
+        self._ended.set()
+
+    def result(self) -> T:
+        """Wait for the result, which is partial if the run was cancelled."""
+        __tracebackhide__ = True
+        self.wait()
+        return self._result[0] if self._result else self._goal.result(self._ending(complete=False))
+
+    def snapshot(self) -> T | None:
+        """The result so far; None before the first chunk is in."""
+        if self._result:
+            return self._result[0]
+        return self._goal.result(self._ending(complete=False)) if self._standing.chunks else None
+
+    @property
+    def progress(self) -> Progress:
+        seconds = self._elapsed()
+        done = self._standing.entries + self._work.ticks
+        if self._result:
+            return Progress(self._standing.entries, 1.0, seconds, 0.0)
+        sizes = list(self._file_sizes.values())
+        whole_files = sum(whole.entries is None for whole in self._uncut)
+        total = sum(map(len, self._uncut)) + whole_files * sum(sizes) / max(1, len(sizes))
+        fraction = min(1.0, done / total) if total else 0.0
+        return Progress(done, fraction, seconds, seconds * (1 - fraction) / fraction if fraction else None)
+
+    def _elapsed(self) -> float:
+        return (self._stopped_at or time.perf_counter()) - self._began
+
+    def _ending(self, complete: bool) -> Ending:
+        return Ending(self._standing, complete, {"total": self._elapsed(), **self._seconds}, dict(self._failed))
+
+    def _drive(self) -> None:
+        pool = self._pool()
+        first = self._standing
+        try:
+            while True:
+                try:
+                    return self._merge(pool)
+                except _StartOver:
+                    self._restore(first)
+        finally:
+            self._work.halt.set()
+            self._seconds.update(pool.close())
+
+    def _pool(self) -> Pool:
+        work, options = self._work, self._options
+        if options.executor is not None:
+            from .executors import pool_for
+
+            return pool_for(work, options.executor, options.threads)
+        if not work.compiled or not self._uncut:
+            return Pool(work)
+        return ThreadPool(work, 1 if work.has_effects else options.threads or usable_cpus())
+
+    def _merge(self, pool: Pool) -> None:
+        stamps: dict[File, Any] = {}
+        merged: set[File | None] = set()
+        current, before = None, self._standing
+        outcomes = self._outcomes(pool)
+        while self._standing.chunks != self._most_chunks and (found := next(outcomes, None)):
+            chunk, outcome = found
+            file = self._file(chunk)
+            if file in self._failed:
+                continue
+            if file != current:
+                merged.add(current)
+                current, before = file, self._standing
+            try:
+                self._accept(chunk, outcome, stamps)
+                if outcome.partial is not None:
+                    self._goal.add(chunk, outcome.partial, partial(self._again, pool, chunk, stamps))
+                    standing = self._standing
+                    self._standing = Standing(self._goal.state, standing.entries + len(chunk), standing.chunks + 1)
+            except _Failed as failure:
+                if not (self._options.skip_bad_files and isinstance(failure.error, DataError)):
+                    raise
+                self._failed[file] = self._name(chunk), str(failure.error)
+                if file in merged:
+                    raise _StartOver from None
+                self._restore(before)
+
+    def _outcomes(self, pool: Pool) -> Iterator[tuple[Chunk, Outcome]]:
+        """Every task's outcome, in the order of the data. Files are opened by the pool, a few ahead."""
+        unopened = iter(self._uncut)
+        openings, running = InFlight(pool), InFlight(pool)
+        for number in range(len(self._uncut)):
+            for whole in islice(unopened, max(0, pool.windows()[0] - len(openings))):
+                openings.submit(Task(whole, self._goal.plan(), opening=True))
+            # A slow file must not hold back what comes before it.
+            while running and not openings.ready():
+                yield running.take()
+            whole, outcome = openings.take()
+            running.pass_on(whole if outcome.chunk is None else outcome.chunk, outcome)
+            yield from running.overflow()
+            if outcome.cuts is None:
+                continue
+            if whole.entries is None:
+                self._file_sizes[number] = outcome.cuts[-1]
+            if outcome.chunk is None and outcome.error is None:
+                for chunk in cut(whole, outcome.cuts, self._name(whole), keep_order=self._work.keeps_order()):
+                    if self._file(chunk) in self._failed:
+                        break
+                    running.submit(Task(chunk, self._goal.plan()))
+                    yield from running.overflow()
+        while running:
+            yield running.take()
+
+    def _accept(self, chunk: Chunk, outcome: Outcome, stamps: dict[File, Any]) -> None:
+        self._seconds.update(outcome.seconds)
+        if isinstance(outcome.error, Stopped):
+            self._work.halt.check()
+        if outcome.stamp is not None and stamps.setdefault(self._file(chunk), outcome.stamp) != outcome.stamp:
+            raise _Failed(DataError(f"{self._name(chunk)} changed while it was being read"), chunk)
+        if outcome.error is not None:
+            raise _Failed(outcome.error, chunk)
+
+    def _again(self, pool: Pool, chunk: Chunk, stamps: dict[File, Any], plan: Any) -> Any:
+        outcome = pool.take(pool.submit(Task(chunk, plan)))
+        self._accept(chunk, outcome, stamps)
+        return outcome.partial
+
+    def _restore(self, standing: Standing) -> None:
+        self._goal.state, self._standing = standing.state, standing
+
+    def _file(self, chunk: Chunk) -> File:
+        return id(self._work.listings[chunk.listing].dataset), chunk.part
+
+    def _name(self, chunk: Chunk) -> str:
+        return self._work.listings[chunk.listing].dataset.name(chunk.part)

@@ -1,0 +1,115 @@
+"""A result as tables, in text and in HTML: its histograms, its cutflows, and the files left out."""
+
+import html
+from collections.abc import Mapping, Sequence
+from dataclasses import astuple, dataclass
+from typing import Any
+
+MOST_ROWS = 50
+
+
+@dataclass(frozen=True)
+class Cut:
+    """One line of a cutflow. Efficiencies are of weighted sums, and None where there is nothing to divide by."""
+
+    label: str
+    count: int
+    weighted: float
+    relative: float | None
+    """Against the line before."""
+    cumulative: float | None
+    """Against the first line."""
+
+
+@dataclass(frozen=True)
+class Table:
+    heading: tuple[str, ...]
+    rows: list[tuple[str, ...]]
+    words: int = 1
+    """How many columns at the left are text; the rest are numbers."""
+
+    def lines(self) -> list[tuple[str, ...]]:
+        more = len(self.rows) - MOST_ROWS
+        rest = [(f"and {more:,} more", *[""] * (len(self.heading) - 1))] if more > 0 else []
+        return [self.heading, *self.rows[:MOST_ROWS], *rest]
+
+
+def cutflow(labels: Sequence[str], counts: Sequence[int], sums: Sequence[float]) -> list[Cut]:
+    return [
+        Cut(label, count, total, _ratio(total, sums[max(0, number - 1)]), _ratio(total, sums[0]))
+        for number, (label, count, total) in enumerate(zip(labels, counts, sums, strict=True))
+    ]
+
+
+def _ratio(part: float, whole: float) -> float | None:
+    return part / whole if whole else None
+
+
+def tables(
+    histograms: Mapping[str, Any],
+    tallies: Mapping[str, Any],
+    cutflows: Mapping[str, list[Cut]],
+    failed: Mapping[str, str],
+) -> list[Table]:
+    summary = [
+        (name, " x ".join(map(_axis, histogram.axes)), *(f"{count:,}" for count in astuple(tallies[name])))
+        for name, histogram in histograms.items()
+    ]
+    found = [Table(("histogram", "axes", "entries", "underflow", "overflow", "NaN"), summary, words=2)]
+    for name, cuts in cutflows.items():
+        rows: list[tuple[str, ...]] = [
+            (cut.label, f"{cut.count:,}", f"{cut.weighted:,.8g}", _percent(cut.relative), _percent(cut.cumulative))
+            for cut in cuts
+        ]
+        found.append(Table((name, "count", "weighted", "of previous", "of first"), rows))
+    if failed:
+        found.append(Table(("file left out", "reason"), list(failed.items()), words=2))
+    return found
+
+
+def _axis(axis: Any) -> str:
+    if not axis.traits.ordered:
+        return f"{axis.size:,} categories"
+    return f"{axis.size:,} bins from {axis.edges[0]:g} to {axis.edges[-1]:g}"
+
+
+def _percent(fraction: float | None) -> str:
+    return "-" if fraction is None else f"{fraction:.2%}"
+
+
+def as_text(heading: str, tables: Sequence[Table]) -> str:
+    blocks = [heading]
+    for table in tables:
+        lines = [[cell if cell.isprintable() else repr(cell)[1:-1] for cell in line] for line in table.lines()]
+        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+        blocks.append(
+            "\n".join(
+                "  ".join(
+                    cell.ljust(width) if number < table.words else cell.rjust(width)
+                    for number, (cell, width) in enumerate(zip(line, widths, strict=True))
+                ).rstrip()
+                for line in lines
+            )
+        )
+    return "\n\n".join(blocks)
+
+
+def as_html(heading: str, tables: Sequence[Table]) -> str:
+    return f'<div class="tex2jax_ignore mathjax_ignore"><p>{heading}</p>{"".join(map(html_table, tables))}</div>'
+
+
+def html_table(table: Table) -> str:
+    rows = []
+    for number, line in enumerate(table.lines()):
+        tag = "td" if number else "th"
+        cells = (
+            f'<{tag} style="text-align:{"left" if column < table.words else "right"}">{_escaped(cell)}</{tag}>'
+            for column, cell in enumerate(line)
+        )
+        rows.append(f"<tr>{''.join(cells)}</tr>")
+    return f"<table><thead>{rows[0]}</thead><tbody>{''.join(rows[1:])}</tbody></table>"
+
+
+def _escaped(text: str) -> str:
+    # A dollar alone in its element cannot open a formula.
+    return html.escape(text).replace("$", "<span>$</span>")

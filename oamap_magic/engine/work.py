@@ -1,0 +1,164 @@
+"""A function made ready to run over chunks: the same in a local thread and on a remote worker."""
+
+import contextlib
+import time
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import islice
+from typing import TYPE_CHECKING, Any
+
+from ..compiler.capture import user_histograms
+from ..compiler.outputs import KernelFailure, Mode, NotAHistogram, Output, Stopped
+from ..errors import OamapError
+from ..proxy.stretch import from_stretches
+from .chunks import Chunk, Listing, cut, cuts
+from .halt import Halt, Interrupted
+from .interpret import interpret
+from .receivers import ChunkReceiver, Plan
+
+if TYPE_CHECKING:
+    from ..compiler.program import Program
+
+
+@dataclass(frozen=True)
+class Task:
+    chunk: Chunk
+    plan: Plan
+    opening: bool = False
+    """The chunk is a whole stretch: find its file's cuts, and run it only if it needs no cutting."""
+
+
+@dataclass
+class Outcome:
+    """What a task found. Failures travel as values, so that the first in data order can be the one reported."""
+
+    chunk: Chunk | None = None
+    """The chunk that was run, if an opening task ran one."""
+    partial: Any = None
+    cuts: list[int] | None = None
+    stamp: Hashable = None
+    error: BaseException | None = None
+    seconds: dict[str, float] = field(default_factory=dict)
+
+
+class Work:
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        params: Mapping[str, Any],
+        mode: Mode,
+        compiled: bool,
+        listings: list[Listing],
+    ) -> None:
+        self.function = function
+        self.params = params
+        self.mode = mode
+        self.compiled = compiled
+        self.listings = listings
+        self.halt = Halt()
+        self.in_order = True
+        """Whether effects, such as printing, must come in the order of the data."""
+        self.ticks = 0
+        """Items that uncompiled code has done of its present chunk."""
+        self._files: dict[tuple[int, int], tuple[list[int], Hashable]] = {}
+        self.programs = [program for listing in listings if (program := self._translate(listing)) is not None]
+        self.described = len(self.programs) == len(listings) > 0
+        """Whether `outputs` lists all that the function can fill."""
+        self.outputs: list[Output] = [output for program in self.programs for output in program.outputs]
+        self.has_effects = not compiled or any(program.has_effects for program in self.programs)
+
+    @cached_property
+    def own(self) -> dict[str, Any]:
+        """The user's histograms that the function may fill when it runs as Python."""
+        declared = {output.name: output.target for output in self.outputs if output.target is not None}
+        return declared if self.described and self.mode != "collect" else user_histograms(self.function, self.params)
+
+    def perform(self, task: Task) -> Outcome:
+        outcome = Outcome()
+        try:
+            self.halt.check()
+            self._perform(task, outcome)
+        except Interrupted:
+            outcome.error = Stopped()
+        except Exception as error:
+            outcome.error = error
+        return outcome
+
+    def prepare(self) -> float:
+        """Compile ahead of the first chunk, which will meet any error again."""
+        with contextlib.suppress(Exception):
+            return self.programs[0].prepare()
+        return 0.0
+
+    def items(self, chunk: Chunk, first: int = 0, count: int | None = None) -> Iterable[Any]:
+        """A chunk's items as proxies."""
+        return islice(from_stretches([chunk[first:].stretch(self.listings[chunk.listing])]), count)
+
+    def keeps_order(self) -> bool:
+        return self.mode == "collect"
+
+    def _translate(self, listing: Listing) -> "Program | None":
+        try:
+            from ..compiler.program import translate
+
+            return translate(self.function, listing.places, mode=self.mode, params=self.params, indexed=listing.indexed)
+        except Exception as error:
+            # Uncompiled runs only borrow names, axes and labels from the translation, and can do without.
+            if self.compiled or isinstance(error, NotAHistogram):
+                raise
+            return None
+
+    def _perform(self, task: Task, outcome: Outcome) -> None:
+        chunk = task.chunk
+        dataset = self.listings[chunk.listing].dataset
+        started = time.perf_counter()
+        key = id(dataset), chunk.part
+        if key not in self._files:
+            dataset.refresh(chunk.part)
+            self._files[key] = cuts(dataset.source(chunk.part).boundaries()), dataset.stamp(chunk.part)
+        at, outcome.stamp = self._files[key]
+        outcome.seconds["read"] = time.perf_counter() - started
+        if task.opening:
+            outcome.cuts = at
+            first = list(islice(cut(chunk, at, dataset.name(chunk.part), keep_order=self.keeps_order()), 2))
+            # A function with effects must see the items in order, and files are opened ahead of time.
+            if len(first) != 1 or (self.has_effects and self.in_order):
+                return
+            chunk = outcome.chunk = first[0]
+        self._run(chunk, task.plan, outcome)
+
+    def _run(self, chunk: Chunk, plan: Plan, outcome: Outcome) -> None:
+        listing = self.listings[chunk.listing]
+        outputs = self.programs[chunk.listing].outputs if self.compiled else self.outputs
+        receiver = plan.receiver(listing.dataset, chunk, list(outputs), self.has_effects)
+        started = time.perf_counter()
+        if self.compiled:
+            program = self.programs[chunk.listing]
+            columns = listing.dataset.read(chunk.part, program.columns, chunk.start, chunk.stop)
+            items: Any = range(chunk.entry(0) - chunk.start, chunk.entry(-1) + 1 - chunk.start)
+            if listing.indexed:
+                items = receiver.locator.indices(chunk, listing.places)
+            outcome.seconds["read"] += time.perf_counter() - started
+            outcome.seconds["compile"] = program.prepare(columns)
+            started = time.perf_counter()
+        with self.halt.interruptible() if self.has_effects else contextlib.nullcontext():
+            if self.compiled:
+                program.run(columns, items, chunk.tags, receiver, self.halt.flag)
+            else:
+                self._interpret(chunk, receiver)
+        outcome.partial = receiver.finish()
+        outcome.seconds["run"] = time.perf_counter() - started
+
+    def _interpret(self, chunk: Chunk, receiver: ChunkReceiver) -> None:
+        try:
+            interpret(self.function, self.params, self.items(chunk), self.own, receiver, self._tick)
+        except KernelFailure as failure:
+            if isinstance(failure.error, OamapError):
+                raise failure.error from None
+            raise
+        finally:
+            self.ticks = 0
+
+    def _tick(self, count: int) -> None:
+        self.ticks += count
