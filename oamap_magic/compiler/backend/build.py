@@ -1,0 +1,104 @@
+"""From generated Python to a function that can be called: compiled by Numba, or loaded from the disk."""
+
+import ctypes
+import functools
+import hashlib
+import json
+import sys
+import threading
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import llvmlite
+import numba
+import numpy as np
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import cpu_target
+
+from ...errors import CompileError
+from .. import diskcache
+from . import machine, runtime
+from .lower import Lowered
+
+# For each argument, a dtype's name, after "*" for an array.
+Signature = tuple[str, ...]
+Native = Callable[..., int | None]
+
+_SCALARS = {"int64": ctypes.c_int64, "float64": ctypes.c_double, "bool": ctypes.c_bool}
+_built: dict[Any, tuple[Native, Any]] = {}
+_lock = threading.Lock()
+
+
+def build(lowered: Lowered, signature: Signature, apart: bool = False) -> tuple[Native, float]:
+    """The function, and the seconds spent compiling it. `apart` promises that no two of its arrays overlap.
+
+    The function releases the GIL. It returns None if one of the user's Numba functions raised.
+    """
+    theirs = tuple(value for value in lowered.constants.values() if not isinstance(value, int))
+    key = lowered.code, signature, theirs
+    seconds = 0.0
+    if key not in _built:
+        with _lock, global_compiler_lock:
+            if key not in _built:
+                library, symbol, seconds = _library(lowered, signature, apart, cacheable=not theirs)
+                _built[key] = _callable(library.get_pointer_to_function(symbol), signature), library
+    return _built[key][0], seconds
+
+
+def _library(lowered: Lowered, signature: Signature, apart: bool, cacheable: bool) -> tuple[Any, str, float]:
+    numbers = {name: value for name, value in lowered.constants.items() if isinstance(value, int)}
+    digest = hashlib.sha256(json.dumps([lowered.code, numbers, signature, _environment()]).encode()).hexdigest()
+    if cacheable and (saved := diskcache.load(digest)) is not None:
+        heading, _, rest = saved.partition(b"\n")
+        name, symbol, size = json.loads(heading)
+        cpu_target.target_context.refresh()
+        codegen = cpu_target.target_context.codegen()
+        return codegen.unserialize_library((name, "object", (rest[:size], rest[size:]))), symbol, 0.0
+    start = time.perf_counter()
+    result = _compile(lowered, signature, apart, digest)
+    library, symbol = result.library, result.fndesc.llvm_func_name
+    if cacheable and not library.has_dynamic_globals:
+        name, _, (machine_code, bitcode) = library.serialize_using_object_code()
+        diskcache.store(digest, json.dumps([name, symbol, len(machine_code)]).encode() + b"\n" + machine_code + bitcode)
+    return library, symbol, time.perf_counter() - start
+
+
+def _compile(lowered: Lowered, signature: Signature, apart: bool, digest: str) -> Any:
+    try:
+        module = compile(lowered.code, f"<kernel {lowered.name}>", "exec", dont_inherit=True)
+    except (SyntaxError, RecursionError, MemoryError):
+        raise CompileError("The function's loops and branches are nested too deeply to compile.") from None
+    # The digest goes into the symbol's name, which keeps kernels from different processes apart.
+    namespace: dict[str, Any] = {"__name__": __name__, **lowered.constants}
+    exec(module, namespace)
+    function = namespace[lowered.name]
+    namespace |= {name: found for name in function.__code__.co_names if (found := runtime.compiled(name)) is not None}
+    function.__qualname__, function.arrays_are_apart = f"kernel_{digest[:24]}", apart
+    types = [numba.from_dtype(np.dtype(name.lstrip("*"))) for name in signature]
+    types = [numba.types.CPointer(own) if name[0] == "*" else own for name, own in zip(signature, types, strict=True)]
+    (result,) = machine.compile_function(function, numba.int64(*types)).overloads.values()
+    return result
+
+
+def _callable(location: int, signature: Signature) -> Native:
+    """Numba's calling convention: places for the result and for an exception come first, and a status is returned."""
+    types = (ctypes.c_void_p if name[0] == "*" else _SCALARS[name] for name in signature)
+    native = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p, ctypes.c_void_p, *types)(location)
+
+    def run(*arguments: Any) -> int | None:
+        result, exception = ctypes.c_int64(), ctypes.c_void_p()
+        return None if native(ctypes.byref(result), ctypes.byref(exception), *arguments) else result.value
+
+    return run
+
+
+@functools.cache
+def _environment() -> list[Any]:
+    """All else that machine code depends on: the runtime's source, versions, settings and the processor."""
+    compiler = Path(__file__).parent.parent
+    files = ["backend/build", "backend/machine", "backend/runtime", "intrinsics", "memory_map", "prelude", "vecmath"]
+    sources = hashlib.sha256(b"".join((compiler / f"{name}.py").read_bytes() for name in files)).hexdigest()
+    processor = cpu_target.target_context.codegen().magic_tuple()
+    return [sources, sys.version, numba.__version__, llvmlite.__version__, str(numba.config.OPT), *processor]

@@ -1,0 +1,128 @@
+"""Turns single assignments into the code that a person would write: nested expressions, and few copies."""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+from ..operations import OPERATIONS
+from ..tree import Block, Body, Check, Copy, Exit, If, Label, Let, Loop, Nested, Statement, Var, bodies, reads, walk
+
+LARGEST_EXPRESSION = 14
+
+
+def variables_in(operands: Any) -> Iterator[Any]:
+    """The variables and buffers that some operands read."""
+    for operand in operands:
+        if isinstance(operand, Nested):
+            yield from variables_in(operand.operands)
+        elif not hasattr(operand, "known") or isinstance(operand, Var):
+            yield operand
+
+
+def nest_expressions(body: Body) -> None:
+    uses = Counter(operand for statement in walk(body) for operand in reads(statement))
+    for inner in (body, *(inner for statement in walk(body) for inner in bodies(statement))):
+        _nest(inner, uses)
+
+
+def _nest(body: Body, uses: Counter[Any]) -> None:
+    waiting: dict[Any, tuple[Let, int, bool]] = {}
+    moved = set()
+    for statement in body:
+        size, volatile = 1, False
+
+        def take(operand: Any) -> Any:
+            nonlocal size, volatile
+            if operand not in waiting or size + waiting[operand][1] > LARGEST_EXPRESSION:
+                return operand
+            let, inner_size, inner_volatile = waiting.pop(operand)
+            size, volatile = size + inner_size, volatile or inner_volatile
+            moved.add(let)
+            return Nested(let.operation, let.operands, operand.kind)
+
+        match statement:
+            case Let():
+                statement.operands = tuple(map(take, statement.operands))
+            case Copy():
+                statement.pairs = [(target, take(source)) for target, source in statement.pairs]
+            case Check() | If():
+                statement.condition = take(statement.condition)
+            case Loop():
+                statement.start, statement.stop = take(statement.start), take(statement.stop)
+        effect = OPERATIONS[statement.operation].effect if isinstance(statement, Let) else None
+        if effect == "writes" or bodies(statement):
+            waiting = {var: entry for var, entry in waiting.items() if not entry[2]}
+        elif isinstance(statement, Let) and statement.target and uses[statement.target] == 1:
+            if statement.target.name is None or statement.operation != "load":
+                waiting[statement.target] = statement, size, volatile or effect == "reads"
+    body[:] = [statement for statement in body if statement not in moved]
+
+
+def share_variables(body: Body, fixed: set[Var]) -> dict[Var, Var]:
+    """Give the two sides of a copy one variable wherever their lives do not overlap. Drops those copies."""
+    copies = [statement for statement in walk(body) if isinstance(statement, Copy)]
+    fixed = fixed | {statement.counter for statement in walk(body) if isinstance(statement, Loop) and statement.counter}
+    pairs = [(a, b) for copy in copies for a, b in copy.pairs if isinstance(b, Var) and b not in fixed]
+    liveness = _Liveness({var for pair in pairs for var in pair})
+    liveness.before(body, frozenset(), record=True)
+    groups = {var: {var} for var in liveness.tracked}
+    for a, b in pairs:
+        if groups[a] is not groups[b] and not any(liveness.clashes[var] & groups[b] for var in groups[a]):
+            merged = groups[a] | groups[b]
+            groups.update(dict.fromkeys(merged, merged))
+    shared: dict[Var, Var] = {}
+    for var in (var for pair in pairs for var in pair):
+        if var not in shared:
+            shared.update(dict.fromkeys(groups[var], var))
+        shared[var].name = shared[var].name or var.name
+    for copy in copies:
+        copy.pairs = [(a, b) for a, b in copy.pairs if shared.get(a, a) is not shared.get(b, b)]  # type: ignore[arg-type]
+    _drop_empty_copies(body)
+    return shared
+
+
+def _drop_empty_copies(body: Body) -> None:
+    body[:] = [statement for statement in body if not isinstance(statement, Copy) or statement.pairs]
+    for statement in body:
+        for inner in bodies(statement):
+            _drop_empty_copies(inner)
+
+
+class _Liveness:
+    def __init__(self, tracked: set[Var]) -> None:
+        self.tracked = tracked
+        self.clashes: dict[Var, set[Var]] = {var: set() for var in tracked}
+        self.after: dict[Label, frozenset[Var]] = {}
+
+    def before(self, body: Body, live: frozenset[Var], record: bool) -> frozenset[Var]:
+        for statement in reversed(body):
+            live = self._step(statement, live, record) | self.tracked.intersection(variables_in(reads(statement)))
+        return live
+
+    def _step(self, statement: Statement, live: frozenset[Var], record: bool) -> frozenset[Var]:
+        match statement:
+            case Let(target) if target is not None:
+                return self._assign([(target, None)], live, record)
+            case Copy(pairs):
+                return self._assign(pairs, live, record)
+            case If(_, then, otherwise):
+                return self.before(then, live, record) | self.before(otherwise, live, record)
+            case Block(label, inner):
+                self.after[label] = live
+                return self.before(inner, live, record)
+            case Exit(label):
+                return self.after[label]
+            case Loop(inner):
+                live |= self.before(inner, live, record=False)
+                return live | self.before(inner, live, record) if record else live
+        return live
+
+    def _assign(self, pairs: Any, live: frozenset[Var], record: bool) -> frozenset[Var]:
+        targets = {target for target, _ in pairs} & self.tracked
+        for target, source in pairs if record else ():
+            if target in targets:
+                # The source holds the same value, unless this very copy gives it another.
+                for other in (live | targets) - {target} - ({source} - targets):
+                    self.clashes[target].add(other)
+                    self.clashes[other].add(target)
+        return live - targets

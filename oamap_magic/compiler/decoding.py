@@ -1,0 +1,173 @@
+"""Reads the words that a kernel pushed back into what they stand for."""
+
+import ctypes
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..plur.place import Place
+from . import outputs
+from .infer.facts import Facts
+from .infer.foreign import Template
+from .infer.values import (
+    NOTHING,
+    UNBOUND,
+    Bundle,
+    Choice,
+    DictView,
+    Item,
+    Local,
+    Number,
+    OneOf,
+    Shape,
+    Span,
+    Static,
+    Streamed,
+    Text,
+)
+from .memory_map import LENGTH, START
+from .outputs import Collected, Receiver
+from .tree import Buffer
+
+Words = NDArray[np.int64]
+
+
+def numbers(shape: Number, words: Words) -> NDArray[Any]:
+    return words.view(np.float64) if shape.kind == "float" else words
+
+
+def strings(shape: Shape, columns: Sequence[Words], labels: list[str]) -> Words:
+    """Indices into `labels`, which gains the strings of the data that it lacks."""
+    if isinstance(shape, Choice):
+        return columns[0]
+    known = {label: number for number, label in enumerate(labels)}
+    texts = map(_text, columns[0].tolist(), columns[1].tolist())
+    codes = np.fromiter((known.setdefault(text, len(known)) for text in texts), np.int64, len(columns[0]))
+    labels[:] = known
+    return codes
+
+
+def _text(address: int, size: int) -> str:
+    return ctypes.string_at(address, size).decode(errors="replace") if size else ""
+
+
+def _grouped(shapes: Sequence[Shape], slots: Sequence[Any]) -> Iterator[tuple[Shape, Sequence[Any]]]:
+    start = 0
+    for shape in shapes:
+        yield shape, slots[start : start + len(shape.kinds)]
+        start += len(shape.kinds)
+
+
+def collected(facts: Facts, streams: Callable[[Buffer], Words], stream: Buffer) -> Collected:
+    """All the values in a stream, column by column."""
+
+    def rows(buffer: Buffer) -> tuple[Shape, Words]:
+        shape = facts.outputs.get(buffer, NOTHING)
+        return shape, streams(buffer).reshape(-1, max(1, len(shape.kinds)))
+
+    def decode(shape: Shape, words: Words) -> Collected:
+        columns = list(words.T)
+        match shape:
+            case Number():
+                values = numbers(shape, np.ascontiguousarray(columns[0]))
+                return outputs.Numbers(values != 0 if shape.kind == "bool" else values)
+            case Choice() | Text():
+                labels = list(facts.labels)
+                return outputs.Strings([labels[code] for code in strings(shape, columns, labels).tolist()])
+            case Item(place):
+                return outputs.Items(place, np.ascontiguousarray(columns[0]))
+            case Bundle(_, items, keys):
+                parts = (decode(item, words[:, list(slots)]) for item, slots in _grouped(items, range(len(columns))))
+                return outputs.Fields(len(words), dict(zip(keys or (), parts, strict=True)))
+            case Streamed(buffer):
+                item, table = rows(buffer)
+                counts = np.ascontiguousarray(columns[1])
+                starts = columns[0] // table.shape[1] - (np.cumsum(counts) - counts)
+                return outputs.Nested(counts, decode(item, table[np.repeat(starts, counts) + np.arange(counts.sum())]))
+            case OneOf(members):
+                tags, contents = np.zeros(len(words), np.int64), []
+                for number, member in enumerate(members):
+                    chosen = columns[0] == facts.tag(member)
+                    tags[chosen] = number
+                    contents.append(decode(member, words[chosen][:, shape.positions(member)]))
+                return outputs.Mixed(tags, tuple(contents))
+        return outputs.Nones(len(words))
+
+    return decode(*rows(stream))
+
+
+class Arguments:
+    """Makes the Python objects for one call of the interpreter."""
+
+    def __init__(
+        self, facts: Facts, receiver: Receiver, array: Callable[[Buffer], Any], heap: Callable[[], Words]
+    ) -> None:
+        self.facts, self.receiver, self.array, self.heap = facts, receiver, array, heap
+        self.labels = list(facts.labels)
+        self.copies: list[tuple[Any, Any]] = []
+
+    def unchanged(self) -> bool:
+        """The function got copies of lists and dicts, so the kernel would not see a change."""
+        return all(_entries(given) == before for given, before in self.copies)
+
+    def decode(self, shape: Shape, words: Sequence[int]) -> Any:
+        value = self._decode(shape, words)
+        if isinstance(value, list | dict) and not isinstance(shape, Static):
+            self.copies.append((value, _entries(value)))
+        return value
+
+    def _decode(self, shape: Shape, words: Sequence[int]) -> Any:
+        match shape:
+            case Number():
+                return shape.cls(numbers(shape, np.array(words[:1], np.int64)).item())
+            case Static():
+                return shape.object
+            case Choice():
+                return self.labels[words[0]]
+            case Text():
+                return _text(*words)
+            case Item(place):
+                return self.receiver.record(place, words[0])
+            case OneOf(members):
+                (member,) = (member for member in members if self.facts.tag(member) == words[0])
+                return self._decode(member, [words[at] for at in shape.positions(member)])
+            case Span():
+                return self._span(shape, range(words[0], words[0] + words[1] * words[2], words[2]))
+            case Local():
+                item = self.facts.item_shape(shape) or NOTHING
+                start, length, width = self.heap()[words[0] + START], self.heap()[words[0] + LENGTH], len(item.kinds)
+                table = self.heap()[start : start + length * width].reshape(length, width).tolist()
+                return (shape.python_class or list)(self.decode(item, row) for row in table)
+            case Bundle():
+                return _bundle(shape, [self.decode(*part) for part in _grouped(shape.items, words)])
+        return UNBOUND
+
+    def _span(self, shape: Span, indices: range) -> Any:
+        content = shape.content
+        if isinstance(content, Place):
+            return self.receiver.items(content, np.array(indices, np.int64))
+        if content is None:
+            return indices
+        rows = self.array(content.buffer).reshape(-1, *content.shape)[np.array(indices, np.int64)]
+        if isinstance(content.element, Choice):
+            return shape.cls(self.labels[code] for code in rows)
+        if shape.python_class is not np.ndarray:
+            return (shape.python_class or list)(rows.tolist())
+        rows = rows.astype(content.element.cls)
+        rows.flags.writeable = False
+        return rows
+
+
+def _entries(container: Any) -> list[Any]:
+    return [(key, id(container[key])) for key in (container if isinstance(container, dict) else range(len(container)))]
+
+
+def _bundle(shape: Bundle, items: list[Any]) -> Any:
+    if shape.cls is Template:
+        return items[0].format(*items[1:])
+    if shape.keys is None:
+        return (list if shape.cls is DictView else shape.cls)(items)
+    named = {key: item for key, item in zip(shape.keys, items, strict=True) if item is not UNBOUND}
+    return named if shape.cls is dict else shape.cls(**named)

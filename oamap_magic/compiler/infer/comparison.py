@@ -1,0 +1,274 @@
+"""Truth, identity, equality, order and membership, for every type."""
+
+from enum import Enum
+from functools import partial
+from types import BuiltinFunctionType, FunctionType, ModuleType
+
+import numpy as np
+
+from ...errors import CompileError
+from ...plur.layout import Unreadable, Values
+from ...plur.types import Type
+from .. import prelude
+from ..operations import COMPARISONS
+from ..tree import FALSE, TRUE, ZERO, Atom, Const
+from . import data, numbers, sequences, strings
+from .flow import Flow
+from .iteration import complete
+from .notebook import derived, evaluate, is_constant, lift, lower
+from .values import (
+    BOOL,
+    NOTHING,
+    UNBOUND,
+    Bundle,
+    Formatted,
+    Item,
+    Local,
+    Number,
+    Shape,
+    Span,
+    Static,
+    Transient,
+    Value,
+    constant,
+    is_data_list,
+    is_sequence,
+    is_string,
+    members,
+    number,
+)
+
+# Comparing records reads every field.
+WIDEST_RECORD = 200
+# Keys beyond this many are found by bisection, not one test each.
+FEW_KEYS = 8
+_BY_IDENTITY = (type(None), type, FunctionType, BuiltinFunctionType, ModuleType)
+
+
+def truth(t: Flow, value: Value) -> Atom:
+    def one(member: Value) -> Value:
+        shape = member.shape
+        if isinstance(shape, Number):
+            return number(numbers.cast(t, member.atom, "bool"))
+        if is_string(shape):
+            return number(strings.is_filled(t, member))
+        if shape.cls is np.ndarray or isinstance(shape, Formatted):
+            t.refuse(f"The truth of {member.describe()} is not compiled. Test its len().")
+        if isinstance(shape, Span | Local) or (
+            isinstance(shape, Bundle) and issubclass(shape.cls, tuple | list | dict | set)
+        ):
+            return number(t.op(">", sequences.length(t, member), ZERO))
+        if isinstance(shape, Static) and isinstance(shape.object, (*_BY_IDENTITY, int, Enum)):
+            return constant(bool(shape.object))
+        if hasattr(shape.cls, "__bool__") or hasattr(shape.cls, "__len__"):
+            t.refuse(f"The truth of {member.describe()} is not compiled.")
+        return constant(True)
+
+    return t.split(value, one).atom
+
+
+def identical(t: Flow, a: Value, b: Value) -> Atom:
+    for one, other in ((a, b), (b, a)):
+        if isinstance(one.shape, Static) and _has_identity(one.shape):
+            return t.is_one_of(other, one.shape.__eq__)
+    return t.split_all([a, b], lambda x, y: number(_identical(t, x, y))).atom
+
+
+def _has_identity(shape: Static) -> bool:
+    """Whether no other kind of value can stand for the same object."""
+    return shape.cls is object or isinstance(shape.object, (*_BY_IDENTITY, Enum))
+
+
+def _identical(t: Flow, a: Value, b: Value) -> Atom:
+    x, y = a.shape, b.shape
+    if isinstance(x, Item) and isinstance(y, Item):
+        return t.op("==", a.atom, b.atom) if x.place is y.place else FALSE
+    if isinstance(x, Static) and isinstance(y, Static) and x.cls is not int:
+        return Const(x == y)
+    if x == y == BOOL or (isinstance(x, Local) and isinstance(y, Local) and x.cls is y.cls is list):
+        return t.op("==", a.atom, b.atom)
+    if x.cls is y.cls and isinstance(x, Item) == isinstance(y, Item):
+        t.refuse(f"Whether {a.describe()} 'is' another depends on the interpreter. Compare with ==.")
+    _refuse_foreign(t, "is", a, b)
+    return FALSE
+
+
+def _refuse_foreign(t: Flow, name: str, *values: Value) -> None:
+    """An object of the notebook may be a proxy, or compare in a way of its own."""
+    for value in values:
+        shape = value.shape
+        foreign = isinstance(shape, Static) and not _has_identity(shape) and shape.cls is not int
+        if foreign or isinstance(shape, Transient) or shape.cls is np.ndarray:
+            t.refuse(f"{name!r} on {value.describe()} is not compiled. Compare the numbers in it.")
+
+
+def compare(t: Flow, name: str, a: Value, b: Value) -> Value:
+    return t.split_all([a, b], partial(_compare, t, name))
+
+
+def _compare(t: Flow, name: str, a: Value, b: Value) -> Value:
+    x, y = a.shape, b.shape
+    if numbers.is_numeric(x) and numbers.is_numeric(y):
+        return numbers.compare(t, name, a, b)
+    if is_string(x) and is_string(y):
+        return strings.compare(t, name, a, b)
+    if all(isinstance(shape, Static) and isinstance(shape.object, Type | Enum) for shape in (x, y)):
+        return evaluate(t, COMPARISONS[name][1], [a, b], {})
+    _refuse_foreign(t, name, a, b)
+    if any(isinstance(one, Number) and one.numpy and is_sequence(other) for one, other in ((x, y), (y, x))):
+        t.refuse("NumPy would compare this number with each item. Use a comprehension.")
+    if name in ("==", "!="):
+        equal = _equal(t, a, b)
+        return number(equal if name == "==" else t.op("not", equal))
+    if _family(x) is not _family(y) or _family(x) not in (list, tuple):
+        records = isinstance(x, Item) or isinstance(y, Item)
+        fix = " Records have no order: compare a field, or pass key=, as in key=lambda x: x.pt." if records else ""
+        t.mismatch(f"{name!r} does not work between {a.describe()} and {b.describe()}.{fix}")
+    if isinstance(x, Bundle) and isinstance(y, Bundle):
+        return _order_items(t, name, a.items, b.items)
+    return t.call(prelude.ordered, a, b, fresh(x, y), lift(t, COMPARISONS[name][1]))
+
+
+def _family(shape: Shape) -> type | None:
+    if not is_sequence(shape):
+        return None
+    return list if is_data_list(shape) else tuple if issubclass(shape.cls, tuple) else shape.cls
+
+
+def fresh(*shapes: Shape) -> Value:
+    return constant(any(is_data_list(shape) or shape.cls is np.ndarray for shape in shapes))
+
+
+def _order_items(t: Flow, name: str, left: list[Value], right: list[Value]) -> Value:
+    if not left or not right:
+        return constant(COMPARISONS[name][1](len(left), len(right)))
+
+    def decide(a: Value, b: Value) -> Value:
+        # As in Python, a record or None is an error only when the items before it tie.
+        if any(isinstance(own.shape, Item) or own.shape == NOTHING for own in (a, b)):
+            t.fail(TypeError, "records have no order: pass key=")
+        return _compare(t, name, a, b)
+
+    return t.branch(
+        same(t, left[0], right[0]),
+        lambda: _order_items(t, name, left[1:], right[1:]),
+        lambda: t.split_all([left[0], right[0]], decide),
+    )
+
+
+def same(t: Flow, a: Value, b: Value, is_fresh: bool = False) -> Atom:
+    """Equality inside a container, where Python first asks whether the two are one object."""
+
+    def one(x: Value, y: Value) -> Value:
+        if isinstance(x.shape, Number) and isinstance(y.shape, Number) and not is_fresh:
+            message = "Two NaNs are compared inside a container, where the answer depends on their being one object."
+            t.check(t.any_of(numbers.not_nan(t, x.atom), numbers.not_nan(t, y.atom)), CompileError, message)
+        if is_fresh and isinstance(x.shape, Bundle) and isinstance(y.shape, Bundle):
+            return number(_equal(t, x, y, is_fresh))
+        return number(truth(t, _compare(t, "==", x, y)))
+
+    return t.split_all([a, b], one).atom
+
+
+def _equal(t: Flow, a: Value, b: Value, is_fresh: bool = False) -> Atom:
+    x, y = a.shape, b.shape
+    if isinstance(x, Item) and isinstance(y, Item):
+        return _equal_records(t, a, b)
+    if isinstance(x, Bundle) and isinstance(y, Bundle):
+        return _equal_bundles(t, a, b, is_fresh)
+    if _family(x) is not None and _family(x) is _family(y):
+        return t.call(prelude.equal, a, b, fresh(x, y)).atom
+    for shape in (x, y):
+        _require_plain_equality(t, shape)
+    return Const(isinstance(x, Static) and x == y)
+
+
+def _require_plain_equality(t: Flow, shape: Shape) -> None:
+    if isinstance(shape, Bundle) and shape.cls not in (tuple, list, dict):
+        method = shape.cls.__eq__
+        generated = isinstance(method, FunctionType) and method.__code__.co_filename == "<string>"
+        fields = getattr(shape.cls, "__dataclass_fields__", {}).values()
+        if not (generated or method is tuple.__eq__) or not all(field.compare for field in fields):
+            t.refuse(f"== on {shape.describe()} is not compiled. Compare the numbers in it.")
+
+
+def _equal_bundles(t: Flow, a: Value, b: Value, is_fresh: bool) -> Atom:
+    for value in (a, b):
+        _require_plain_equality(t, value.shape)
+    if (_family(a.shape) or a.shape.cls) is not (_family(b.shape) or b.shape.cls) or len(a.items) != len(b.items):
+        return FALSE
+    if a.shape.cls is not dict:
+        return _all_same(t, list(zip(a.items, b.items, strict=True)), is_fresh)
+    left, right = complete(t, a).entries, complete(t, b).entries
+    return _all_same(t, [(left[key], right[key]) for key in left], False) if left.keys() == right.keys() else FALSE
+
+
+def _all_same(t: Flow, pairs: list[tuple[Value, Value]], is_fresh: bool) -> Atom:
+    if not pairs:
+        return TRUE
+    first = same(t, *pairs[0], is_fresh)
+    return t.branch(first, lambda: number(_all_same(t, pairs[1:], is_fresh)), lambda: constant(False)).atom
+
+
+def _equal_records(t: Flow, a: Value, b: Value) -> Atom:
+    left, right = a.shape.place, b.shape.place  # type: ignore[attr-defined]
+    fields = left.node.fields
+    if fields.keys() != right.node.fields.keys():
+        return FALSE
+    if len(fields) > WIDEST_RECORD or any(isinstance(node, Unreadable) for node in fields.values()):
+        t.refuse(f"== would have to read all {len(fields)} fields of {left.label}. Use 'is', or compare some fields.")
+
+    def by_value() -> Value:
+        # Numbers first: they need no branches.
+        names = sorted(fields, key=lambda name: not isinstance(fields[name], Values))
+        pairs = ((data.read(t, left.field(n), a.atom), data.read(t, right.field(n), b.atom)) for n in names)
+        return number(t.all_of(*(same(t, x, y, is_fresh=True) for x, y in pairs)))
+
+    return t.branch(_identical(t, a, b), lambda: constant(True), by_value).atom
+
+
+def contains(t: Flow, container: Value, wanted: Value) -> Atom:
+    def one(whole: Value) -> Value:
+        shape = whole.shape
+        if is_string(shape):
+            return t.split(wanted, partial(strings.contains, t, whole))
+        if isinstance(shape, Bundle) and shape.cls in (dict, set):
+            return number(_has_key(t, whole, wanted))
+        if isinstance(shape, Bundle) and is_sequence(shape) and all(isinstance(own, Number) for own in shape.items):
+            return number(t.any_of(*(same(t, item, wanted) for item in whole.items)))
+        if isinstance(shape, Item):
+            t.mismatch(f"'in' does not work on {whole.describe()}. Use hasattr.")
+        if shape.cls is np.ndarray and shape.content.shape:  # type: ignore[attr-defined]
+            t.refuse("'in' is compiled only for arrays of one dimension.")
+        return t.call(prelude.contains, whole, wanted, fresh(shape))
+
+    return t.split(container, one).atom
+
+
+def is_key(t: Flow, key: object, wanted: Value) -> Atom:
+    for shape in members(t.narrowed(wanted).shape):
+        if isinstance(shape, Item) or _family(shape) is list or shape.cls is dict:
+            t.refuse(f"{sequences.capital(shape.describe())} cannot be the key of a dict or a set.")
+    return same(t, lift(t, key), wanted)
+
+
+def key_position(t: Flow, whole: Value, wanted: Value) -> Atom | None:
+    """Where a number is among the sorted integer keys of a big dict or set of the notebook; None if it is not one."""
+    original = t.originals.get(whole)
+    if not isinstance(original, dict | set | frozenset) or len(original) <= FEW_KEYS:
+        return None
+    if not isinstance(t.narrowed(wanted).shape, Number) or any(type(key) is not int for key in original):
+        return None
+    return t.call(prelude.position_in, derived(t, whole, "keys", sorted), wanted).atom
+
+
+def _has_key(t: Flow, whole: Value, wanted: Value) -> Atom:
+    if (position := key_position(t, whole, wanted)) is not None:
+        return t.op(">=", position, ZERO)
+    if whole.shape.cls is set:
+        keys = [lower(t, item) for item in whole.items] if is_constant(t, whole) else None
+        if keys is None:
+            return t.any_of(*(same(t, item, wanted) for item in whole.items))
+        return t.any_of(*(is_key(t, key, wanted) for key in keys))
+    present = {key: t.is_one_of(item, lambda own: own != UNBOUND) for key, item in whole.entries.items()}
+    return t.any_of(*(t.all_of(is_key(t, key, wanted), present[key]) for key in present))

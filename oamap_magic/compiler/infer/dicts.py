@@ -1,0 +1,103 @@
+"""Dicts with constant keys, which are bundles of values and leave no trace at run time."""
+
+import ast
+from functools import partial
+from typing import Any
+
+from ...errors import did_you_mean
+from ..tree import TRUE, ZERO
+from . import comparison, sequences, strings
+from .flow import Flow, Thunk
+from .iteration import complete
+from .notebook import derived, is_constant, lift, lower, required
+from .values import NONE, UNBOUND, DictView, Value, bundle, dictionary
+
+
+def lookup(t: Flow, whole: Value, key: Value, default: Value | None = None) -> Value:
+    entries = whole.entries
+
+    def missing() -> Value:
+        if default is None:
+            t.fail(KeyError, "the key is not in the dict")
+        return default
+
+    def found(value: Value) -> Value:
+        return t.branch(t.is_one_of(value, UNBOUND.__eq__), missing, lambda: t.narrowed(value))
+
+    if is_constant(t, key) and key.shape.cls.__hash__ is not None:
+        wanted = lower(t, key)
+        if wanted in entries:
+            return found(entries[wanted])
+        if default is None and isinstance(wanted, str):
+            t.mismatch(f"The dict has no key {wanted!r}.{did_you_mean(wanted, map(str, entries))}")
+        return missing()
+    if (position := comparison.key_position(t, whole, key)) is not None:
+        values = derived(t, whole, "values", lambda original: [original[own] for own in sorted(original)])
+        return t.branch(t.op(">=", position, ZERO), lambda: sequences.item(t, values, position), missing)
+    if len(entries) > 64:
+        t.refuse("A dict this big can take a varying key only if all its keys are integers.")
+    cases: list[tuple[Any, Thunk]] = [
+        (partial(comparison.is_key, t, own, key), partial(found, value)) for own, value in entries.items()
+    ]
+    return t.cases([*cases, (lambda: TRUE, missing)], exact=False)
+
+
+def method(t: Flow, whole: Value, name: str, arguments: list[Value], keywords: dict[str, Value]) -> Value:
+    if name == "get" and 1 <= len(arguments) <= 2 and not keywords:
+        return lookup(t, whole, arguments[0], arguments[1] if arguments[1:] else NONE)
+    if name not in ("keys", "values", "items") or arguments or keywords:
+        t.refuse(f"dict.{name} is not compiled in this form. Dicts have get, keys, values and items.")
+    pairs = [(lift(t, key), value) for key, value in complete(t, whole).entries.items()]
+    return bundle(
+        [{"keys": key, "values": value, "items": bundle([key, value])}[name] for key, value in pairs], DictView
+    )
+
+
+def with_entry(t: Flow, whole: Value, key: Value, value: Value) -> Value:
+    key = t.narrowed(key)
+    if strings.is_few(key):
+        return t.each_string(key, lambda string: dictionary(whole.entries | {string: value}))
+    if is_constant(t, key):
+        return dictionary(whole.entries | {required(t, key, "The key"): value})
+    t.refuse("The key that is assigned to must be a constant. Use a list, with the number as the index.")
+
+
+def is_unshared(function: ast.AST, name: str, may_yield: bool) -> bool:
+    """Whether a variable is the only way to its dict, so that assigning an entry may rebind the variable."""
+    parents = {child: node for node in ast.walk(function) for child in ast.iter_child_nodes(node)}
+
+    def assigned_in(loop: ast.AST) -> list[ast.Subscript]:
+        stores = (
+            node for node in ast.walk(loop) if isinstance(node, ast.Subscript) and isinstance(node.ctx, ast.Store)
+        )
+        return [node for node in stores if isinstance(node.value, ast.Name) and node.value.id == name]
+
+    def harmless(use: ast.expr) -> bool:
+        match parents[use]:
+            case ast.Assign(targets=[target], value=ast.Dict() | ast.DictComp()):
+                return target is use
+            case ast.Subscript(value=value) | ast.Attribute(value=value, attr="get"):
+                return value is use
+            case ast.Attribute(attr="keys" | "values" | "items") as method:
+                return harmless(parents[method]) and not assigned_in(parents[parents[method]])  # type: ignore[arg-type]
+            case ast.For(target=target) as loop:
+                return all(
+                    ast.dump(own.slice) == ast.dump(target).replace("Store", "Load") for own in assigned_in(loop)
+                )
+            case ast.Call(
+                func=ast.Name(id="len" | "sum" | "min" | "max" | "sorted" | "list" | "any" | "all" | "print")
+            ):
+                return True
+            case ast.Yield():
+                return may_yield
+            case ast.Dict(keys=keys, values=values):
+                return keys[values.index(use)] is None if use in values else False
+            case ast.comprehension() as clause:
+                return not isinstance(parents[clause], ast.GeneratorExp)
+            case ast.Return() | ast.Compare() | ast.If() | ast.UnaryOp():
+                return True
+        return False
+
+    names = [node for node in ast.walk(function) if isinstance(node, ast.Name) and node.id == name]
+    is_argument = any(isinstance(node, ast.arg) and node.arg == name for node in ast.walk(function))
+    return not is_argument and any(isinstance(node.ctx, ast.Store) for node in names) and all(map(harmless, names))

@@ -1,0 +1,148 @@
+"""What only later code can tell: the types at the heads of loops and in local lists.
+
+The function is translated with what is known so far. If that teaches anything new, the result is
+thrown away and it is translated again. Facts only widen, so this ends.
+"""
+
+from collections.abc import Hashable
+from typing import Any
+
+from ...errors import CompileError
+from .values import (
+    AMBIGUOUS,
+    FLOAT,
+    INT,
+    TEXT,
+    UNBOUND,
+    Bundle,
+    Choice,
+    Local,
+    OneOf,
+    Shape,
+    Transient,
+    is_string,
+    members,
+)
+
+
+class Facts:
+    def __init__(self) -> None:
+        self.changed = False
+        self.carried: dict[int, dict[tuple[int, str], Shape]] = {}
+        """For each loop, the variables that it changes."""
+        self.outputs: dict[Hashable, Any] = {}
+        self.labels: dict[str, int] = {}
+        self.buffers: dict[Hashable, Any] = {}
+        """Types name buffers, so these last as long as the types do."""
+        self.kept: dict[Hashable, Any] = {}
+        """Objects made while compiling, which must be the same ones in the next round."""
+        self.sources: dict[str, list[str]] = {}
+        self._sites: dict[Hashable, int] = {}
+        self._tags: dict[Shape, int] = {}
+        self._merged: dict[int, int] = {}
+        self._items: dict[int, Shape] = {}
+        self._mutable: set[int] = set()
+
+    def site(self, *path: Hashable) -> int:
+        """A number for a spot in the inlined code, the same in every round."""
+        return self._sites.setdefault(path, len(self._sites))
+
+    def tag(self, member: Shape) -> int:
+        """One number a type, in whichever union, so that widening a union leaves its tag alone."""
+        return self._tags.setdefault(member, len(self._tags))
+
+    def cell(self, cell: int) -> int:
+        while cell in self._merged:
+            cell = self._merged[cell]
+        return cell
+
+    def item_shape(self, shape: Local) -> Shape | None:
+        """None while nothing has been put in the list."""
+        return self._items.get(self.cell(shape.cell))
+
+    def admit(self, shape: Local, item: Shape) -> Shape:
+        """Widen a list's item type to hold this one too."""
+        old = self.item_shape(shape)
+        new = item if old is None else self.unify(old, item)
+        if new != old:
+            self._items[self.cell(shape.cell)] = new
+            self.changed = True
+        return new
+
+    def is_mutable(self, shape: Local) -> bool:
+        return self.cell(shape.cell) in self._mutable
+
+    def mutate(self, shape: Local) -> None:
+        if not self.is_mutable(shape):
+            self._mutable.add(self.cell(shape.cell))
+            self.changed = True
+
+    def unify(self, a: Shape, b: Shape, exact: bool = False) -> Shape:
+        """The type that holds both. An int and a float become float, unless `exact` or already told apart."""
+        if a == b:
+            return a
+        if any(isinstance(shape, Transient) or shape == AMBIGUOUS for shape in (a, b)):
+            return AMBIGUOUS
+        exact = exact or any(INT in members(shape) and FLOAT in members(shape) for shape in (a, b))
+        found = list(members(a))
+        for member in members(b):
+            if member in found:
+                continue
+            for at, other in enumerate(found):
+                if self.alike(other, member, exact):
+                    found[at] = self._widen(other, member, exact)
+                    break
+            else:
+                found.append(member)
+        return found[0] if len(found) == 1 else OneOf(tuple(found))
+
+    def alike(self, a: Shape, b: Shape, exact: bool = False) -> bool:
+        """Whether one type can stand for both, with no tag."""
+        if isinstance(a, Bundle) and isinstance(b, Bundle):
+            if a.cls is dict and b.cls is dict:
+                return _joint_keys(a, b) is not None
+            return a.cls is b.cls and len(a.items) == len(b.items) and a.keys == b.keys
+        if isinstance(a, Local) and isinstance(b, Local):
+            return a.python_class is b.python_class
+        return (is_string(a) and is_string(b)) or (not exact and {a, b} == {INT, FLOAT})
+
+    def _widen(self, a: Shape, b: Shape, exact: bool) -> Shape:
+        if isinstance(a, Bundle) and isinstance(b, Bundle):
+            return self._widen_bundle(a, b, exact)
+        if isinstance(a, Local) and isinstance(b, Local):
+            self._share_cell(a, b)
+            return a
+        if isinstance(a, Choice) and isinstance(b, Choice):
+            return Choice(a.strings | b.strings)
+        return TEXT if is_string(a) else FLOAT
+
+    def _widen_bundle(self, a: Bundle, b: Bundle, exact: bool) -> Shape:
+        if a.cls is dict:
+            keys = _joint_keys(a, b) or ()
+            left, right = (dict(zip(side.keys or (), side.items, strict=True)) for side in (a, b))
+            pairs = [(left.get(key, UNBOUND), right.get(key, UNBOUND)) for key in keys]
+            return Bundle(dict, tuple(self.unify(x, y, exact) for x, y in pairs), keys)
+        return Bundle(a.cls, tuple(self.unify(x, y, exact) for x, y in zip(a.items, b.items, strict=True)), a.keys)
+
+    def _share_cell(self, a: Local, b: Local) -> None:
+        if self.cell(a.cell) == self.cell(b.cell):
+            return
+        item, mutable = self.item_shape(b), self.is_mutable(b)
+        self._merged[self.cell(b.cell)] = self.cell(a.cell)
+        self.changed = True
+        if mutable:
+            self.mutate(a)
+        if item is not None:
+            self.admit(a, item)
+
+
+def _joint_keys(a: Bundle, b: Bundle) -> tuple[Any, ...] | None:
+    """The keys of both dicts, or None if they hold the ones they share in different orders."""
+    left, right = a.keys or (), b.keys or ()
+    if [repr(key) for key in left if key in right] != [repr(key) for key in right if key in left]:
+        return None
+    return (*left, *(key for key in right if key not in left))
+
+
+class Mismatch(CompileError):
+    """Python would raise here too. For one member of a union that is a run-time error and not a refusal."""

@@ -1,0 +1,79 @@
+"""Local lists, in a scratch heap of 8-byte words that is emptied for each event.
+
+A list is the position of three words: where its items start, how many there are, and how many fit.
+"""
+
+from ..tree import ONE, ZERO, Atom, Buffer, Const, Kind
+from .flow import Flow
+from .numbers import cast
+from .values import AMBIGUOUS, Local, Shape, Value, is_transient, parts
+
+FULL = "this event's local lists need more memory than there is"
+
+
+def heap(t: Flow, kind: Kind = "int") -> Buffer:
+    return t.buffer("heap_floats", "float", "heap") if kind == "float" else t.buffer("heap", "int", "heap")
+
+
+def new_list(t: Flow, python_class: type | None = list) -> Value:
+    with t.at("list"):
+        shape = Local(t.facts.cell(t.site), python_class)
+    header = t.op("new_list", heap(t), _width(t, shape))
+    t.check(t.op("!=", header, ZERO), MemoryError, FULL)
+    return Value(shape, (t.bounded(header),))
+
+
+def length(t: Flow, local: Value) -> Atom:
+    return t.bounded(t.op("fetch", heap(t), t.op("+", local.atom, ONE)))
+
+
+def set_length(t: Flow, local: Value, count: Atom) -> None:
+    t.do("store", heap(t), t.op("+", local.atom, ONE), count)
+
+
+def append(t: Flow, local: Value, item: Value) -> None:
+    item = _admit(t, local, item)
+    position = t.op("new_item", heap(t), local.atom, _width(t, local.shape))
+    t.check(t.op("!=", position, ZERO), MemoryError, FULL)
+    _store(t, t.bounded(position), item)
+
+
+def get(t: Flow, local: Value, index: Atom) -> Value:
+    assert isinstance(local.shape, Local)
+    shape = t.facts.item_shape(local.shape)
+    if shape is None:
+        t.fail(IndexError, "list index out of range")
+    position = _position(t, local, index)
+    words = (t.op("fetch", heap(t, kind), t.op("+", position, Const(n))) for n, kind in enumerate(shape.kinds))
+    return Value(shape, tuple(cast(t, word, kind) for word, kind in zip(words, shape.kinds, strict=True)))
+
+
+def put(t: Flow, local: Value, index: Atom, item: Value) -> None:
+    _store(t, _position(t, local, index), _admit(t, local, item))
+
+
+def _admit(t: Flow, local: Value, item: Value) -> Value:
+    assert isinstance(local.shape, Local)
+    item = t.narrowed(item)
+    if is_transient(item.shape) or AMBIGUOUS in parts(item.shape):
+        t.refuse(f"A list cannot hold {item.describe()}. Use a tuple.")
+    shape = t.facts.admit(local.shape, item.shape)
+    if sum(1 for _ in parts(shape)) > 400:
+        t.refuse("The type of this list's items grows without end.")
+    return t.convert(item, shape)
+
+
+def _width(t: Flow, shape: Shape) -> Const:
+    assert isinstance(shape, Local)
+    item = t.facts.item_shape(shape)
+    return Const(0 if item is None else len(item.kinds))
+
+
+def _position(t: Flow, local: Value, index: Atom) -> Atom:
+    return t.op("+", t.op("fetch", heap(t), local.atom), t.op("*", index, _width(t, local.shape)))
+
+
+def _store(t: Flow, position: Atom, item: Value) -> None:
+    for offset, slot in enumerate(item.slots):
+        word = cast(t, slot, "int") if slot.kind == "bool" else slot
+        t.do("store", heap(t, word.kind), t.op("+", position, Const(offset)), word)

@@ -1,0 +1,121 @@
+"""Binary operators and subscripts, sent on by the types of their operands."""
+
+from functools import partial
+from types import FunctionType
+
+import numpy as np
+
+from ...physics import fourvector
+from .. import prelude
+from ..operations import ARITHMETIC
+from . import attributes, dicts, numbers, sequences, strings
+from .flow import Flow
+from .notebook import evaluate, is_constant, required
+from .values import (
+    Bundle,
+    Choice,
+    DictView,
+    Item,
+    Number,
+    Shape,
+    Static,
+    Value,
+    bundle,
+    is_data_list,
+    is_sequence,
+    is_string,
+    members,
+    number,
+)
+
+_METHODS = {"+": "add", "-": "sub", "*": "mul", "/": "truediv", "//": "floordiv", "%": "mod", "**": "pow"}
+
+
+def binary(t: Flow, name: str, a: Value, b: Value) -> Value:
+    if name == "+" and all(_is_particle(t, value) for value in (a, b)):
+        # One call that takes each union apart by itself is smaller than a call for each pair of members.
+        return t.call(fourvector.add, a, b)
+    return t.split_all([a, b], partial(_binary, t, name))
+
+
+def _is_particle(t: Flow, value: Value) -> bool:
+    return all(isinstance(shape, Item) for shape in members(t.narrowed(value).shape))
+
+
+def _binary(t: Flow, name: str, a: Value, b: Value) -> Value:
+    x, y = a.shape, b.shape
+    if numbers.is_numeric(x) and numbers.is_numeric(y):
+        return numbers.arithmetic(t, name, a, b)
+    for own, other, prefix in ((a, b, ""), (b, a, "r")):
+        if isinstance(own.shape, Item) and name == "+":
+            return t.call(fourvector.add, a, b)
+        method = getattr(own.shape.cls, f"__{prefix}{_METHODS.get(name)}__", None)
+        if isinstance(method, FunctionType) and isinstance(own.shape, Bundle | Static):
+            result = t.call(method, own, other)
+            if result.shape != Static(NotImplemented):
+                return result
+    if np.ndarray in (x.cls, y.cls) or any(isinstance(s, Number) and s.numpy and s.kind == "float" for s in (x, y)):
+        t.refuse("Arithmetic on whole arrays is not compiled. Loop over the items.")
+    if is_string(x) or is_string(y):
+        result = strings.for_constants(t, ARITHMETIC[name][1], [a, b])
+        return result or t.refuse("Strings that vary cannot be built in compiled code. Yield the number itself.")
+    if name == "|" and all(isinstance(shape, Static) for shape in (x, y)):
+        return evaluate(t, ARITHMETIC[name][1], [a, b], {})
+    if name == "+" and _kind(x) is not None and _kind(x) is _kind(y):
+        if isinstance(x, Bundle) and isinstance(y, Bundle) and _kind(x) is tuple:
+            return bundle(a.items + b.items)
+        return sequences.as_class(
+            t.call(prelude.joined, a, b), None if is_data_list(x) and is_data_list(y) else _kind(x)
+        )
+    for many, times in ((a, b), (b, a)):
+        if name == "*" and _kind(many.shape) and not is_data_list(many.shape) and times.shape.cls in (int, bool):
+            if isinstance(many.shape, Bundle) and _kind(many.shape) is tuple and is_constant(t, times):
+                return bundle(many.items * min(required(t, times, "The count"), 10_000))
+            return sequences.as_class(t.call(prelude.repeated, many, number(times.atom)), _kind(many.shape))
+    if any(isinstance(shape, Bundle | Static) and shape.cls not in (tuple, list, type(None)) for shape in (x, y)):
+        t.refuse(f"{name!r} is not compiled for {a.describe()} and {b.describe()}.")
+    t.mismatch(f"{name!r} does not work between {a.describe()} and {b.describe()}.")
+
+
+def _kind(shape: Shape) -> type | None:
+    """Sequences of one kind can be joined."""
+    if not is_sequence(shape) or shape.cls in (range, DictView):
+        return None
+    return tuple if issubclass(shape.cls, tuple) else list
+
+
+def unary(t: Flow, name: str, value: Value) -> Value:
+    def one(member: Value) -> Value:
+        if numbers.is_numeric(member.shape):
+            return numbers.unary(t, name, member)
+        method = getattr(
+            member.shape.cls, {"-": "__neg__", "+": "__pos__", "abs": "__abs__"}.get(name, "__invert__"), None
+        )
+        if isinstance(method, FunctionType):
+            return t.call(method, member)
+        (t.mismatch if method is None else t.refuse)(f"{name} needs a number, not {member.describe()}.")
+
+    return t.split(value, one)
+
+
+def subscript(t: Flow, value: Value, index: Value) -> Value:
+    def one(whole: Value) -> Value:
+        shape, key = whole.shape, t.narrowed(index)
+        if isinstance(shape, Bundle) and shape.cls is dict:
+            return dicts.lookup(t, whole, key)
+        if isinstance(shape, Item) or (is_data_list(shape) and is_string(key.shape)):
+            if not isinstance(key.shape, Choice):
+                t.refuse(f"A field of {whole.describe()} is chosen by a constant string, not by {key.describe()}.")
+            return t.each_string(key, partial(attributes.field, t, whole))
+        if (is_sequence(shape) and shape.cls is not DictView) or is_string(shape):
+            return sequences.subscript(t, whole, key)
+        method = getattr(shape.cls, "__getitem__", None)
+        if isinstance(shape, Static) and hasattr(shape.cls, "_oamap_fields_"):
+            return evaluate(t, method, [whole, key], {})
+        if method is not None:
+            t.refuse(
+                f"Subscripts of this {whole.describe()} are not compiled. Make it a list, a dict or a NumPy array."
+            )
+        t.mismatch(f"{sequences.capital(whole.describe())} has no items.")
+
+    return t.split(value, one)

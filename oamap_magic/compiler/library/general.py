@@ -1,0 +1,274 @@
+"""Builtins on any type: lengths, conversions, type tests, sorting, and the primitives of the prelude."""
+
+import abc
+import bisect
+import functools
+import operator
+import types
+from functools import partial
+from typing import Any
+
+from ...physics import marks
+from ...plur import types as plur
+from ...plur.place import Place
+from .. import prelude
+from ..infer import attributes, comparison, foreign, heap, numbers, operators, sequences
+from ..infer.iteration import snapshot, unrolled
+from ..infer.notebook import lift, lower, required
+from ..infer.scopes import Scopes
+from ..infer.strings import for_constants
+from ..infer.values import (
+    FLOAT,
+    INT,
+    NONE,
+    NOTHING,
+    Bundle,
+    Choice,
+    DictView,
+    Formatted,
+    Function,
+    Item,
+    Number,
+    OneOf,
+    Shape,
+    Span,
+    Static,
+    Transient,
+    Value,
+    bundle,
+    constant,
+    dictionary,
+    is_data_list,
+    is_string,
+    number,
+)
+from ..operations import ARITHMETIC, COMPARISONS
+from .table import replace, rule
+
+ABSENT = Value(Static(prelude.ABSENT))
+NO = constant(False)
+
+replace(list, prelude.to_list)
+replace(sum, prelude.total)
+replace(any, prelude.any_of)
+replace(all, prelude.all_of)
+replace(functools.reduce, prelude.folded)
+
+for _name, (_, _function) in ARITHMETIC.items():
+    rule(_function)(lambda t, a, b, /, *, _name=_name: operators.binary(t, _name, a, b))
+for _name, (_, _function) in COMPARISONS.items():
+    rule(_function)(lambda t, a, b, /, *, _name=_name: comparison.compare(t, _name, a, b))
+rule(operator.neg)(lambda t, value, /: operators.unary(t, "-", value))
+rule(abs, operator.abs)(lambda t, value, /: operators.unary(t, "abs", value))
+rule(len)(lambda t, value, /: number(sequences.length(t, value)))
+rule(bool)(lambda t, value=NO, /: number(comparison.truth(t, value)))
+rule(divmod)(lambda t, a, b, /: bundle([operators.binary(t, name, a, b) for name in ("//", "%")]))
+rule(pow)(lambda t, base, exp: operators.binary(t, "**", base, exp))
+rule(dict)(lambda t, /, **entries: dictionary(entries))
+rule(print)(lambda t, /, *values, **options: foreign.interpret(t, print, None, list(values), options))
+rule(bisect.bisect_left)(lambda t, a, x: t.call(prelude.bisect, a, x, NO))
+rule(bisect.bisect_right)(lambda t, a, x: t.call(prelude.bisect, a, x, constant(True)))
+
+rule(prelude.item)(lambda t, sequence, index: sequences.item(t, sequence, index.atom))
+rule(prelude.grow)(lambda t, local, value, /: heap.append(t, local, value))
+rule(prelude.put)(lambda t, local, index, value: heap.put(t, local, index.atom, value))
+rule(prelude.shrink)(lambda t, local, length: heap.set_length(t, local, length.atom))
+rule(prelude.same)(lambda t, a, b, fresh: number(comparison.same(t, a, b, lower(t, fresh))))
+rule(prelude.rows)(lambda t, lists, index: bundle([sequences.subscript(t, one, index) for one in lists.items]))
+
+
+@rule(float)
+def _float(t: Scopes, value: Value = constant(0.0), /) -> Value:  # noqa: B008
+    if is_string(value.shape):
+        return for_constants(t, float, [value]) or t.refuse("float() of a string that varies is not compiled.")
+    return number(numbers.as_float(t, value, "float"))
+
+
+@rule(int)
+def _int(t: Scopes, value: Value = constant(0), /) -> Value:  # noqa: B008
+    def one(member: Value) -> Value:
+        if is_string(member.shape):
+            return for_constants(t, int, [member]) or t.refuse("int() of a string that varies is not compiled.")
+        if not numbers.is_numeric(member.shape):
+            t.mismatch(f"int needs a number, not {member.describe()}.")
+        if not member.slots:
+            return member
+        atom = member.atom
+        return number(numbers.to_int(t, atom) if atom.kind == "float" else numbers.cast(t, atom, "int"))
+
+    return t.split(value, one)
+
+
+@rule(str)
+def _str(t: Scopes, value: Value, /) -> Value:
+    if is_string(value.shape):
+        return value
+    return for_constants(t, str, [value]) or Value(Formatted("{0!s}", (value,)))
+
+
+@rule(tuple)
+def _tuple(t: Scopes, values: Value = bundle([]), /) -> Value:  # noqa: B008
+    if isinstance(values.shape, Bundle):
+        return bundle(unrolled(t, values, "The argument"))
+    return sequences.as_class(t.call(prelude.to_list, values), tuple)
+
+
+def _extreme(
+    largest: bool, t: Scopes, first: Value, /, *rest: Value, key: Value = NONE, default: Value = ABSENT
+) -> Value:
+    values = [t.narrowed(value) for value in (first, *rest)]
+    if rest and default != ABSENT:
+        t.mismatch("default= goes only with a single iterable.")
+    if rest and key == NONE and {value.shape for value in values} in ({INT}, {FLOAT}):
+        best = first.atom
+        for value in values[1:]:
+            if best.kind == "int":
+                best = (t.larger if largest else t.smaller)(best, value.atom)
+            else:
+                best = t.op("select", t.op(">" if largest else "<", value.atom, best), value.atom, best)
+        return number(best)
+    return t.call(prelude.extreme, bundle(values) if rest else first, key, default, constant(largest))
+
+
+rule(min)(partial(_extreme, False))
+rule(max)(partial(_extreme, True))
+
+
+@rule(sorted)
+def _sorted(t: Scopes, values: Value, /, *, key: Value = NONE, reverse: Value = NO) -> Value:
+    backwards = numbers.cast(t, numbers.as_index(t, reverse, "reverse"), "bool")
+    return t.call(prelude.sorted_list, snapshot(t, values), key, number(backwards))
+
+
+@rule(prelude.sort_indices)
+def _sort_indices(t: Scopes, keys: Value, order: Value, spare: Value) -> None:
+    shape = t.facts.item_shape(keys.shape)  # type: ignore[arg-type]
+    if isinstance(shape, Number):
+        kind = "float" if shape.kind == "float" else "int"
+        t.do(f"sort_{kind}s", heap.heap(t), keys.atom, order.atom, spare.atom)
+    elif shape is not None:
+        t.call(prelude.merge_sort, keys, order, spare, number(heap.length(t, keys)))
+
+
+def _attribute_name(t: Scopes, name: Value, use: Any) -> Value:
+    if not isinstance(name.shape, Choice):
+        t.refuse("The name of an attribute must be a constant string.")
+    return t.each_string(name, use)
+
+
+@rule(hasattr)
+def _hasattr(t: Scopes, value: Value, name: Value, /) -> Value:
+    return _attribute_name(t, name, lambda word: number(t.is_one_of(value, partial(attributes.has_attribute, t, word))))
+
+
+@rule(getattr)
+def _getattr(t: Scopes, value: Value, name: Value, default: Value = ABSENT, /) -> Value:
+    def one(word: str) -> Value:
+        if default == ABSENT:
+            return attributes.attribute(t, value, word)
+        present = t.is_one_of(value, partial(attributes.has_attribute, t, word))
+        return t.branch(present, lambda: attributes.attribute(t, value, word), lambda: default)
+
+    return _attribute_name(t, name, one)
+
+
+@rule(operator.attrgetter)
+def attribute_getter(t: Scopes, first: Value, /, *rest: Value) -> Value:
+    def get(value: Value, name: Value) -> Value:
+        for step in str(required(t, name, "The name of an attribute")).split("."):
+            value = attributes.attribute(t, value, step)
+        return value
+
+    return _getter(t, get, first, rest)
+
+
+@rule(operator.itemgetter)
+def item_getter(t: Scopes, first: Value, /, *rest: Value) -> Value:
+    return _getter(t, partial(operators.subscript, t), first, rest)
+
+
+def _getter(t: Scopes, get: Any, first: Value, rest: tuple[Value, ...]) -> Value:
+    def call(arguments: list[Value], keywords: dict[str, Value]) -> Value:
+        if len(arguments) != 1 or keywords:
+            t.mismatch("A getter takes one argument.")
+        found = [get(arguments[0], key) for key in (first, *rest)]
+        return bundle(found) if rest else found[0]
+
+    return Value(Function(call))
+
+
+@rule(partial)
+def bind_some(t: Scopes, function: Value, /, *first: Value, **named: Value) -> Value:
+    return Value(Function(lambda arguments, keywords: t.invoke(function, [*first, *arguments], named | keywords)))
+
+
+@rule(marks.field_names)
+def _field_names(t: Scopes, value: Value) -> Value:
+    def one(member: Value) -> Value:
+        shape = member.shape
+        if isinstance(shape, Static):
+            return lift(t, marks.field_names(shape.object))
+        if isinstance(shape, Item):
+            return Value(Static(shape.place.field_names(), "fields"))
+        return lift(t, shape.keys or () if isinstance(shape, Bundle) and shape.cls is not dict else ())
+
+    return t.split(value, one)
+
+
+@rule(type)
+def _type(t: Scopes, value: Value, /) -> Value:
+    return t.split(value, lambda member: lift(t, _class_of(t, member.shape)))
+
+
+def _class_of(t: Scopes, shape: Shape) -> type:
+    if isinstance(shape, Transient) or shape.cls in (DictView, set):
+        t.refuse(f"The type of {shape.describe()} is not known to compiled code.")
+    return attributes.python_class(shape)
+
+
+@rule(isinstance)
+def _isinstance(t: Scopes, value: Value, wanted: Value, /) -> Value:
+    kinds = _flatten(required(t, wanted, "The type in isinstance"))
+    for kind in kinds:
+        if not isinstance(kind, type | plur.Type):
+            t.mismatch(f"isinstance needs a class or a schema type, not {type(kind).__name__}.")
+        if isinstance(kind, type) and type(kind).__instancecheck__ not in _ORDINARY_CHECKS:
+            t.refuse(f"isinstance with {kind.__name__} is not compiled. Use hasattr.")
+
+    def passes(shape: Shape) -> bool:
+        if isinstance(shape, Static):
+            return isinstance(shape.object, kinds)
+        if isinstance(shape, Transient) and all(
+            isinstance(kind, type) and kind.__module__ == "builtins" for kind in kinds
+        ):
+            return object in kinds or (str in kinds and isinstance(shape, Formatted))
+        return any(
+            issubclass(_class_of(t, shape), kind) if isinstance(kind, type) else kind.accepts(_schema_type(t, shape))
+            for kind in kinds
+        )
+
+    return number(t.is_one_of(value, passes))
+
+
+_ORDINARY_CHECKS = (type.__instancecheck__, abc.ABCMeta.__instancecheck__)
+
+
+def _flatten(kind: Any) -> tuple[Any, ...]:
+    inner = kind.__args__ if isinstance(kind, types.UnionType) else kind
+    return tuple(leaf for part in inner for leaf in _flatten(part)) if isinstance(inner, tuple) else (kind,)
+
+
+def _schema_type(t: Scopes, shape: Shape) -> plur.Type | None:
+    """What `plur.type_of` gives for such a value."""
+    if shape == NOTHING:
+        return None
+    if isinstance(shape, Item):
+        return shape.place.type
+    if isinstance(shape, Span) and is_data_list(shape) and isinstance(shape.content, Place):
+        return plur.List(shape.content.type)
+    if isinstance(shape, Bundle) and issubclass(shape.cls, tuple):
+        items = [_schema_type(t, item) or plur.Option(plur.Unknown("None")) for item in shape.items]
+        return plur.Record({str(at): item for at, item in enumerate(items)})
+    if is_data_list(shape) or isinstance(shape, OneOf) or shape.cls is tuple:
+        t.refuse(f"isinstance with a schema type is not compiled for this {shape.describe()}. Test one of its items.")
+    return plur.type_of(shape.cls()) if isinstance(shape, Number) or is_string(shape) else plur.Unknown("other")

@@ -1,0 +1,15 @@
+"""Which word is which in the arrays that a kernel shares with the interpreter."""
+
+# The state of a run.
+STOP_ADDRESS, HOST, CURRENT_ITEM, RESULT, STATE_SIZE = range(5)
+
+# A stream of words out of the kernel. It calls the host with its NUMBER when COUNT reaches CAPACITY.
+# Where CELLS is not zero, fills go straight into that histogram instead.
+DATA, COUNT, CAPACITY, FLUSHED, CALLBACK, NUMBER, CELLS, BINS, LOW, WIDTH, STREAM_SIZE = range(11)
+
+# The heap of local lists, and the header of one list.
+TOP, LIMIT, FIRST_FREE = range(3)
+START, LENGTH, ROOM, HEADER_SIZE = range(4)
+
+# A kernel returns 0, or a failure's number times this plus the item that it stopped at.
+FAILURE = 2**48

@@ -1,0 +1,105 @@
+"""The table of the typed tree's operations."""
+
+import ast
+import operator
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from .tree import BLANK, INT_MAX, INT_MIN, Kind
+
+
+@dataclass(frozen=True)
+class Operation:
+    result: Kind | None
+    """None: the kind of the first operand (for `select`, the second), or no result at all."""
+    syntax: ast.AST | None = None
+    """Python's operator for it. Without one, it is a call of the runtime function of its name."""
+    fold: Callable[..., Any] | None = None
+    effect: Literal["none", "reads", "writes"] = "none"
+    costly: bool = False
+
+
+def _fits(combine: Callable[[int, int], int]) -> Operation:
+    return Operation("bool", fold=lambda a, b: INT_MIN <= combine(a, b) <= INT_MAX)
+
+
+COMPARISONS: dict[str, tuple[ast.cmpop, Callable[[Any, Any], Any]]] = {
+    "==": (ast.Eq(), operator.eq),
+    "!=": (ast.NotEq(), operator.ne),
+    "<": (ast.Lt(), operator.lt),
+    "<=": (ast.LtE(), operator.le),
+    ">": (ast.Gt(), operator.gt),
+    ">=": (ast.GtE(), operator.ge),
+}
+ARITHMETIC: dict[str, tuple[ast.operator, Callable[[Any, Any], Any]]] = {
+    "+": (ast.Add(), operator.add),
+    "-": (ast.Sub(), operator.sub),
+    "*": (ast.Mult(), operator.mul),
+    "/": (ast.Div(), operator.truediv),
+    "//": (ast.FloorDiv(), operator.floordiv),
+    "%": (ast.Mod(), operator.mod),
+    "**": (ast.Pow(), operator.pow),
+    "&": (ast.BitAnd(), operator.and_),
+    "|": (ast.BitOr(), operator.or_),
+    "^": (ast.BitXor(), operator.xor),
+    "<<": (ast.LShift(), operator.lshift),
+    ">>": (ast.RShift(), operator.rshift),
+}
+# Our own forms of these vectorise; the others come from the C library.
+VECTORISED = ("cos", "sin", "exp", "log", "cosh", "sinh", "atan2")
+PERIODIC = ("cos", "sin")
+LIBRARY = (
+    *("tan", "tanh", "acos", "asin", "atan", "acosh", "asinh", "atanh", "log2", "log10", "log1p", "expm1"),
+    *("exp2", "cbrt", "erf", "erfc", "gamma", "lgamma", "hypot", "fmod", "power", "nextafter"),
+)
+
+OPERATIONS: dict[str, Operation] = {
+    **{name: Operation("bool", syntax, fold) for name, (syntax, fold) in COMPARISONS.items()},
+    **{name: Operation(None, syntax, fold) for name, (syntax, fold) in ARITHMETIC.items() if name != "**"},
+    **dict.fromkeys(VECTORISED, Operation("float", costly=True)),
+    **dict.fromkeys((*LIBRARY, "sqrt", "floor", "ceil", "trunc", "rint", "copysign"), Operation("float")),
+    **{f"{name}_quickly": Operation("float") for name in VECTORISED},
+    "too_big": Operation("int"),
+    "negative": Operation(None, ast.USub(), operator.neg),
+    "invert": Operation("int", ast.Invert(), operator.invert),
+    "not": Operation("bool", ast.Not(), operator.not_),
+    "abs": Operation(None, fold=abs),
+    "select": Operation(None, fold=lambda condition, a, b: a if condition else b),
+    "float64": Operation("float", fold=float),
+    "int64": Operation("int", fold=int),
+    "single": Operation("float"),
+    "sum_fits": _fits(operator.add),
+    "difference_fits": _fits(operator.sub),
+    "product_fits": _fits(operator.mul),
+    "power_fits": Operation("bool"),
+    "int_power": Operation("int"),
+    "int_quotient": Operation("float", fold=operator.truediv),
+    "int_minus_float": Operation("float"),
+    "round_digits": Operation("float"),
+    "no_math_error": Operation("bool"),
+    "in_range": Operation("bool", fold=lambda index, length: 0 <= index < length),
+    "load": Operation(None),
+    "address": Operation("int"),
+    "characters": Operation("int"),
+    "character_offset": Operation("int"),
+    "compare_text": Operation("int"),
+    "find_text": Operation("int"),
+    "fetch": Operation(None, effect="reads"),
+    "pushed": Operation("int", effect="reads"),
+    "keep_going": Operation("bool", effect="reads"),
+    "store": Operation(None, effect="writes"),
+    "new_list": Operation("int", effect="writes"),
+    "new_item": Operation("int", effect="writes"),
+    "sort_floats": Operation(None, effect="writes"),
+    "sort_ints": Operation(None, effect="writes"),
+    **dict.fromkeys(
+        ("fill_float", "fill_int", "fill_float_weighted", "fill_int_weighted"), Operation(None, effect="writes")
+    ),
+    "push_int": Operation(None, effect="writes"),
+    "push_float": Operation(None, effect="writes"),
+    "call_host": Operation("bool", effect="writes"),
+    "call_numba": Operation("int", effect="writes"),
+    **{f"returned_{kind}": Operation(kind, effect="reads") for kind in BLANK},
+    "clear_heap": Operation(None, effect="writes"),
+}

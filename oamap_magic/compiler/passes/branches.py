@@ -1,0 +1,92 @@
+"""Replaces a branch over a few harmless operations by a selection. Cuts on physics data mispredict often."""
+
+from collections import Counter
+from typing import Any
+
+from ..operations import LIBRARY, OPERATIONS
+from ..tree import FALSE, TRUE, Atom, Body, Buffer, Copy, If, Kernel, Let, Loop, Operand, Statement, Var, bodies, walk
+
+MOST_OPERATIONS = 12
+# They may trap, read memory that is not there, or take longer than a wrong guess does.
+_UNSAFE = {
+    *LIBRARY,
+    "//",
+    "%",
+    "characters",
+    "character_offset",
+    "compare_text",
+    "find_text",
+    "int_power",
+    "power_fits",
+}
+# The indices that are known to be items at each level.
+Valid = frozenset[tuple[Any, Operand]]
+
+
+def remove_short_branches(kernel: Kernel) -> None:
+    copies = Counter(target for s in walk(kernel.body) if isinstance(s, Copy) for target, _ in s.pairs)
+    _visit(kernel.body, frozenset(), copies)
+
+
+def _visit(body: Body, valid: Valid, copies: Counter[Var]) -> None:
+    rewritten: Body = []
+    for statement in body:
+        if isinstance(statement, Let) and (key := _loaded(statement)) is not None:
+            valid |= {key}
+        for inner in bodies(statement):
+            _visit(inner, valid | _counted(statement), copies)
+        rewritten += (isinstance(statement, If) and _selections(statement, valid, copies)) or [statement]
+    body[:] = rewritten
+
+
+def _loaded(let: Let) -> tuple[Any, Operand] | None:
+    """The item whose existence a load proves. Offsets have one entry more than there are items."""
+    if let.operation != "load" or not isinstance(buffer := let.operands[0], Buffer):
+        return None
+    index = let.operands[1]
+    if buffer.role == "offsets" and isinstance(index, Var) and index.definition and index.definition[0] == "+":
+        previous, step = index.definition[1]
+        return (buffer.level, previous) if getattr(step, "known", None) == 1 and step.__class__ is not Var else None
+    return (buffer.level, index) if buffer.role == "column" else None
+
+
+def _counted(statement: Statement) -> Valid:
+    """A counter that stops at the end of a list, and cannot be negative, is an item of its content."""
+    if isinstance(statement, Loop) and statement.counter and statement.start.low >= 0:
+        match getattr(statement.stop, "definition", None):
+            case ("load", (Buffer(role="offsets") as offsets, _)):
+                return frozenset([((*offsets.level, (offsets.key, 0)), statement.counter)])
+    return frozenset()
+
+
+def _is_harmless(statement: Statement, valid: Valid) -> bool:
+    if not isinstance(statement, Let):
+        return isinstance(statement, Copy)
+    operation, first = OPERATIONS[statement.operation], statement.operands[0]
+    if statement.operation == "load":
+        return isinstance(first, Buffer) and first.role == "column" and _loaded(statement) in valid
+    return operation.effect == "none" and not operation.costly and statement.operation not in _UNSAFE
+
+
+def _selections(branch: If, valid: Valid, copies: Counter[Var]) -> Body | None:
+    arms = branch.then, branch.otherwise
+    if not all(_is_harmless(statement, valid) for arm in arms for statement in arm):
+        return None
+    lets: Body = [statement for arm in arms for statement in arm if isinstance(statement, Let)]
+    a, b = ({t: s for copy in arm if isinstance(copy, Copy) for t, s in copy.pairs} for arm in arms)
+    if len(lets) + len(a) > MOST_OPERATIONS or a.keys() != b.keys():
+        return None
+    # A variable that other paths set too must go on being set by a copy.
+    shared = {target: Var(target.kind) for target in a if copies[target] > 2}
+    for target in a:
+        copies[target] -= 1
+        lets.append(_select(shared.get(target, target), branch.condition, a[target], b[target]))
+    return [*lets, Copy([*shared.items()])] if shared else lets
+
+
+def _select(target: Var, condition: Atom, a: Atom, b: Atom) -> Let:
+    if b == FALSE:
+        return Let(target, "&", (condition, a))
+    if a == TRUE:
+        return Let(target, "|", (condition, b))
+    return Let(target, "select", (condition, a, b))

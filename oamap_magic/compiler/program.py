@@ -1,0 +1,218 @@
+"""The compiler from top to bottom: `translate` a function into a `Program`, which runs on one chunk at a time."""
+
+import functools
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import CompileError
+from ..plur.place import Place
+from ..sources.base import Columns
+from . import decoding
+from .backend.lower import Lowered, lower
+from .host import Host, Scratch, location
+from .infer.translator import Translator, infer
+from .infer.yields import Histogram, RowType, collect_stream
+from .memory_map import CURRENT_ITEM, FAILURE
+from .outputs import KernelFailure, Mode, Output, Receiver, Stopped
+from .passes.hoist import quick_form
+from .passes.pipeline import run_passes
+from .tree import Buffer, Kernel, Var
+
+# ctypes passes no more.
+MOST_ARGUMENTS = 1000
+_DTYPES = {"int": "int64", "float": "float64", "bool": "bool"}
+
+
+def translate(
+    function: Callable[..., Any],
+    places: tuple[Place, ...],
+    *,
+    mode: Mode = "fill",
+    params: Mapping[str, Any] | None = None,
+    indexed: bool = False,
+    optimise: bool = True,
+) -> "Program":
+    """The notebook's variables are read now. `indexed` items come as an array, with tags if there are several places."""
+    translator, kernel = infer(function, places, mode, params or {}, indexed)
+    run_passes(kernel, optimise)
+    return Program(translator, kernel, mode)
+
+
+class Program:
+    def __init__(self, translator: Translator, kernel: Kernel, mode: Mode) -> None:
+        self._facts, self._kernel, self._mode = translator.facts, kernel, mode
+        self._calls = translator.sinks.get("host", [])
+        self._collected = collect_stream(translator, ())
+        # Each derivation has a form that vectorises, and one for arguments which that form reports it cannot take.
+        self._derivations = [(lower(quick_form(each), True), lower(each, True)) for each in kernel.derivations]
+        self._main = lower(kernel)
+        if len(self._main.arguments) > MOST_ARGUMENTS:
+            raise CompileError(
+                f"The function uses more than {MOST_ARGUMENTS} columns and notebook numbers. Put numbers in arrays."
+            )
+        histograms = [sink for sink in translator.sinks.values() if isinstance(sink, Histogram)]
+        self._numbers = {histogram.stream: number for number, histogram in enumerate(histograms)}
+        self.outputs = tuple(_output(histogram, self._facts.outputs[histogram.stream]) for histogram in histograms)
+        arguments = [
+            a for lowered in (self._main, *(quick for quick, _ in self._derivations)) for a in lowered.arguments
+        ]
+        self._columns = [
+            a for a in dict.fromkeys(arguments) if isinstance(a, Buffer) and a.role in ("column", "offsets")
+        ]
+        self._columns += [buffer for buffer in translator.handed_over if buffer not in self._columns]
+        self.column_labels = {buffer.key: buffer.name for buffer in self._columns}
+        self.columns: tuple[str, ...] = tuple(self.column_labels)
+        self.sources = self._facts.sources
+        self.has_effects = bool(self._calls)
+
+    @property
+    def code(self) -> str:
+        """The generated Python, with what runs each part as comments."""
+        parts = []
+        for quick, _ in self._derivations:
+            given = ", ".join(_identifier(argument.name) for argument in quick.arguments)
+            parts.append(f"# First, over whole columns: {quick.name}(..., {given})\n{quick.code}")
+        return "\n\n\n".join([*parts, self._main.code]) + "\n"
+
+    def prepare(self, columns: Columns | None = None) -> float:
+        """Have the machine code ready, for the widths of these columns. Returns the seconds spent compiling."""
+        if columns is None:
+            return warm_up(())
+        arrays = self._column_arrays(columns)
+        kernels = [(self._main, False), *((quick, True) for quick, _ in self._derivations)]
+        return sum(_build(lowered, arrays, apart)[1] for lowered, apart in kernels)
+
+    def run(
+        self,
+        columns: Columns,
+        items: range | NDArray[np.int64],
+        tags: NDArray[Any] | None,
+        receiver: Receiver,
+        stop: NDArray[np.int64],
+    ) -> None:
+        """Run over some items of one chunk. Raises KernelFailure, Stopped, or what the receiver raises."""
+        scratch = Scratch.take()
+        host = Host(self._facts, self._mode, self._calls, receiver, stop, scratch)
+        try:
+            host.arrays |= self._column_arrays(columns)
+            for derivation in self._derivations:
+                self._derive(host, *derivation)
+            given = {"indices": items, "tags": tags}
+            host.first, last = (items.start, items.stop) if isinstance(items, range) else (0, len(items))
+            for buffer in self._main.arguments:
+                if isinstance(buffer, Buffer) and buffer not in host.arrays:
+                    host.arrays[buffer] = self._array(buffer, host, given)
+            self._conclude(host, _call(self._main, host.arrays, host.first, last))
+        finally:
+            host.close()
+            scratch.give_back()
+
+    def _column_arrays(self, columns: Columns) -> dict[Buffer, NDArray[Any]]:
+        return {buffer: _for_kernel(columns[buffer.key]) for buffer in self._columns}
+
+    def _derive(self, host: Host, quick: Lowered, exact: Lowered) -> None:
+        buffers = [argument for argument in quick.arguments if isinstance(argument, Buffer)]
+        length = min(host.arrays[buffer].size for buffer in buffers if buffer.role == "column")
+        host.arrays |= {b: host.scratch.array(_DTYPES[b.kind], length) for b in buffers if b.role == "derived"}
+        if _call(quick, host.arrays, 0, length, apart=True):
+            _call(exact, host.arrays, 0, length, apart=True)
+
+    def _array(self, buffer: Buffer, host: Host, given: dict[str, Any]) -> NDArray[Any]:
+        if buffer.role == "stream":
+            return host.open_stream(buffer, self._numbers.get(buffer))
+        if buffer.role in ("state", "heap"):
+            return (host.state if buffer.role == "state" else host.scratch.heap()).view(_DTYPES[buffer.kind])
+        if buffer.key in given:
+            return np.ascontiguousarray(given[buffer.key], np.int64)
+        table: NDArray[Any] = (
+            self._labels[buffer.key] if buffer.key in self._labels else self._facts.kept[buffer.key][0]
+        )
+        return table
+
+    @functools.cached_property
+    def _labels(self) -> dict[str, NDArray[Any]]:
+        """The constant strings as UTF-8, for code that meets them with strings of the data."""
+        encoded = [label.encode(errors="surrogatepass") for label in self._facts.labels]
+        text, sizes = np.frombuffer(b"".join(encoded) + b"\0", np.uint8), np.array(list(map(len, encoded)), np.int64)
+        return {"text": text, "label_sizes": sizes, "label_addresses": location(text) + np.cumsum(sizes) - sizes}
+
+    def _conclude(self, host: Host, status: int | None) -> None:
+        if status is None:
+            error = CompileError("A Numba function raised an exception here, but not when replayed in Python.")
+            raise KernelFailure(int(host.state[CURRENT_ITEM]) - host.first, error, None)
+        if host.error is not None and host.failed_at is None:
+            raise host.error
+        if status:
+            failure, item = self._main.failures[status // FAILURE - 1], status % FAILURE
+            for offsets in reversed(self._kernel.flattened):
+                item = int(np.searchsorted(host.arrays[offsets], item, side="right")) - 1
+            if host.error is not None:
+                raise KernelFailure(item - host.first, host.error, host.failed_at, replay=False)
+            if failure.error is Stopped:
+                raise Stopped
+            arguments = (failure.message, failure.position) if failure.error is CompileError else (failure.message,)
+            raise KernelFailure(item - host.first, failure.error(*arguments), failure.position)
+        for key in (buffer.key for buffer in host.arrays if buffer.role == "table" and buffer.key[0] == "exact"):
+            if not np.array_equal(*self._facts.kept[key], equal_nan=True):
+                raise CompileError("A Numba function changes an array that it is given, which threads cannot share.")
+        host.finish()
+        if self._mode == "collect":
+            host.receiver.collected(decoding.collected(self._facts, host.kept, self._collected))
+
+
+def _identifier(name: str | None) -> str:
+    return "".join(character if character.isalnum() else "_" for character in name or "")
+
+
+def _output(histogram: Histogram, row: RowType) -> Output:
+    return Output(histogram.name, row.kinds, row.weighted, tuple(histogram.labels), histogram.target, row.sampled)
+
+
+def _for_kernel(column: NDArray[Any]) -> NDArray[Any]:
+    if column.dtype.kind == "S":
+        return column.view(np.uint8)
+    if column.dtype.kind == "f" and column.itemsize not in (4, 8):
+        return column.astype(np.float64)
+    return (
+        np.require(column, column.dtype.newbyteorder("="), "CA")
+        if not (column.flags.c_contiguous and column.dtype.isnative)
+        else column
+    )
+
+
+def _build(lowered: Lowered, arrays: Mapping[Buffer, NDArray[Any]], apart: bool) -> tuple[Any, float]:
+    # Numba is loaded only here, so that `explain` and refusals do not wait for it.
+    from .backend.build import build
+
+    def spelled(argument: Var | Buffer) -> str:
+        if isinstance(argument, Var):
+            return _DTYPES[argument.kind]
+        return "*" + (arrays[argument].dtype.name if argument.role in ("column", "offsets") else _DTYPES[argument.kind])
+
+    return build(lowered, ("int64", "int64", *map(spelled, lowered.arguments)), apart)
+
+
+def _call(
+    lowered: Lowered, arrays: Mapping[Buffer, NDArray[Any]], first: int, last: int, apart: bool = False
+) -> int | None:
+    values = (
+        argument.known if isinstance(argument, Var) else location(arrays[argument]) for argument in lowered.arguments
+    )
+    status: int | None = _build(lowered, arrays, apart)[0](first, last, *values)
+    return status
+
+
+_COMMON = ("fill_float", "keep_going", "in_range", "fill_int", "new_list", "new_item", "clear_heap", "no_math_error")
+_COMMON_MATHS = ("cos", "sin", "sinh", "cosh", "too_big", "fill_float_weighted", "sort_floats")
+
+
+def warm_up(names: tuple[str, ...] = (*_COMMON, *_COMMON_MATHS)) -> float:
+    """Load Numba, and compile the parts of the runtime that most kernels need."""
+    from .backend import build, runtime  # noqa: F401
+
+    for name in names:
+        runtime.compiled(name)
+    return 0.0
