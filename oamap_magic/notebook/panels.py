@@ -1,0 +1,91 @@
+"""One histogram of a result, as the pictures and the text both see it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import boost_histogram as bh
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import did_you_mean
+
+if TYPE_CHECKING:
+    from ..engine.result import Result
+
+
+@dataclass(frozen=True)
+class Panel:
+    name: str
+    histogram: bh.Histogram[Any]
+    """Of one axis or two."""
+    caption: str = ""
+
+    @property
+    def values(self) -> NDArray[np.float64]:
+        return np.asarray(self.histogram.values(), dtype=np.float64)
+
+    @property
+    def errors(self) -> NDArray[np.float64] | None:
+        """Standard deviations, where the storage keeps more than a count."""
+        if self.histogram.view().dtype.names is None:
+            return None
+        with np.errstate(all="ignore"):
+            errors = np.sqrt(np.asarray(self.histogram.variances(), dtype=np.float64))
+        return np.where(np.isfinite(errors), errors, 0.0)
+
+    @property
+    def quantity(self) -> str:
+        if self.histogram.kind == bh.Kind.MEAN:
+            return "mean"
+        return "entries" if self.errors is None else "weighted entries"
+
+    def axis_label(self, number: int) -> str:
+        axis = self.histogram.axes[number]
+        for given in (getattr(axis, key, None) for key in ("label", "name", "metadata")):
+            # hist makes up "Axis 0" for an axis without a name.
+            if isinstance(given, str) and given and given != f"Axis {number}":
+                return printable(given)
+        return printable(self.name) if self.histogram.ndim == 1 else "xy"[number]
+
+
+def panels_of(result: "Result", names: Iterable[str] | None = None) -> list[Panel]:
+    panels = []
+    for name in result if names is None else names:
+        if name not in result:
+            raise KeyError(f"there is no histogram {name!r}.{did_you_mean(name, result)}")
+        histogram, tally = result[name], result._tallies[name]
+        counts = {"entries": tally.entries, "underflow": tally.underflow, "overflow": tally.overflow, "NaN": tally.nan}
+        if all(categories(axis) is not None for axis in histogram.axes):
+            counts = {label: count for label, count in counts.items() if count or label == "entries"}
+        caption = "   ".join(f"{label} {count:,}" for label, count in counts.items())
+        if histogram.ndim > 2:
+            caption += f"   (first 2 of {histogram.ndim} axes)"
+            histogram = histogram.project(0, 1)
+        panels.append(Panel(name, histogram, caption))
+    return panels
+
+
+def categories(axis: Any) -> list[str] | None:
+    """The labels of an axis whose bins lie on no scale."""
+    if isinstance(axis, bh.axis.StrCategory | bh.axis.IntCategory | bh.axis.Boolean):
+        return [printable(str(label)) for label in axis]
+    return None
+
+
+def largest(values: NDArray[np.float64], count: int) -> NDArray[np.intp]:
+    """Where the largest few are, in their own order."""
+    return np.sort(np.argsort(-np.abs(values), kind="stable")[:count])
+
+
+def printable(text: str, limit: int = 80) -> str:
+    """One short line with no control characters, which a terminal would obey."""
+    text = "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text[: limit + 1])
+    return text if len(text) <= limit else text[: limit - 1] + "…"
+
+
+def number(value: float) -> str:
+    """A bin's content."""
+    if abs(value) < 1e15 and (float(value).is_integer() or abs(value) >= 1000):
+        return f"{value:,.0f}"
+    return f"{value:.4g}"

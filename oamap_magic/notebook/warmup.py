@@ -1,0 +1,39 @@
+"""Start Numba in the background, while the user types the first cell."""
+
+import atexit
+import contextlib
+import functools
+import os
+import threading
+
+import boost_histogram as bh
+
+from .panels import Panel
+from .plots import picture
+
+_PATIENCE = 30.0
+
+
+@functools.cache
+def start() -> threading.Thread:
+    thread = threading.Thread(target=_warm, name="oamap-warm-up", daemon=True)
+    thread.start()
+
+    def finish() -> None:
+        if thread is not threading.current_thread():
+            thread.join(_PATIENCE)
+
+    # A thread cut off inside LLVM crashes the interpreter's exit, and a fork would inherit its locks, held.
+    atexit.register(finish)
+    if hasattr(os, "register_at_fork"):
+        os.register_at_fork(before=finish)
+    return thread
+
+
+def _warm() -> None:
+    # Whatever fails here fails again in the first cell, where the user can be told.
+    with contextlib.suppress(Exception):
+        picture([Panel("warm-up", bh.Histogram(bh.axis.Regular(1, 0, 1)))])._repr_png_()
+        from ..compiler.program import warm_up
+
+        warm_up()
