@@ -103,8 +103,9 @@ class LocalFile(File):
 
 
 def _stamp(status: os.stat_result) -> Hashable:
-    # The change time gives away a rewrite that restores the modification time.
-    return status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+    # The change time gives away a rewrite that restores the modification time. The device is left out, as
+    # workers see one network mount under different numbers.
+    return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
 
 
 class _Descriptor:

@@ -1,6 +1,8 @@
 import subprocess
 import sys
+import threading
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 
 import awkward as ak
 import numpy as np
@@ -24,6 +26,7 @@ from tests.sources.root_reading import (
     overwrite,
     project,
     read,
+    toy_branches,
     uproot_values,
     write_tree,
 )
@@ -89,8 +92,28 @@ def test_entries_past_the_end_are_refused(tree):
         tree[0].read(["event"], 0, ENTRIES + 1)
 
 
+def test_a_thread_reads_ahead_while_another_decompresses_its_basket(tmp_path, monkeypatch):
+    source = opened(write_tree(tmp_path / "toy.root", [3000, 2000]))
+    begun, sizes, decompress = threading.Event(), [], baskets.decompress
+    both = threading.Barrier(2, timeout=30)
+
+    def together(stored, size):
+        sizes.append(size)
+        begun.set()
+        both.wait()
+        return decompress(stored, size)
+
+    monkeypatch.setattr(baskets, "decompress", together)
+    with ThreadPoolExecutor(1) as pool:
+        first = pool.submit(field, source, "weight", 0, 1500)
+        begun.wait(30)
+        second = field(source, "weight", 1500, 3000)
+    assert first.result() + second + field(source, "weight", 3000, 3001) == toy_branches(5000)["weight"][:3001].tolist()
+    assert sizes == [8 * 3000, 8 * 2000]
+
+
 def test_windows_and_threads_decompress_a_basket_once(tmp_path, decompressed):
-    source = opened(write_tree(tmp_path / "toy.root", [8000, 8000]))
+    source = opened(write_tree(tmp_path / "toy.root", [8001]))
     with ThreadPoolExecutor(4) as pool:
         windows = list(pool.map(lambda start: field(source, "Muon_pt", start, start + 500), range(0, 8000, 500)))
     assert len(decompressed) == 2  # of the counter and of the values
@@ -238,6 +261,17 @@ def test_booleans_are_zero_or_one(tmp_path):
     path = write_tree(tmp_path / "toy.root", [9000], None)
     overwrite(path, basket_at(path, "flag")[1], b"\x07")
     assert opened(path).read(["flag"], 0, 1)["flag"].view(np.uint8).tolist() == [1]
+
+
+def test_a_damaged_file_does_not_spoil_the_next(tmp_path):
+    path = write_tree(tmp_path / "toy.root", [10], None)
+    data = path.read_bytes()
+    version = data.rindex(b"TBranch\0") + 12
+    assert data[version : version + 2] == b"\0\x0d"
+    overwrite(path, version, b"\0\x63")
+    with suppress(DataError):
+        field(opened(path), "event")
+    assert field(opened(WRITTEN_BY_ROOT / "ttree.root"), "points", 0, 3) == [[], points(1), points(2)]
 
 
 def test_ntuples_are_trees():

@@ -17,6 +17,7 @@ from .pieces import Loader, Piece
 
 _HEADER_END = struct.Struct(">iix")  # the number of entries, and where their bytes end
 _SHORTEST_HEADER = 48
+_AHEAD = 3
 _PEEK = 1 << 9
 _SMALL = 1 << 13  # a basket this small takes one read, which beats one for each of its parts
 
@@ -98,7 +99,8 @@ class _BasketOnDisk(Basket):
 
 def _load(where: Range, entries: int, loader: Loader) -> Basket:
     file, (seek, end) = loader.file, where
-    file.check_range(seek, end)
+    if not 0 <= seek <= end <= file.size:
+        raise damaged(f"a basket at byte {seek} overruns the file")
     whole = file.remote or end - seek <= _SMALL
     raw = loader.read(where) if whole else file.read(seek, seek + _PEEK)
     key, _ = key_at(raw)
@@ -147,7 +149,11 @@ class Baskets:
         parts = []
         for number in self._numbers(start, stop):
             inside = number - len(self._seeks)
-            basket = self._embedded[inside] if inside >= 0 else loader.load(self._piece(number, start, stop))
+            if inside >= 0:
+                basket = self._embedded[inside]
+            else:
+                ahead = range(number + 1, min(number + 1 + _AHEAD, len(self._seeks)))
+                basket = loader.load(self._piece(number, start, stop), (self._piece(later, 0, 0) for later in ahead))
             first = self.starts[number]
             parts.append(Part(basket, max(start - first, 0), min(stop - first, basket.entries), first))
         return parts

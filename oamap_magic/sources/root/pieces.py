@@ -6,7 +6,7 @@ import threading
 from collections.abc import Callable, Hashable, Iterable
 from contextlib import suppress
 from functools import partial
-from typing import Any, Generic, NamedTuple, Protocol, TypeVar
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar, cast
 
 from ..access import File, Range
 from ..cache import OVERHEAD, Cache, cache_bytes
@@ -45,6 +45,9 @@ class _Sharing:
     def reset(self) -> None:
         self._decoding: set[Hashable] = set()
         self._change = threading.Condition()
+
+    def is_decoding(self, key: Hashable) -> bool:
+        return key in self._decoding
 
     def get(self, key: Hashable, decode: Callable[[], Any], wait: bool) -> Any:
         """None if another thread is at it, and this one will not wait."""
@@ -95,16 +98,26 @@ class Loader:
             self._fetched.update(zip(ranges, self.file.read_ranges(ranges), strict=True))
         for key, piece in missing.items():
             if piece.shared:
-                # A piece that fails here fails again in `load`, whose caller knows the branch to blame.
-                with suppress(ValueError, struct.error, MemoryError):
-                    self._held[key] = _SHARING.get(key, partial(piece.decode, self), wait=False)
+                self._held[key] = self._attempt(piece)
 
-    def load(self, piece: Piece[T]) -> T:
+    def load(self, piece: Piece[T], ahead: Iterable[Piece[T]] = ()) -> T:
+        """Rather than wait idle for another thread to decode the piece, this one decodes one of those `ahead`."""
         key = self._key(piece)
         value: T | None = self._held.get(key)
-        if value is None:
-            value = _SHARING.get(key, partial(piece.decode, self), wait=True) if piece.shared else piece.decode(self)
-        return value
+        if value is not None:
+            return value
+        if not piece.shared:
+            return piece.decode(self)
+        if _SHARING.is_decoding(key) and not self.file.remote:
+            for later in ahead:
+                if _RECENT.get(self._key(later)) is None and self._attempt(later) is not None:
+                    break
+        return cast(T, _SHARING.get(key, partial(piece.decode, self), wait=True))
+
+    def _attempt(self, piece: Piece[Any]) -> Any:
+        # A damaged piece fails again in `load`, whose caller knows the branch to blame.
+        with suppress(ValueError, struct.error, MemoryError):
+            return _SHARING.get(self._key(piece), partial(piece.decode, self), wait=False)
 
     def read(self, where: Range) -> memoryview:
         return self._fetched.get(where) or self.file.read(*where)

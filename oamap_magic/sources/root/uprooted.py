@@ -41,9 +41,24 @@ class _Bytes(uproot.source.chunk.Source):  # type: ignore[misc]
         pass
 
 
+def _own_classes() -> dict[str, Any]:
+    """uproot's classes without those that it has made from other files.
+
+    It keeps them for the whole process, so a damaged file, or one whose class has the same name and other
+    members, would spoil every file opened after it.
+    """
+    classes = {name: model for name, model in list(uproot.classes.items()) if model.__module__ != "uproot.dynamic"}
+    for name, model in classes.items():
+        if issubclass(model, uproot.model.DispatchByVersion):
+            classes[name] = type(model.__name__, (model,), {"known_versions": dict(model.known_versions)})
+    return classes
+
+
 class Tree:
     def __init__(self, file: File, key: Key, lock: AbstractContextManager[Any]) -> None:
-        opened = uproot.ReadOnlyFile(file.name, object_cache=None, array_cache=None, handler=_Bytes, opened=file)
+        opened = uproot.ReadOnlyFile(
+            file.name, object_cache=None, array_cache=None, custom_classes=_own_classes(), handler=_Bytes, opened=file
+        )
         cursor = uproot.source.cursor.Cursor(key.seek)
         header = opened.chunk(key.seek, key.seek + key.length)
         tree = uproot.reading.ReadOnlyKey(header, cursor, {}, opened, opened.root_directory, read_strings=True).get()
