@@ -266,7 +266,7 @@ def test_booleans_are_zero_or_one(tmp_path):
 def test_a_damaged_file_does_not_spoil_the_next(tmp_path):
     path = write_tree(tmp_path / "toy.root", [10], None)
     data = path.read_bytes()
-    version = data.rindex(b"TBranch\0") + 12
+    version = data.index(b"\xffTBranch\0") + 13
     assert data[version : version + 2] == b"\0\x0d"
     overwrite(path, version, b"\0\x63")
     with suppress(DataError):
