@@ -81,9 +81,7 @@ class Bench:
         found = bins.contents(query, result)
         if query not in self._expected:
             self._expected[query] = found
-            self.seconds["compiling"].setdefault(OURS, {})[query] = sum(
-                result.stats.seconds[phase] for phase in ("translate", "compile")
-            )
+            self.seconds["compiling"].setdefault(OURS, {})[query] = result.stats.seconds["compile"]
         bins.check_equal(f"{OURS} on {path}", query, found, self._expected[query])
 
     def _measure(self, case, tool, query, run, before=lambda: None):

@@ -12,21 +12,25 @@ _FIELDS = {name: name for name in COORDINATES} | {"m": "mass", "e": "energy"}
 _KEYWORDS = _FIELDS | {"x": "px", "y": "py", "z": "pz", "t": "energy", "tau": "mass", "rho": "pt"}
 _POSITIONAL = ("pt", "eta", "phi", "mass")
 
-Key = str | int | None
-"""A field's name, a keyword, the position of an argument, or None for a coordinate that is not used."""
+Form = tuple[bool, bool, bool]
+"""Whether four coordinates are pt and phi, not px and py; eta, not pz; and mass, not energy."""
+
+Origin = tuple[str | None, str | int | None]
+"""A field's name; and the keyword or the position of an argument, which comes first. Either may be None."""
 
 
 @static
 @lru_cache(maxsize=256)
-def fields_for_vector(fields: tuple[str, ...]) -> tuple[Key, ...]:
-    """The field for each of COORDINATES."""
-    return tuple(field for field, _ in sources_for_p4(fields, 1, ()))
+def fields_for_vector(fields: tuple[str, ...]) -> tuple[Form, tuple[str, ...]]:
+    """The four fields that make a record a four-vector."""
+    form, origins = origins_for_p4(fields, 1, ())
+    return form, tuple(str(field) for field, _ in origins)
 
 
 @static
 @lru_cache(maxsize=256)
-def sources_for_p4(fields: tuple[str, ...], count: int, keywords: tuple[str, ...]) -> tuple[tuple[Key, Key], ...]:
-    """The field, or else the argument, for each of COORDINATES, in a call with `count` positional arguments."""
+def origins_for_p4(fields: tuple[str, ...], count: int, keywords: tuple[str, ...]) -> tuple[Form, tuple[Origin, ...]]:
+    """Where each of four coordinates comes from, in a call with `count` positional arguments."""
     if count == 1 and not fields:
         raise TypeError("Only a record with pt, eta, phi or px, py, pz, and a mass or an energy, is a four-vector.")
     given, held = _arguments(count, keywords), _held(fields)
@@ -41,9 +45,8 @@ def sources_for_p4(fields: tuple[str, ...], count: int, keywords: tuple[str, ...
             f"{_describe(fields)} is not a four-vector: it has no {' or '.join(missing)}. "
             f"Supply what it lacks, as in oam.p4(record, {example})."
         )
-    return tuple(
-        (held[name] if name in chosen and name not in given else None, given.get(name)) for name in COORDINATES
-    )
+    form = "pt" in chosen, "eta" in chosen, "mass" in chosen
+    return form, tuple((held.get(name), given.get(name)) for name in chosen)
 
 
 @static

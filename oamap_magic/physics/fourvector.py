@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .coordinates import COORDINATES, Key, fields_for_angle, fields_for_vector, sources_for_p4
+from .coordinates import COORDINATES, Form, Origin, fields_for_angle, fields_for_vector, origins_for_p4
 from .marks import field_names, per_type
 from .quiet import acos, asinh, atan2, cos, divide, log, sin, sinh, sqrt
 
@@ -221,46 +221,35 @@ def _components(item: Any) -> Components:
         if item != 0:
             raise TypeError("A number other than 0 cannot be added to a four-vector.")
         return 0.0, 0.0, 0.0, 0.0
-    px, py, pz, energy, pt, eta, phi, mass = fields_for_vector(field_names(item))
+    form, (a, b, c, d) = fields_for_vector(field_names(item))
     return _cartesian(
-        _field(item, px), _field(item, py), _field(item, pz), _field(item, energy),
-        _field(item, pt), _field(item, eta), _field(item, phi), _field(item, mass),
-    )  # fmt: skip
+        form, float(getattr(item, a)), float(getattr(item, b)), float(getattr(item, c)), float(getattr(item, d))
+    )
 
 
 @per_type
 def _build(item: Any, arguments: tuple[Any, ...], keywords: dict[str, float]) -> FourVector:
-    def value(source: tuple[Key, Any]) -> float | None:
-        field, argument = source
+    def value(origin: Origin) -> float:
+        field, argument = origin
         if argument is None:
-            return _field(item, field)
+            return float(getattr(item, field))  # type: ignore[arg-type]
         return float(keywords[argument] if isinstance(argument, str) else arguments[argument])
 
     fields = COORDINATES if isinstance(item, FourVector) else field_names(item)
-    px, py, pz, energy, pt, eta, phi, mass = sources_for_p4(fields, len(arguments), tuple(keywords))
-    x, y, z, t = _cartesian(
-        value(px), value(py), value(pz), value(energy), value(pt), value(eta), value(phi), value(mass)
-    )
-    return FourVector(x, y, z, t)
+    form, (a, b, c, d) = origins_for_p4(fields, len(arguments), tuple(keywords))
+    return FourVector(*_cartesian(form, value(a), value(b), value(c), value(d)))
 
 
-def _field(item: Any, name: Any) -> float | None:
-    return None if name is None else float(getattr(item, name))
-
-
-def _cartesian(px: Any, py: Any, pz: Any, energy: Any, pt: Any, eta: Any, phi: Any, mass: Any) -> Components:
-    """From four coordinates, the others being None. The compiler knows which, so no branch is left."""
-    if px is None:
-        px, py, pt2 = pt * cos(phi), pt * sin(phi), pt * pt
-    else:
-        pt2 = px * px + py * py
-    if pz is None:
-        pz = (sqrt(pt2) if pt is None else pt) * sinh(eta)
-    if energy is None:
-        # A negative mass stands for a negative square, which can bring the energy down to zero but no further.
-        square = pt2 + pz * pz + mass * abs(mass)
-        energy = sqrt(0.5 * (square + abs(square)))
-    return px, py, pz, energy
+def _cartesian(form: Form, a: float, b: float, c: float, d: float) -> Components:
+    """From pt and phi or px and py, eta or pz, and mass or energy. The compiler knows which, so no branch is left."""
+    polar, from_eta, from_mass = form
+    px, py, pt2 = (a * cos(b), a * sin(b), a * a) if polar else (a, b, a * a + b * b)
+    pz = (a if polar else sqrt(pt2)) * sinh(c) if from_eta else c
+    if not from_mass:
+        return px, py, pz, d
+    # A negative mass stands for a negative square, which can bring the energy down to zero but no further.
+    square = pt2 + pz * pz + d * abs(d)
+    return px, py, pz, sqrt(0.5 * (square + abs(square)))
 
 
 @per_type

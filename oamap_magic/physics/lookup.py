@@ -83,8 +83,8 @@ def _describe(axis: Any) -> Intervals | Categories:
         return Categories(tuple(map(str, labels))) if labels else Intervals(axis.edges()[1:-1], 1.0, None)
     import boost_histogram as bh
 
-    if isinstance(axis, bh.axis.IntCategory | bh.axis.StrCategory):
-        return Categories(tuple(axis.value(number) for number in range(len(axis))))
+    if not axis.traits.ordered:
+        return Categories(tuple(axis))
     direction = 1.0 if axis.edges[0] < axis.edges[-1] else -1.0
     edges = direction * axis.edges
     thresholds = _thresholds(axis, direction) if isinstance(axis, bh.axis.Regular) else edges[1:-1]
