@@ -1,8 +1,7 @@
 """Making one list of the values that chunks have collected: a selection if it can be, else arrays in memory."""
 
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
-from itertools import groupby
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,17 +10,18 @@ from numpy.typing import NDArray
 from ..compiler.outputs import Collected, Fields, Mixed, Nested, Nones, Numbers, Strings
 from ..errors import OamapError
 from ..plur import slicing
-from ..plur.layout import Lists, Node, Options, Records, Unions, Unreadable, Values
+from ..plur.layout import Lists, Node, Options, Records, Unions, Values
 from ..plur.names import MAX_POSSIBILITIES, field_name
 from ..plur.place import Path, Place
 from ..plur.slicing import Array, Indices, offsets_from, pick, pick_lists
-from ..plur.types import LazyMapping, is_tuple
+from ..plur.types import is_tuple
 from ..proxy.lists import ListProxy
 from ..proxy.stretch import Stretch, from_stretches
 from ..sources.arrays import ArraySource
 from ..sources.dataset import Dataset
-from .chunks import Chunk, Listing, Locator
-from .selections import joined
+from .chunks import Chunk, Listing
+from .gathering import Gatherer
+from .selections import inputs_of, joined
 
 
 @dataclass(frozen=True)
@@ -36,43 +36,48 @@ Tree = Collected | Picked
 
 
 def assemble(trees: list[Tree], listings: list[Listing]) -> ListProxy:
-    leaves, which, _ = _flatten(trees)
+    leaves = _leaves(trees)
     used = [leaf for leaf in leaves if _length(leaf)] or leaves
-    if used and all(isinstance(leaf, Picked) for leaf in used):
-        return from_stretches(joined(_stretches(trees, leaves, listings)))
-    columns = _Columns(listings)
-    layout = columns.node(trees, range(len(which)), "collected")
-    dataset = Dataset.of(ArraySource(layout, columns, len(which), "the collected values"))
-    return from_stretches([Stretch(dataset, 0, (dataset.root,), None, None, None)])
+    if all(isinstance(leaf, Picked) for leaf in used):
+        # The same places throughout, so that the selection needs one kernel.
+        places = list(dict.fromkeys(_place(leaf, listings) for leaf in used))
+        return from_stretches(joined(stretch for tree in trees for stretch in _stretch(tree, places, listings)))
+    columns, length = _Columns(listings), sum(map(_length, trees))
+    source = ArraySource(columns.node(trees, range(length), "collected"), columns, length, "the collected values")
+    source.inputs = [name for dataset in {one.dataset for one in listings} for name in inputs_of(dataset)]
+    dataset = Dataset.of(source)
+    return from_stretches([Stretch(dataset, 0, (dataset.root,), None)])
 
 
 def _place(picked: Picked, listings: list[Listing]) -> Place:
     return listings[picked.chunk.listing].dataset.root.follow(picked.path)
 
 
-def _stretches(trees: list[Tree], all_leaves: list[Any], listings: list[Listing]) -> Iterator[Stretch]:
-    picks = [leaf for leaf in all_leaves if isinstance(leaf, Picked)]
-    # The same places throughout, so that the selection needs one kernel.
-    every = list(dict.fromkeys(_place(one, listings) for one in [one for one in picks if len(one.chunk)] or picks))
-    for tree in trees:
-        leaves, which, offsets = _flatten([tree])
-        home = next((leaf.chunk for leaf in leaves if isinstance(leaf, Picked)), None)
-        if home is None:
-            continue
-        dataset = listings[home.listing].dataset
-        places = tuple(place for place in every if place.root is dataset.root)
-        entries, ordinals, tags = np.zeros((3, len(which)), np.int64)
-        for number, leaf in enumerate(leaves):
-            if _length(leaf):
-                here = which == number
-                entries[here] = leaf.chunk.entries[offsets[here]]
-                ordinals[here] = 0 if leaf.chunk.ordinals is None else leaf.chunk.ordinals[offsets[here]]
-                tags[here] = places.index(_place(leaf, listings))
-        if places:
-            nested = any(place.level for place in places)
-            yield Stretch(
-                dataset, home.part, places, entries, ordinals if nested else None, tags if places[1:] else None
-            )
+def _stretch(tree: Tree, every_place: list[Place], listings: list[Listing]) -> Iterator[Stretch]:
+    """The stretch for a batch in which all values are picked, unless it is empty and of some other type."""
+    picks = [leaf for leaf in _leaves([tree]) if isinstance(leaf, Picked) and _place(leaf, listings) in every_place]
+    if not picks:
+        return
+    home = picks[0].chunk
+    dataset = listings[home.listing].dataset
+    places = tuple(place for place in every_place if place.root is dataset.root)
+    if len(picks) == len(places) == 1 and len(home) == _length(tree):
+        yield Stretch(dataset, home.part, places, home.entries, home.ordinals)
+        return
+    leaves, which, offsets = _flatten([tree])
+    entries, ordinals, tags = np.zeros((3, len(which)), np.int64)
+    for number, leaf in enumerate(leaves):
+        if _length(leaf):
+            here = which == number
+            entries[here] = leaf.chunk.entries[offsets[here]]
+            ordinals[here] = 0 if leaf.chunk.ordinals is None else leaf.chunk.ordinals[offsets[here]]
+            tags[here] = places.index(_place(leaf, listings))
+    nested = any(place.level for place in places)
+    yield Stretch(dataset, home.part, places, entries, ordinals if nested else None, tags if places[1:] else None)
+
+
+def _leaves(trees: Sequence[Tree]) -> list[Any]:
+    return [leaf for tree in trees for leaf in (_leaves(tree.contents) if isinstance(tree, Mixed) else [tree])]
 
 
 def _length(tree: Tree) -> int:
@@ -185,8 +190,8 @@ class _Columns(Mapping[str, Array]):
                 }
             )
         if isinstance(first, Picked):
-            gatherer = _Gatherer(self._listings[first.chunk.listing].dataset, _place(first, self._listings), leaves)
-            return self._lazily(gatherer.place.node, name, lambda node: node, lambda node: gatherer.take(node, indices))
+            dataset, chunks = self._listings[first.chunk.listing].dataset, [leaf.chunk for leaf in leaves]
+            return Gatherer(dataset, _place(first, self._listings), chunks, indices, self._made).layout(name)
         contents: list[Tree]
         if isinstance(first, Strings):
             encoded = [string.encode(errors="surrogateescape") for leaf in leaves for string in leaf.values]
@@ -196,42 +201,6 @@ class _Columns(Mapping[str, Array]):
             counts, contents = np.concatenate([leaf.counts for leaf in leaves]), [leaf.content for leaf in leaves]
         self._made[f"{name}-Lo"], inside = pick_lists(offsets_from(counts), indices)
         return Lists(f"{name}-Lo", self.node(contents, inside, f"{name}-Ld"))
-
-    def _lazily(
-        self, node: Node, name: str, within: Callable[[Node], Node], take: Callable[[Node], dict[str, Array]]
-    ) -> Node:
-        """A node of the data under a new name. `within` puts a part of it in the lists and unions that lead to it."""
-
-        def column(new: str, old: str, pruned: Node) -> str:
-            self._made[new] = lambda: take(within(pruned))[old]
-            return new
-
-        nothing = Records({})
-        match node:
-            case Values(old):
-                return replace(node, column=column(name, old, node))
-            case Options(valid, content):
-                new = column(f"{name}-Ov", valid, Options(valid, nothing))
-                return Options(new, self._lazily(content, f"{name}-Od", within, take))
-            case Lists(offsets, content):
-                inner = self._lazily(content, f"{name}-Ld", lambda part: within(Lists(offsets, part)), take)
-                return Lists(column(f"{name}-Lo", offsets, Lists(offsets, nothing)), inner)
-            case Unions(tags, offsets, contents):
-
-                def only(number: int) -> Callable[[Node], Node]:
-                    return lambda part: within(Unions(tags, offsets, (*[nothing] * number, part)))
-
-                bare = Unions(tags, offsets, ())
-                members = (self._lazily(one, f"{name}-Ud{n + 1}", only(n), take) for n, one in enumerate(contents))
-                return Unions(column(f"{name}-Ut", tags, bare), column(f"{name}-Uo", offsets, bare), tuple(members))
-            case Records(fields):
-                renamed = LazyMapping(
-                    fields, lambda key: self._lazily(fields[key], field_name(name, key), within, take)
-                )
-                return Records(renamed, node.name, titles=node.titles)
-            case Unreadable():
-                return node
-        return Unreadable("link", "a cross-reference cannot be followed from a collected value")
 
 
 def _concatenated(arrays: list[Array]) -> Array:
@@ -243,21 +212,3 @@ def _concatenated(arrays: list[Array]) -> Array:
             return np.concatenate(arrays, dtype=np.int64, casting="unsafe")
         return np.concatenate(arrays, dtype=np.uint64, casting="unsafe")
     return np.concatenate(arrays)
-
-
-class _Gatherer:
-    """Reads some columns of picked records, a chunk at a time."""
-
-    def __init__(self, dataset: Dataset, place: Place, picks: list[Picked]) -> None:
-        self._dataset = dataset
-        self.place = place
-        self._chunks = [picked.chunk for picked in picks if len(picked.chunk)]
-
-    def take(self, node: Node, indices: Indices) -> dict[str, Array]:
-        parts = []
-        for (part, start, stop), group in groupby(self._chunks, lambda chunk: (chunk.part, chunk.start, chunk.stop)):
-            chunks = list(group)
-            locator = Locator(self._dataset, chunks[0])
-            found = np.concatenate([locator.indices(chunk, (self.place,)) for chunk in chunks])
-            parts.append(slicing.take(node, self._dataset.read(part, slicing.columns_of(node), start, stop), found))
-        return slicing.take(node, slicing.concatenate(node, parts), indices)

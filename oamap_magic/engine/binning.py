@@ -17,7 +17,7 @@ MOST_UNIT_BINS = 200
 # Beyond this, floats cannot be trusted to tell an integer from the bin edge beside it.
 LARGEST_WHOLE = 2**48
 LARGEST_FLOAT = 1e300
-QUANTILE_SAMPLE = 50_000
+QUANTILE_SAMPLE = 20_000
 
 
 @dataclass(frozen=True)
@@ -81,7 +81,8 @@ def choose(kind: AxisKind, request: Request, values: NDArray[Any]) -> Binning:
         return _whole_over(*request.span)
     if kind == "bool":
         return Binning(2, 0, 2, whole=True)
-    finite = values[np.isfinite(values)].astype(np.float64, copy=False)
+    are_finite = np.isfinite(values)
+    finite = (values if are_finite.all() else values[are_finite]).astype(np.float64, copy=False)
     if kind == "int":
         low, high = (float(finite.min()), float(finite.max())) if len(finite) else (0.0, 0.0)
         if high - low >= MOST_UNIT_BINS:
@@ -126,8 +127,9 @@ def _bulk(finite: NDArray[np.float64]) -> Span:
         if inner_low < inner_high:
             margin = reach * (inner_high - inner_low)
             low, high = max(low, inner_low - margin), min(high, inner_high + margin)
-    kept = finite[(finite >= low) & (finite <= high)]
-    return (float(kept.min()), float(kept.max())) if len(kept) else (low, high)
+    least, greatest = float(finite.min()), float(finite.max())
+    kept = sample[(sample >= low) & (sample <= high)]
+    return least if low <= least <= high else float(kept[0]), greatest if low <= greatest <= high else float(kept[-1])
 
 
 def _rounded(low: float, high: float) -> Span:

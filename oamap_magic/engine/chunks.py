@@ -88,7 +88,10 @@ class Locator:
         if not place.level or not len(indices):
             return indices + self._chunk.start, np.zeros(len(indices), np.int64)
         starts = self._starts_of(place)
-        entries = np.searchsorted(starts, indices, "right") - 1
+        if 8 * len(indices) > starts[-1]:
+            entries = np.repeat(np.arange(len(starts) - 1), np.diff(starts))[indices]
+        else:
+            entries = np.searchsorted(starts, indices, "right") - 1
         return entries + self._chunk.start, indices - starts[entries]
 
     def indices(self, items: Chunk, places: Sequence[Place]) -> NDArray[np.int64]:

@@ -1,6 +1,8 @@
 """Sending tasks to the user's executor: a Dask client, or anything from `concurrent.futures`."""
 
 import contextlib
+import io
+import marshal
 import os
 import pickle
 import sys
@@ -8,12 +10,12 @@ import tempfile
 import threading
 import time
 import uuid
+from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from types import CodeType
 from typing import Any
 
 import cloudpickle
-
-import oamap_magic
 
 from . import worker
 from .frozen import frozen
@@ -36,12 +38,26 @@ def pool_for(work: Work, executor: Any, threads: int | None) -> Pool:
     return (ExecutorPool if isinstance(executor, ThreadPoolExecutor) else ShippingPool)(work, executor, workers)
 
 
+class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    def reducer_override(self, value: Any) -> Any:
+        # cloudpickle drops the name of a function's file, by which the compiler finds its source.
+        if isinstance(value, CodeType):
+            return marshal.loads, (marshal.dumps(value),)
+        return super().reducer_override(value)
+
+
+def _dumps(value: Any) -> bytes:
+    with io.BytesIO() as file:
+        _Pickler(file).dump(value)
+        return file.getvalue()
+
+
 def _payload(work: Work) -> bytes:
     sources = {name: lines for program in work.programs for name, lines in program.sources.items()}
     # A copied function is pickled by value, so workers see today's variables and need not import its module.
     function, params = frozen((work.function, dict(work.params)))
     try:
-        return bytes(cloudpickle.dumps((sources, function, params, work.mode, work.compiled, work.listings)))
+        return _dumps((sources, function, params, work.mode, work.compiled, work.listings))
     except Exception as error:
         raise ExecutorError(f"the function, a variable that it uses, or the data cannot be sent: {error}") from error
 
@@ -80,7 +96,7 @@ class ShippingPool(ExecutorPool):
         return super().close()
 
     def _send(self, task: bytes, payload: bytes | None) -> Any:
-        return self.start(worker.perform, oamap_magic.__version__, self._run, payload, task, self._alive)
+        return self.start(worker.perform, worker.version(), self._run, payload, task, self._alive)
 
 
 class DaskPool(Pool):
@@ -108,9 +124,7 @@ class DaskPool(Pool):
         return 2 * self._workers, 4 * self._workers
 
     def submit(self, task: Task) -> Any:
-        future = self._submit(
-            worker.perform, oamap_magic.__version__, self._run, self._payload, cloudpickle.dumps(task)
-        )
+        future = self._submit(worker.perform, worker.version(), self._run, self._payload, cloudpickle.dumps(task))
         self._pending[future.key] = future
         return future
 
@@ -164,7 +178,7 @@ class DaskPool(Pool):
 
 
 @contextlib.contextmanager
-def _as_executor_error(what: str) -> Any:
+def _as_executor_error(what: str) -> Iterator[None]:
     try:
         yield
     except Exception as error:

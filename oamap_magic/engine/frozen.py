@@ -5,7 +5,6 @@ import dis
 import functools
 import sys
 import sysconfig
-from collections.abc import Iterator
 from types import CellType, CodeType, FunctionType, MethodType, SimpleNamespace
 from typing import Any, TypeVar
 
@@ -17,7 +16,7 @@ from ..compiler.fallback import PythonFunction
 T = TypeVar("T")
 
 # Larger things are shared, not copied: copying them would slow every run.
-MOST_ITEMS = 10_000
+MOST_ITEMS = 20_000
 MOST_BYTES = 8_000_000
 DEEPEST = 50
 
@@ -30,13 +29,6 @@ def frozen(value: T) -> T:
     """Functions, containers, arrays and plain objects are copied; modules, classes and libraries' things are not."""
     copied: T = _Copier().copy(value, 0)
     return copied
-
-
-def codes(code: CodeType) -> Iterator[CodeType]:
-    yield code
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from codes(constant)
 
 
 def _is_library(module: str | None, filename: str | None) -> bool:
@@ -63,6 +55,7 @@ def _is_plain_object(value: object) -> bool:
 class _Copier:
     def __init__(self) -> None:
         self._copies: dict[int, Any] = {}
+        self._items = 0
         self._globals: dict[int, dict[str, Any]] = {}
 
     def copy(self, value: Any, depth: int) -> Any:
@@ -87,7 +80,7 @@ class _Copier:
         if is_histogram(value):
             return value.copy(deep=False)
         if issubclass(kind, list | dict | tuple | set):
-            return self._container(value, depth) if len(value) <= MOST_ITEMS else value
+            return self._container(value, depth) if len(value) + self._items <= MOST_ITEMS else value
         if kind is PythonFunction or _is_plain_object(value):
             new = self._copies[id(value)] = SimpleNamespace() if kind is SimpleNamespace else object.__new__(kind)
             vars(new).update({name: self.copy(inner, depth) for name, inner in vars(value).items()})
@@ -95,6 +88,7 @@ class _Copier:
         return value
 
     def _container(self, value: Any, depth: int) -> Any:
+        self._items += len(value)
         if isinstance(value, tuple):
             return tuple(self.copy(inner, depth) for inner in value) if type(value) is tuple else value
         if type(value).__module__ not in ("builtins", "collections"):
@@ -130,5 +124,5 @@ class _Copier:
 @functools.lru_cache(maxsize=256)
 def _globals_used(code: CodeType) -> frozenset[str]:
     # `co_names` would also give attribute names, and a notebook may well have a large variable called `pt`.
-    instructions = (instruction for inner in codes(code) for instruction in dis.get_instructions(inner))
-    return frozenset(one.argval for one in instructions if one.opname in ("LOAD_GLOBAL", "LOAD_NAME"))
+    names = frozenset(one.argval for one in dis.get_instructions(code) if one.opname in ("LOAD_GLOBAL", "LOAD_NAME"))
+    return names.union(*(_globals_used(inner) for inner in code.co_consts if isinstance(inner, CodeType)))

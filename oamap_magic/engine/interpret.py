@@ -2,6 +2,7 @@
 
 import numbers
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import partial
 from types import GeneratorType
 from typing import Any
@@ -9,7 +10,7 @@ from typing import Any
 import boost_histogram as bh
 import numpy as np
 
-from ..compiler.outputs import AxisKind, KernelFailure, NotAHistogram, Output, Rows, Stopped
+from ..compiler.outputs import AxisKind, KernelFailure, NotAHistogram, Output, Rows
 from ..errors import CompileError, Position
 from ..physics.marks import field_names
 from .collecting import CollectReceiver
@@ -19,6 +20,7 @@ from .targets import axis_kind, diverted, empty_like
 BATCH = 4096
 TICK = 256
 _KINDS: dict[type, AxisKind] = {float: "float", int: "int", bool: "bool", str: "str"}
+_BASES: dict[type, AxisKind] = {np.bool_: "bool", numbers.Integral: "int", numbers.Real: "float", str: "str"}
 
 
 def output_name(function: Callable[..., Any]) -> str:
@@ -30,6 +32,15 @@ def results(returned: Any) -> Iterable[Any]:
     return returned if isinstance(returned, GeneratorType) else (returned,)
 
 
+@contextmanager
+def feeding(function: Callable[..., Any], own: Mapping[str, Any], receiver: ChunkReceiver | None) -> Iterator["_Feed"]:
+    """Within this, Python's fills of the histograms in `own` go to the receiver instead."""
+    feed = _Feed(output_name(function), receiver, own)
+    with diverted({id(histogram): partial(feed.fill, name) for name, histogram in own.items()}):
+        yield feed
+    feed.flush()
+
+
 def interpret(
     function: Callable[..., Any],
     params: Mapping[str, Any],
@@ -39,11 +50,10 @@ def interpret(
     tick: Callable[[int], None] = lambda count: None,
 ) -> None:
     """Call the function on each item. The histograms in `own` stay untouched; with no receiver, so does all else."""
-    feed = _Feed(output_name(function), receiver, own)
-    with diverted({id(histogram): partial(feed.fill, name) for name, histogram in own.items()}):
+    with feeding(function, own, receiver) as feed:
+        feed.item = 0
         iterator = iter(items)
         while True:
-            returned = None
             try:
                 element = next(iterator, iterator)
                 if element is iterator:
@@ -52,14 +62,11 @@ def interpret(
                 for value in results(returned):
                     if value is not None:
                         feed.value(value, returned if isinstance(returned, GeneratorType) else function)
-            except (Stopped, KernelFailure):
-                raise
             except Exception as error:
                 raise KernelFailure(feed.item, error, None, replay=False) from None
             feed.item += 1
             if feed.item % TICK == 0:
                 tick(TICK)
-    feed.flush()
 
 
 class _Batch:
@@ -91,7 +98,8 @@ def _floats(given: Sequence[Any]) -> Any:
 
 class _Feed:
     def __init__(self, name: str, receiver: ChunkReceiver | None, own: Mapping[str, Any]) -> None:
-        self.item = 0
+        self.item = -1
+        """Unknown while a kernel drives."""
         self._name = name
         self._receiver = receiver
         self._own = own
@@ -121,12 +129,14 @@ class _Feed:
 
     def fill(self, name: str, arguments: tuple[Any, ...], weight: Any, sample: Any) -> None:
         """A call to `fill` on one of the user's histograms."""
+        if isinstance(self._receiver, CollectReceiver):
+            raise CompileError("Histograms are filled by oam.run, not by oam.collect.")
         target = self._own[name]
         if name not in self._scratch:
             self._scratch[name] = empty_like(target)
         # This raises what the real call would, and at the user's line.
         bh.Histogram.fill(self._scratch[name], *arguments, weight=weight, sample=sample)
-        if self._receiver is None or isinstance(self._receiver, CollectReceiver):
+        if self._receiver is None:
             return
         batch = self._batches.get(name)
         if batch is None or batch.output.target is None:
@@ -184,10 +194,7 @@ class _Feed:
 def _kind(value: Any) -> AxisKind:
     if type(value) in _KINDS:
         return _KINDS[type(value)]
-    classes: Iterator[tuple[Any, AxisKind]] = zip(
-        (np.bool_, numbers.Integral, numbers.Real, str), ("bool", "int", "float", "str"), strict=True
-    )
-    for base, kind in classes:
+    for base, kind in _BASES.items():
         if isinstance(value, base):
             return kind
     if isinstance(value, Sequence | np.ndarray | dict) or field_names(value):

@@ -100,7 +100,7 @@ class Job(Generic[T]):
 
     def error(self) -> BaseException | None:
         """What ended the run, if anything did."""
-        if self._thread is not None and self._ended.is_set():
+        if self._thread is not None and self._stopped_at is not None:
             self._thread.join()
         if isinstance(self._error, _Failed):
             self._error = explained(self._error.error, self._error.chunk, self._work)

@@ -113,7 +113,7 @@ class ExecutorPool(Pool):
             except Exception as error:
                 if isinstance(error, TimeoutError) and not (handle.done() and handle.exception() is error):
                     continue
-                raise ExecutorError(f"the executor lost a task: {type(error).__name__}: {error}") from error
+                raise ExecutorError(f"the executor could not run a task: {type(error).__name__}: {error}") from error
             self.pending.discard(handle)
             return found
 

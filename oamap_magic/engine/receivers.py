@@ -17,7 +17,7 @@ from .chunks import Chunk, Locator
 from .targets import TargetFill
 
 # How many rows may wait in memory for an automatic range to be chosen from them.
-SURVEY_ROWS = 2_000_000
+SURVEY_ROWS = 1_000_000
 _WIDTH: dict[AxisKind, int] = {"bool": 0, "int": 1, "float": 2}
 
 

@@ -8,6 +8,8 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from ..proxy.stretch import Stretch
+from ..sources.arrays import ArraySource
+from ..sources.dataset import Dataset
 
 T = TypeVar("T")
 
@@ -28,6 +30,13 @@ class Trail(Generic[T]):
 
     def __iter__(self) -> Iterator[T]:
         return iter((self._items or [])[: self._length])
+
+
+def inputs_of(dataset: Dataset) -> Iterator[str]:
+    """The files that a dataset's contents come from."""
+    if isinstance(source := dataset.is_open(0) and dataset.source(0), ArraySource):
+        return iter(source.inputs)
+    return map(dataset.name, range(dataset.parts))
 
 
 def joined(stretches: Iterable[Stretch]) -> list[Stretch]:

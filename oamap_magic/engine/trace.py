@@ -121,6 +121,8 @@ class TraceReceiver(ChunkReceiver):
         if self.outputs[output].name != self._plan.name:
             return
         assert rows.items is not None
+        if len(rows.items) and rows.items[0] < 0:
+            raise OamapError(f"{self._plan.name!r} is filled inside oam.python, where fills cannot be traced to events")
         inside = np.ones(len(rows.items), bool)
         for window, values in zip(self._plan.windows, rows.values, strict=True):
             if window is not None:

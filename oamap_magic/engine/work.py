@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any
 
 from ..compiler.capture import user_histograms
 from ..compiler.outputs import KernelFailure, Mode, NotAHistogram, Output, Stopped
-from ..errors import OamapError
+from ..errors import DataError, OamapError
 from ..proxy.stretch import from_stretches
 from .chunks import Chunk, Listing, cut, cuts
 from .halt import Halt, Interrupted
-from .interpret import interpret
+from .interpret import feeding, interpret
 from .receivers import ChunkReceiver, Plan
 
 if TYPE_CHECKING:
@@ -70,9 +70,9 @@ class Work:
 
     @cached_property
     def own(self) -> dict[str, Any]:
-        """The user's histograms that the function may fill when it runs as Python."""
+        """The user's histograms that the function may fill in a kernel or in Python."""
         declared = {output.name: output.target for output in self.outputs if output.target is not None}
-        return declared if self.described and self.mode != "collect" else user_histograms(self.function, self.params)
+        return user_histograms(self.function, self.params) | declared if self.has_effects else declared
 
     def perform(self, task: Task) -> Outcome:
         outcome = Outcome()
@@ -127,6 +127,8 @@ class Work:
                 return
             chunk = outcome.chunk = first[0]
         self._run(chunk, task.plan, outcome)
+        if dataset.stamp(chunk.part) != outcome.stamp:
+            raise DataError(f"{dataset.name(chunk.part)} changed while it was being read")
 
     def _run(self, chunk: Chunk, plan: Plan, outcome: Outcome) -> None:
         listing = self.listings[chunk.listing]
@@ -142,11 +144,16 @@ class Work:
             outcome.seconds["read"] += time.perf_counter() - started
             outcome.seconds["compile"] = program.prepare(columns)
             started = time.perf_counter()
-        with self.halt.interruptible() if self.has_effects else contextlib.nullcontext():
-            if self.compiled:
+        if not self.has_effects:
+            program.run(columns, items, chunk.tags, receiver, self.halt.flag)
+        elif self.compiled:
+            with feeding(self.function, self.own, receiver), self.halt.interruptible():
                 program.run(columns, items, chunk.tags, receiver, self.halt.flag)
-            else:
+        else:
+            with self.halt.interruptible():
                 self._interpret(chunk, receiver)
+        # A bare `except` may have swallowed the interrupt, and an item with it.
+        self.halt.check()
         outcome.partial = receiver.finish()
         outcome.seconds["run"] = time.perf_counter() - started
 

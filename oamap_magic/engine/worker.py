@@ -3,8 +3,9 @@
 import linecache
 import os
 import pickle
+import sys
 import threading
-from collections import OrderedDict
+from collections import OrderedDict, deque
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
@@ -21,17 +22,22 @@ REMEMBERED_RUNS = 4
 
 _lock = threading.Lock()
 _runs: OrderedDict[str, Work] = OrderedDict()
+_stopped: deque[str] = deque(maxlen=100)
 
 
-def perform(version: str, run: str, payload: bytes | None, task: bytes, alive: str | None = None) -> bytes | None:
+def version() -> str:
+    """What a session and its workers must share. Functions travel as bytecode, so Python's version counts too."""
+    return f"{oamap_magic.__version__} on Python {sys.version_info.major}.{sys.version_info.minor}"
+
+
+def perform(wanted: str, run: str, payload: bytes | None, task: bytes, alive: str | None = None) -> bytes | None:
     """A pickled Outcome; or None, if there is no payload and this process has not seen it before.
 
     `alive` is the path of a file that exists for as long as the run wants its tasks done.
     """
-    if oamap_magic.__version__ != version:
+    if version() != wanted:
         raise RuntimeError(
-            f"a worker has oamap_magic {oamap_magic.__version__} and this session has {version}; "
-            "install the same version on both"
+            f"a worker has oamap_magic {version()} and this session has {wanted}; install the same version on both"
         )
     with _lock:
         if run not in _runs:
@@ -42,6 +48,8 @@ def perform(version: str, run: str, payload: bytes | None, task: bytes, alive: s
         work = _runs[run]
         while len(_runs) > REMEMBERED_RUNS:
             _runs.popitem(last=False)
+    if run in _stopped:
+        work.halt.set()
     with _watching(alive, work):
         outcome = work.perform(pickle.loads(task))
     _make_portable(outcome, work)
@@ -49,7 +57,8 @@ def perform(version: str, run: str, payload: bytes | None, task: bytes, alive: s
 
 
 def stop(run: str) -> None:
-    """End a run's tasks in this process."""
+    """End a run's tasks in this process, also those that are about to start."""
+    _stopped.append(run)
     if work := _runs.get(run):
         work.halt.set()
 
