@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import islice
 from typing import Any
 
@@ -11,6 +12,7 @@ from ..plur.display import outline, printable
 from ..plur.layout import Lists, Records, Unreadable
 from ..plur.place import Place
 from ..sources.dataset import Dataset
+from ..sources.prefixes import families
 from .bulk import type_at
 from .joined import Joined, Shuffled
 from .lists import ListProxy
@@ -22,7 +24,21 @@ MOST_FIELDS = 8
 _MOST_FILES = 4
 _MOST_INLINE = 4
 # Physicists look for these first, wherever the file has them.
-_FIRST = ("run", "luminosityblock", "event", "pt", "eta", "phi", "mass", "charge", "muon", "electron", "jet", "met")
+_FIRST = (
+    "run",
+    "luminosityblock",
+    "event",
+    "pt",
+    "eta",
+    "phi",
+    "mass",
+    "m",
+    "charge",
+    "muon",
+    "electron",
+    "jet",
+    "met",
+)
 
 
 @dataclass(frozen=True)
@@ -76,7 +92,7 @@ def origin(data: ListProxy | RecordProxy) -> str:
     captions = [dataset.caption for dataset, _ in files if dataset.caption]
     if not files or (captions and len(files) == 1):
         return "".join(f"({caption})" for caption in captions)
-    name = printable(os.path.basename(files[0][0].name(files[0][1]).rstrip("/")))
+    name = printable(os.path.basename(files[0][0].name(files[0][1]).rstrip("/")), 120)
     phrase = f"from {name}" if len(files) == 1 else f"from {len(files):,} files, starting with {name}"
     return f"{phrase} (with {captions[0]})" if captions else phrase
 
@@ -90,7 +106,7 @@ def title(data: ListProxy, length: int | None) -> str:
         noun = " | ".join(dict.fromkeys(map(name_of, places[:_MOST_INLINE])))
     else:
         noun = f"of {' | '.join(dict.fromkeys(outline(type_at(place)) for place in places[:_MOST_INLINE]))}"
-        return f"list {noun}" if length is None else f"{length:,} {noun}"
+        return f"list {noun}" if length is None else f"{length:,} item{'s' * (length != 1)} {noun}"
     return noun if length is None else f"{length:,} {noun}"
 
 
@@ -105,10 +121,18 @@ def leading_fields(places: tuple[Place, ...]) -> list[str]:
     if len(nodes) < len(places) or nodes[0].is_tuple:
         return []
     names = [name for name in nodes[0].fields if all(name in node.fields for node in nodes[1:])]
-    if len(names) > MOST_FIELDS:
-        ranks = {name: rank for rank, name in enumerate(_FIRST)}
-        names.sort(key=lambda name: ranks.get(name.lower(), len(ranks) + name.startswith(("_", "fBits", "fUnique"))))
-    return names[:MOST_FIELDS]
+    return by_interest(tuple(names))[:MOST_FIELDS] if len(names) > MOST_FIELDS else names
+
+
+@lru_cache(maxsize=64)
+def by_interest(names: tuple[str, ...]) -> list[str]:
+    """For when not all can be shown. Last come counters, bookkeeping, and branches that a group shows already."""
+    known = frozenset(names)
+    groups = {prefix: family for prefix, family in families(known).items() if prefix in known}
+    dull = {branch for family in groups.values() for branch in (*family.members.values(), *family.holders)}
+    dull |= {f"{letter}{prefix}" for prefix in groups for letter in "nN"} | {"fBits", "fUniqueID"}
+    ranks = {name: rank for rank, name in enumerate(_FIRST)}
+    return sorted(names, key=lambda name: ranks.get(name.lower(), len(ranks) + (name in dull or name[:1] == "_")))
 
 
 def field_text(record: RecordProxy, name: str, depth: int = 0) -> str:
@@ -123,8 +147,8 @@ def attempt(make: Callable[[], str]) -> str:
         return "<unreadable>"
 
 
-def brief(value: Any, depth: int = 0) -> str:
-    """A value in a few characters. Each level of `depth` lets it read inside one more record."""
+def brief(value: Any, depth: int = 0, room: int = 70) -> str:
+    """A value in a few characters. Each level of `depth` lets it read inside one more record, until `room` is used."""
     if isinstance(value, float):
         text = f"{value:.6g}"
         return f"{text}.0" if text.lstrip("-").isdigit() else text
@@ -137,14 +161,16 @@ def brief(value: Any, depth: int = 0) -> str:
         place = value._oamap_place_
         if depth <= 0:
             return f"{name_of(place)}(...)"
-        names = leading_fields((place,))
-        shown = [f"{printable(name, 40)}={field_text(value, name, depth - 1)}" for name in names]
-        rest = len(value._oamap_own_()) - len(names)
+        shown = []
+        for name in leading_fields((place,)):
+            if sum(map(len, shown)) < room:
+                shown.append(f"{printable(name, 40)}={field_text(value, name, depth - 1)}")
+        rest = len(value._oamap_own_()) - len(shown)
         return f"{name_of(place)}({', '.join([*shown, *[f'... {rest:,} more'] * bool(rest)])})"
     if isinstance(value, ListProxy):
         node = value._oamap_places_()[0].node
         if value and (isinstance(node, Records | Unreadable) or (depth < 0 and isinstance(node, Lists))):
-            return f"[{title(value, len(value))}]"
+            return f"[{printable(title(value, len(value)), 30)}]"
         shown = [brief(item, min(depth, 0) - 1) for item in islice(value, _MOST_INLINE)]
         return f"[{', '.join(shown + ['...'] * (len(value) > _MOST_INLINE))}]"
     return repr(value)

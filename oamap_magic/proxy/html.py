@@ -8,13 +8,13 @@ from itertools import islice
 from ..errors import DataError
 from ..plur.display import outline, printable
 from ..plur.layout import Lists, Node, Options, Records, Unions, node_type
-from .glance import attempt, brief, field_text, head, leading_fields, name_of, origin, title
+from .glance import attempt, brief, by_interest, field_text, head, leading_fields, name_of, origin, title
 from .lists import ListProxy
 from .records import RecordProxy
 
 _MOST_ROWS = 5
 _MOST_VALUES = 10
-_MOST_FIELDS = 60
+_MOST_FIELDS = 80
 _MOST_LINES = 400
 _DEEPEST = 4
 
@@ -91,8 +91,10 @@ def _records_in(node: Node) -> list[Records]:
 
 def _fields(node: Records, lines: int, depth: int) -> str:
     """At most about so many lines, shared out among the records inside."""
+    most = max(1, min(lines, _MOST_FIELDS))
     try:
-        shown = {name: node.fields[name] for name in islice(node.fields, max(1, min(lines, _MOST_FIELDS)))}
+        names = by_interest(tuple(node.fields))[:most] if len(node.fields) > most else node.fields
+        shown = {name: node.fields[name] for name in names}
     except DataError as error:
         return f"<div>{_text(str(error))}</div>"
     inner = {name: _records_in(field)[:_DEEPEST] for name, field in shown.items()} if depth else {}

@@ -31,7 +31,7 @@ class Stretch:
     def take(self, which: Indices) -> "Stretch":
         """These items alone."""
         ordinals, tags = (None if array is None else choose(array, which) for array in (self.ordinals, self.tags))
-        entries = which if self.entries is None else choose(self.entries, which)
+        entries: Any = which if self.entries is None else choose(self.entries, which)
         return replace(self, entries=entries, ordinals=ordinals, tags=tags)
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -26,17 +26,17 @@ from .levels import (
 )
 from .lists import ListProxy
 from .readers import reader_of, starts_in
-from .windows import SHIFT, SIZE, Reader, Windows, changed, windows_of
+from .windows import Reader, Windows, changed, windows_of
 
-_MASK = SIZE - 1
-# Whole lists are read in blocks of so many bits' worth of entries.
-_BLOCK_SHIFT = 17
+# Whole lists are read 32 windows at a time.
+_BLOCK_SHIFT = 5
 
 
 def item_at(windows: Windows, place: Place, entry: int, ordinal: int) -> Any:
     if entry not in windows.entries:
         raise changed(windows.dataset, windows.part)
-    window, index = windows.window(entry >> SHIFT), entry & _MASK
+    window = windows.window(entry >> windows.shift)
+    index = entry - window.start
     if place.level:
         index = int(indices_at(starts_in(window, place), index, ordinal, windows.dataset.name(windows.part)))
     return reader_of(windows.dataset, place)(window, index)
@@ -85,8 +85,10 @@ class Run(ListProxy):
             raise self._oamap_beyond_(key) from None
         read, windows = self._oamap_read_, self._oamap_windows_
         if read is not None:
-            window = windows.recent.get(entry >> SHIFT)
-            return read(windows.window(entry >> SHIFT) if window is None else window, entry & _MASK)
+            window = windows.recent.get(entry >> windows.shift)
+            if window is None:
+                window = windows.window(entry >> windows.shift)
+            return read(window, entry - window.start)
         stretch = self._oamap_stretch_
         place = stretch.places[0 if stretch.tags is None else stretch.tags[key]]
         if _is_plain(stretch):
@@ -101,11 +103,11 @@ class Run(ListProxy):
     def _oamap_by_window_(self) -> Iterator[Iterator[Any]]:
         entries, windows, (place,) = self._oamap_entries_(), self._oamap_windows_, self._oamap_stretch_.places
         stamp, read, node = windows.stamp, reader_of(windows.dataset, place), place.node
-        for positions in by_bucket(entries, SHIFT):
+        for positions in by_bucket(entries, windows.shift):
             if windows.stamp != stamp:
                 raise changed(windows.dataset, windows.part)
             own = choose(entries, positions)
-            window = windows.window(own[0] >> SHIFT)
+            window = windows.window(own[0] >> windows.shift)
             indices = shifted(own, -window.start)
             if isinstance(node, Values) and not node.shape and node.dtype.kind != "S":
                 yield iter(choose(window[node.column], indices))
@@ -137,11 +139,11 @@ class Run(ListProxy):
             return
         entries, stretch, windows = self._oamap_entries_(), self._oamap_stretch_, self._oamap_windows_
         fetch_range = partial(_fetch, windows, windows.stamp)
-        for positions in by_bucket(entries, _BLOCK_SHIFT):
+        for positions in by_bucket(entries, windows.shift + _BLOCK_SHIFT):
             own = choose(entries, positions)
             first, last = sorted((own[0], own[-1])) if isinstance(own, range) else (int(own.min()), int(own.max()))
-            if first >> SHIFT == last >> SHIFT:
-                window = windows.window(first >> SHIFT)
+            if first >> windows.shift == last >> windows.shift:
+                window = windows.window(first >> windows.shift)
                 start, stop, fetch = window.start, window.stop, window.fetch
             else:
                 start, stop, fetch = first, last + 1, partial(fetch_range, first, last + 1)

@@ -2,23 +2,22 @@
 
 import textwrap
 from functools import partial
-from itertools import islice
 
 from ..plur.display import printable
 from ..plur.layout import Records
-from .glance import attempt, brief, head, origin, title
+from .glance import MOST_FIELDS, attempt, brief, by_interest, head, origin, title
 from .lists import ListProxy
 from .records import RecordProxy
 
 _MOST_VALUES = 10
-_MOST_RECORDS = 3
+_MOST_RECORDS = 5
 _MOST_NAMES = 40
 _WIDTH = 100
 
 
 def describe(proxy: ListProxy | RecordProxy) -> str:
     if isinstance(proxy, RecordProxy):
-        return brief(proxy, 1)
+        return brief(proxy, 1, 2 * _WIDTH)
     places = proxy._oamap_places_()
     records = all(isinstance(place.node, Records) for place in places)
     found = head(proxy, _MOST_RECORDS if records else _MOST_VALUES)
@@ -30,8 +29,10 @@ def describe(proxy: ListProxy | RecordProxy) -> str:
     shown += ["..."] * (not whole)
     lines = [f"<{' '.join(filter(None, [title(proxy, found.length), '' if inner else origin(proxy)]))}>"]
     lines += [f"  {line}" for line in shown] if records else [f"[{', '.join(shown)}]"]
-    if records and not inner and len(names := proxy._ipython_key_completions_()) > 8:
-        listed = [printable(name, 40) for name in islice(names, _MOST_NAMES)]
-        rest = f" and {len(names) - len(listed):,} more" if len(names) > len(listed) else ""
-        lines.append(textwrap.fill(f"fields: {', '.join(listed)}{rest}", _WIDTH, subsequent_indent="  "))
+    if records and not inner and len(names := proxy._ipython_key_completions_()) > MOST_FIELDS:
+        listed = ", ".join(printable(name, 40) for name in by_interest(tuple(names))[:_MOST_NAMES])
+        listed += ", ..." * (len(names) > _MOST_NAMES)
+        lines += textwrap.wrap(
+            f"{len(names):,} fields: {listed}", _WIDTH, subsequent_indent="  ", max_lines=4, placeholder=" ..."
+        )
     return "\n".join(lines + ([printable(found.error, 400)] if found.error else []))

@@ -14,8 +14,10 @@ from ..sources.base import Columns
 from ..sources.cache import OVERHEAD, Cache, cache_bytes
 from ..sources.dataset import Dataset
 
-SHIFT = 12
-SIZE = 1 << SHIFT
+SIZE = 1 << 12
+"""Entries in a window, unless they would take more of the file than `_MOST_STORED`."""
+
+_MOST_STORED = 16 << 20
 # Asking the file system at every subscript would cost more than the subscript.
 RECHECK_SECONDS = 0.001
 
@@ -34,8 +36,8 @@ class Window(dict[str, Any]):
     def __init__(self, windows: "Windows", number: int) -> None:
         self.windows, self.number = windows, number
         self.dataset, self.part, self.stamp = windows.dataset, windows.part, windows.stamp
-        self.start = number << SHIFT
-        self.stop = min(self.start + SIZE, len(windows.entries))
+        self.start = number << windows.shift
+        self.stop = min(number + 1 << windows.shift, len(windows.entries))
         self.base = next(_SERIALS) << 40
         """Added to an index, it gives a number that no item of another window has."""
         self.arrays: Columns = {}
@@ -90,6 +92,8 @@ class Windows:
         """Until when the file is taken to be unchanged."""
         self.stamp: Hashable = None
         self.entries = range(0)
+        self.shift = 0
+        """An entry's window is `entry >> shift`."""
         self.recent: dict[int, Window] = {}
         self._alive: weakref.WeakValueDictionary[int, Window] = weakref.WeakValueDictionary()
 
@@ -101,14 +105,15 @@ class Windows:
         stamp, entries = dataset.stamp(part), dataset.source(part).entries
         with _MAKING:
             if stamp != self.stamp:
-                self.stamp, self.entries = stamp, range(entries)
+                size = min(SIZE, 1 + _MOST_STORED * entries // max(1, dataset.stored_bytes(part)))
+                self.stamp, self.entries, self.shift = stamp, range(entries), size.bit_length() - 1
                 self.recent, self._alive = {}, weakref.WeakValueDictionary()
         self.expiry = monotonic() + RECHECK_SECONDS
 
     def window(self, number: int) -> Window:
         window = self.recent.get(number)
         if window is None:
-            if number << SHIFT >= len(self.entries):
+            if number << self.shift >= len(self.entries):
                 raise changed(self.dataset, self.part)
             with _MAKING:
                 window = self._alive.get(number)

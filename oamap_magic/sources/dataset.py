@@ -16,7 +16,7 @@ from .arrays import ArraySource
 from .base import Columns, Source
 from .cache import Cache
 from .defaults import checked_defaults
-from .handles import Handle, current_stamp, handle_for
+from .handles import current_stamp, handle_for
 from .locations import Files, Location, locate
 from .parts import Model, Part
 
@@ -80,6 +80,10 @@ class Dataset(ABC):
     def is_remote(self, part: int) -> bool:
         return False
 
+    def stored_bytes(self, part: int) -> int:
+        """The size of a file; 0 for what is in memory or mapped into it."""
+        return 0
+
     def members(self, name: str) -> Mapping[str, str]:
         """For a field that grouping made, the branch behind each of its own fields; else empty."""
         return {}
@@ -131,6 +135,9 @@ class _OnFiles(Dataset):
     def is_remote(self, part: int) -> bool:
         return self._locations[part].remote
 
+    def stored_bytes(self, part: int) -> int:
+        return self.source(part).size
+
     def members(self, name: str) -> Mapping[str, str]:
         grouping = self._model.grouping
         if not grouping or not grouping.is_group(name):
@@ -150,18 +157,18 @@ def _model_part(locations: list[Location]) -> int:
     empty = []
     for part, location in enumerate(locations):
         try:
-            handle: Handle = handle_for(location)
+            handle = handle_for(location)
         except DataError as error:
             errors = errors or [error]
             continue
         if handle.source.entries:
             return part
         empty.append(part)
-    if empty and not errors:
+    if empty:
         return empty[0]
     if len(locations) == 1:
         raise errors[0]
-    raise DataError(f"none of the {len(locations):,} files has entries that can be read. {errors[0]}")
+    raise DataError(f"none of the {len(locations):,} files can be read. {errors[0]}")
 
 
 class _InMemory(Dataset):

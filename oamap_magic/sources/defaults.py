@@ -41,10 +41,9 @@ class Padded:
             def field(name: str) -> Node:
                 if name not in records.fields:
                     return self._filler(records, name, defaults[name], wanted(name))
-                node = records.fields[name]
                 if name in defaults and defaults[name] is None and wanted(name) is None:
-                    return _optional(name, node)
-                return node
+                    return _optional(records, name)
+                return records.fields[name]
 
             padded = replace(records, fields=LazyMapping([*records.fields, *defaults], field))
             self.layout = replace(raw, content=padded) if isinstance(raw, Options) else padded
@@ -54,10 +53,12 @@ class Padded:
         # One value for a member of a collection goes to each of its items.
         each = not isinstance(value, list | tuple) and (lists or wanted is None)
         sibling = sibling_list(raw, name) if each else None
-        if sibling and not (value is None and isinstance(wanted, Options)):
+        if sibling and (value is not None or not lists or isinstance(lists.content, Options)):
             inner = self._repeated(name, value, lists.content if lists else None, Recipe(sibling.offsets))
             return Lists(sibling.offsets, inner)
-        return self._repeated(name, [] if each and lists and value is not None else value, wanted)
+        return self._repeated(
+            name, value if not (each and lists) or (value is None and isinstance(wanted, Options)) else [], wanted
+        )
 
     def _repeated(self, name: str, value: Any, wanted: Node | None, *offsets: Recipe) -> Node:
         node, columns = _one_item(name, value, wanted)
@@ -74,9 +75,16 @@ class Padded:
         return Catalog().adopt(node, (), scope=scope)
 
 
-def _optional(name: str, node: Node) -> Node:
+def _optional(raw: Records, name: str) -> Node:
     """In the file that gives the schema, room for the None of other files. The column is made, not read."""
-    return node if isinstance(node, Options) else Options(f"{name}@present", node)
+
+    def option(node: Node) -> Node:
+        return node if isinstance(node, Options) else Options(f"{name}@present", node)
+
+    lists = as_list(raw.fields[name])
+    return (
+        Lists(lists.offsets, option(lists.content)) if lists and sibling_list(raw, name) else option(raw.fields[name])
+    )
 
 
 def _one_item(name: str, value: Any, wanted: Node | None) -> tuple[Node, dict[str, Array]]:

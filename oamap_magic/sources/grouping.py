@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cache
 
 from ..plur.layout import Lists, Node, Records, Unreadable, Values
 from ..plur.types import LazyMapping
@@ -29,16 +28,19 @@ class Grouping:
         unlinked = LazyMapping([*self.families, *raw.fields], self._field)
         fields = LazyMapping(unlinked, lambda name: with_links(name, unlinked, catalog)) if group else unlinked
         self.layout = replace(raw, fields=fields)
-        self.is_group = cache(self._is_group)
 
-    def _is_group(self, name: str) -> bool:
-        return name in self.families and (name not in self._raw.fields or _is_hollow(self._raw.fields[name]))
+    def is_group(self, name: str) -> bool:
+        """A branch wins a clash, but for ATLAS's containers, which hold at most a length."""
+        if name not in self.families or name not in self._raw.fields:
+            return name in self.families
+        branch = self._raw.fields[name]
+        return _is_void(branch.content if isinstance(branch, Lists) else branch)
 
     def _field(self, name: str) -> Node:
         if not self.is_group(name):
             return self._branch((name,))
         paths = member_paths(self._raw, self.families[name])
-        lists = zipped(self._raw, paths, self.families[name].counted)
+        lists = zipped(self._raw, paths, self.families[name])
         if lists:
             return self._collection(name, paths, lists)
         return Records(LazyMapping(paths, lambda key: self._branch(paths[key])), name, titles=self._titles(paths))
@@ -75,13 +77,10 @@ def member_paths(raw: Records, family: Family) -> dict[str, Path]:
     return paths
 
 
-def zipped(raw: Records, paths: dict[str, Path], counted: bool) -> dict[str, Lists]:
+def zipped(raw: Records, paths: dict[str, Path], family: Family) -> dict[str, Lists]:
     """The members that make a list of records, led by the one that gives its lengths. Empty if they make a record."""
-    if not counted:
-        sample = [_at(raw, path) for path in list(paths.values())[:: 1 + len(paths) // _SAMPLED]]
-        readable = [node for node in sample if not isinstance(node, Unreadable)]
-        if 2 * sum(as_list(node) is not None for node in readable) < len(readable):
-            return {}
+    if not family.counted and not _mostly_lists(raw, list(paths.values()), every=family.auxiliary):
+        return {}
     lists = {key: node for key, path in paths.items() if (node := as_list(_at(raw, path)))}
     for offsets, sharers in Counter(node.offsets for node in lists.values()).most_common(1):
         if sharers > 1:
@@ -90,12 +89,18 @@ def zipped(raw: Records, paths: dict[str, Path], counted: bool) -> dict[str, Lis
     return dict(sorted(lists.items(), key=lambda member: ranks.get(member[0].lower(), len(ranks))))
 
 
+def _mostly_lists(raw: Records, paths: list[Path], *, every: bool) -> bool:
+    nodes = (_at(raw, path) for path in (paths if every else paths[:: 1 + len(paths) // _SAMPLED]))
+    are_lists = [as_list(node) is not None for node in nodes if not _is_void(node)]
+    return all(are_lists) if every else 2 * sum(are_lists) >= len(are_lists)
+
+
 def sibling_list(raw: Records, branch: str) -> Lists | None:
     """The list that leads the collection which a branch would belong to, if the file had it."""
     for family in reversed(families(dict.fromkeys([*raw.fields, branch])).values()):
         if branch in family.members.values():
             paths = {key: path for key, path in member_paths(raw, family).items() if path != (branch,)}
-            return next(iter(zipped(raw, paths, family.counted).values()), None)
+            return next(iter(zipped(raw, paths, family).values()), None)
     return None
 
 
@@ -108,8 +113,6 @@ def _at(raw: Records, path: Path) -> Node:
     return node
 
 
-def _is_hollow(node: Node) -> bool:
-    """Whether nothing can be had from a node but, at most, a length."""
-    if isinstance(node, Records):
-        return all(map(_is_hollow, node.fields.values()))
-    return _is_hollow(node.content) if isinstance(node, Lists) else isinstance(node, Unreadable)
+def _is_void(node: Node) -> bool:
+    """Whether nothing can be read from a node."""
+    return all(map(_is_void, node.fields.values())) if isinstance(node, Records) else isinstance(node, Unreadable)

@@ -21,6 +21,7 @@ class Handle:
         self._released = False
         self._location = location
         self._file = _file_at(location)
+        self.size = self._file.size if self._file else 0
         try:
             self.stamp = self.current_stamp()
             self.source = open_source(self._file or location.address, location.tree)

@@ -61,6 +61,7 @@ class Part(Source):
         self.layout = model.layout
         self.entries = handle.source.entries
         self.stamp = handle.stamp
+        self.size = handle.size
         self._location = location
         self._model = model
         self._version = location.address, location.tree, handle.stamp

@@ -40,8 +40,8 @@ def families(names: Collection[str]) -> dict[str, Family]:
                 family.holders.append(name)
         elif "_" in name[1:-1] and name[0] != "_":
             plain.append(name)
-    for prefix, family in _by_underscore(plain, names):
-        found.setdefault(prefix, family)
+    for prefix, family in _by_underscore([name for name in plain if name not in found], names):
+        found.setdefault(prefix, family).members.update(family.members)
     return found
 
 
