@@ -13,7 +13,7 @@ import ipywidgets as widgets
 from ..compiler.outputs import Output
 from ..engine.options import Options
 from ..engine.result import Result
-from .fields import Binner, Chooser, Parameter, is_adjustable, labelled, row
+from .fields import Binner, Chooser, Parameter, is_adjustable, labelled, offer, row
 from .panels import categories, printable
 from .screens import Look
 
@@ -54,12 +54,12 @@ class Controls:
         }
         self._menu = labelled(widgets.Dropdown, "histogram")
         self._log = widgets.Checkbox(look.log, description="log scale", style={"description_width": "7.5em"})
-        self._binners = [Binner(""), Binner("y ")]
-        self._choosers = [Chooser(""), Chooser("y ")]
+        self._binners: list[Binner] = []
+        self._choosers: list[Chooser] = []
         self.stop = widgets.Button(description="Stop", button_style="warning", layout={"display": "none"})
         self.message = widgets.HTML()
         self.preview = widgets.HTML(layout={"max_width": "100%", "overflow": "auto"})
-        self._left, self._right = (widgets.VBox(layout={"margin": "0 1.5em 0 0"}) for _ in range(2))
+        self._left, self._right = widgets.VBox(layout={"min_width": "33.5em"}), widgets.VBox()
         columns = widgets.HBox([self._left, self._right], layout={"flex_flow": "row wrap"})
         self.widget = _Box([columns, row(self.stop), self.message, self.preview])
         self.follow(result)
@@ -67,13 +67,6 @@ class Controls:
         for control in (self._log, *(parameter.input for parameter in self._parameters.values())):
             self._on(control, lambda: None)
         self._on(self._menu, lambda: self.follow(self._result))
-        for axis, (binner, chooser) in enumerate(zip(self._binners, self._choosers, strict=True)):
-            self._on(binner.bins, partial(self._bins_set, axis))
-            self._on(binner.low, partial(self._range_set, axis))
-            self._on(binner.high, partial(self._range_set, axis))
-            binner.auto.on_click(partial(self._act, partial(self._ask, "range", axis, None)))
-            self._on(chooser.slider, lambda: None)
-            self._on(chooser.menu, lambda: None)
 
     def settings(self) -> Settings:
         with self._lock:
@@ -96,25 +89,21 @@ class Controls:
         """Show the controls that suit the histogram on view, set as its axes are."""
         with self._quietly():
             self._result = result
-            choices = (("all", None), *((printable(name), name) for name in result))
-            if self._menu.options != choices:
-                shown = self._menu.value
-                self._menu.options = choices
-                self._menu.value = shown if shown in result else None
-            left = [parameter.widget for parameter in self._parameters.values()]
+            offer(self._menu, [("all", None), *((printable(name), name) for name in result)], self._menu.value)
+            left = [self._menu] * (len(result) > 1) + [parameter.widget for parameter in self._parameters.values()]
             right = []
-            if len(result) > 1:
-                left.insert(0, self._menu)
-            if self._name is None:
-                right += [self._binners[0].bins] if self._rebinnable() else []
+            if self._name is None and (names := self._rebinnable(0)):
+                self._axis(0)[0].follow(result[names[0]].axes[0])
+                right.append(self._axis(0)[0].bins)
             for axis, scale in enumerate([] if self._name is None else result[self._name].axes[:2]):
+                binner, chooser = self._axis(axis)
                 if self._name in self._rebinnable(axis):
-                    self._binners[axis].follow(scale)
-                    right.append(self._binners[axis].widget)
-                self._choosers[axis].follow(scale, keep=self._chosen_in == self._name)
-                left.append(self._choosers[axis].widget)
+                    binner.follow(scale)
+                    right.append(binner.widget)
+                chooser.follow(scale, keep=self._chosen_in == self._name)
+                left.append(chooser.widget)
             self._chosen_in = self._name
-            self._left.children, self._right.children = [*left, self._log], right
+            self._left.children, self._right.children = left, [*right, self._log]
 
     def close(self) -> None:
         rows = [*self._parameters.values(), *self._binners, *self._choosers]
@@ -127,6 +116,20 @@ class Controls:
         """The one histogram on view, if there is but one."""
         return next(iter(self._result)) if len(self._result) == 1 else self._menu.value
 
+    def _axis(self, axis: int) -> tuple[Binner, Chooser]:
+        """The controls of an axis, made when first needed: each widget costs messages to the browser."""
+        if axis == len(self._binners):
+            binner, chooser = Binner("y " if axis else ""), Chooser("y " if axis else "")
+            self._binners.append(binner)
+            self._choosers.append(chooser)
+            self._on(binner.bins, lambda: self._ask("bins", axis, binner.bins.value))
+            for end in (binner.low, binner.high):
+                self._on(end, lambda: self._ask("range", axis, (binner.low.value, binner.high.value)))
+            binner.auto.on_click(partial(self._act, lambda: self._ask("range", axis, None)))
+            self._on(chooser.slider, lambda: None)
+            self._on(chooser.menu, lambda: None)
+        return self._binners[axis], self._choosers[axis]
+
     def _rebinnable(self, axis: int | None = None) -> list[str]:
         return [
             name
@@ -134,12 +137,6 @@ class Controls:
             if name not in self._result._own
             and any(categories(scale) is None for n, scale in enumerate(histogram.axes) if axis in (None, n))
         ]
-
-    def _bins_set(self, axis: int) -> None:
-        self._ask("bins", axis, self._binners[axis].bins.value)
-
-    def _range_set(self, axis: int) -> None:
-        self._ask("range", axis, (self._binners[axis].low.value, self._binners[axis].high.value))
 
     def _ask(self, option: str, axis: int, value: Any) -> None:
         for name in self._rebinnable() if self._name is None else [self._name]:

@@ -22,6 +22,14 @@ def labelled(kind: Any, label: str, width: str = "25em", **traits: Any) -> Any:
     return kind(description=label, tooltip=label, style=_LABEL, layout={"width": width}, **traits)
 
 
+def offer(menu: Any, choices: list[tuple[str, Any]], chosen: Any) -> None:
+    """Fill a menu, and choose this value if it is there, or else the first."""
+    if menu.options != tuple(choices):
+        menu.options = tuple(choices)
+    # By index, since a value of None would blank the menu.
+    menu.index = next((index for index, (_, value) in enumerate(choices) if value == chosen), 0)
+
+
 def is_adjustable(default: object) -> bool:
     return isinstance(default, numbers.Real | np.bool_)
 
@@ -99,10 +107,13 @@ class Chooser:
     """A stretch of one axis, from edge to edge, or one of its categories."""
 
     def __init__(self, prefix: str) -> None:
-        self.slider = labelled(widgets.FloatRangeSlider, f"{prefix}select", "32.3em", continuous_update=False)
-        self.slider.readout_format = ".4~g"
+        self.slider = labelled(
+            widgets.FloatRangeSlider, f"{prefix}select", continuous_update=False, readout=False, behavior="tap"
+        )
         self.menu = labelled(widgets.Dropdown, f"{prefix}select")
-        self.widget = row(self.slider)
+        self.widget = row()
+        self._readout = widgets.Label()
+        self.slider.observe(self._read_out, "value")
         self._axis: Any = None
 
     def follow(self, axis: Any, keep: bool) -> None:
@@ -112,9 +123,7 @@ class Chooser:
         low, high = self.bounds if keep and self._axis is not None else (None, None)
         self._axis = axis
         if (labels := categories(axis)) is not None:
-            choices = list(zip(labels, axis, strict=True))[:_MOST_CHOICES]
-            self.menu.options = [("—", None), *choices]
-            self.menu.value = next((value for _, value in choices if value == low), None)
+            offer(self.menu, [("—", None), *zip(labels[:_MOST_CHOICES], axis, strict=False)], low)
             self.widget.children = [self.menu]
             return
         edges = self._edges()
@@ -126,7 +135,8 @@ class Chooser:
             ) or 1
             fits = isinstance(low, float) and isinstance(high, float) and first <= low < high <= last
             self.slider.value = (low, high) if fits else (first, last)
-        self.widget.children = [self.slider]
+        self._read_out()
+        self.widget.children = [self.slider, self._readout]
 
     @property
     def bounds(self) -> tuple[Any, Any]:
@@ -149,6 +159,10 @@ class Chooser:
         # Integer bins are drawn centred on their values.
         shift = 0.5 if isinstance(self._axis, bh.axis.Integer) else 0
         return low - shift, high - shift
+
+    def _read_out(self, _change: object = None) -> None:
+        low, high = self.bounds
+        self._readout.value = "" if low is None else f"{low:.5g} to {high:.5g}"
 
     def _edges(self) -> Any:
         edges = np.sort(self._axis.edges)

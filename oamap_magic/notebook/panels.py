@@ -46,7 +46,9 @@ class Panel:
             # hist makes up "Axis 0" for an axis without a name.
             if isinstance(given, str) and given and given != f"Axis {number}":
                 return printable(given)
-        return printable(self.name) if self.histogram.ndim == 1 else "xy"[number]
+        # A name such as "eta, phi" names both axes.
+        names = [self.name] if self.histogram.ndim == 1 else self.name.split(",")
+        return printable(names[number].strip()) if len(names) == self.histogram.ndim else "xy"[number]
 
 
 def panels_of(result: "Result", names: Iterable[str] | None = None) -> list[Panel]:

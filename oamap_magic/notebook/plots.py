@@ -87,7 +87,7 @@ def picture(
         drawing.style(axes, points)
         drawing.draw(axes, panel, log, points)
         heading = panel.caption
-        if panel.axis_label(0) != printable(panel.name):
+        if ", ".join(map(panel.axis_label, range(panel.histogram.ndim))) != printable(panel.name):
             heading = f"{printable(panel.name, 30)}:  {heading}"
         size = min(points - 1.5, (width - 0.3) * 72 / (0.56 * max(1, len(heading))))
         corner = (column + 1 - _MARGINS["right"] / width) / columns, (rows - row - 0.24 / height) / rows

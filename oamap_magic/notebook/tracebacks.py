@@ -5,13 +5,22 @@ import traceback
 from types import TracebackType
 from typing import Any
 
-from ..errors import OamapError
+from ..errors import CompileError, DataError, OamapError
 
 _PACKAGE = __name__.partition(".")[0]
 _MACHINERY = {_PACKAGE, "IPython", "concurrent", "contextlib", "distributed", "numba", "threading", "_collections_abc"}
 
 # What browsing, `run` and `collect` raise in ordinary cells.
-EVERYDAY_ERRORS = (OamapError, ArithmeticError, AssertionError, AttributeError, LookupError, TypeError, ValueError)
+EVERYDAY_ERRORS = (
+    OamapError,
+    ArithmeticError,
+    AssertionError,
+    AttributeError,
+    LookupError,
+    SyntaxError,
+    TypeError,
+    ValueError,
+)
 
 
 def shorten(error: BaseException, shell: Any) -> None:
@@ -35,7 +44,7 @@ def shorten(error: BaseException, shell: Any) -> None:
 
 def describe(error: BaseException, shell: Any) -> list[str]:
     """The error's type and message, then its notes, with cells named as the notebook names them."""
-    parts = [f"{type(error).__name__}: {error}", *getattr(error, "__notes__", ())]
+    parts = [f"{_public(type(error)).__name__}: {error}", *getattr(error, "__notes__", ())]
     return [re.sub(r"[^\s\"][^\n\"]*?(?=\"?, line \d)", lambda match: _cell(match[0], shell), part) for part in parts]
 
 
@@ -50,7 +59,18 @@ def show_error(shell: Any, kind: type, error: BaseException, frames: TracebackTy
     ours = any(_package(step) == _PACKAGE for step in _steps(frames))
     if ours and "_render_traceback_" not in vars(error):
         shorten(error, shell)
-    shell.showtraceback((kind, error, frames), running_compiled_code=True)
+    # For a syntax error this decides whether frames are listed at all.
+    with_frames = not ours and _users_frames(frames) is not None
+    shell.showtraceback((_public(kind), error, frames), running_compiled_code=with_frames)
+
+
+def _public(kind: type) -> type:
+    """The nearest class that a user can name in an `except`."""
+    return next(
+        base
+        for base in kind.__mro__
+        if base in (CompileError, DataError, OamapError) or base.__module__.partition(".")[0] != _PACKAGE
+    )
 
 
 def _cell(text: str, shell: Any) -> str:

@@ -1,0 +1,131 @@
+"""How long the user of a notebook waits, measured from outside a real kernel.
+
+python -m benchmarks.notebook WIDE.root     (a NanoAOD file, for completion)
+"""
+
+import argparse
+import inspect
+import os
+import statistics
+import tempfile
+import time
+from functools import partial
+
+from benchmarks import queries
+from tests.notebook.kernels import Kernel
+
+START = """%load_ext oamap_magic
+import oamap_magic as oam
+from itertools import combinations
+from math import cos, sqrt
+events = oam.sample()
+"""
+DIMUON = """%%oamap {data} --range 60 120 --out z
+def dimuon_mass(event, pt_min=20.0):
+    good = [mu for mu in event.Muon if mu.pt > pt_min{more}]
+    for a, b in combinations(good, 2):
+        if a.charge != b.charge:
+            yield (a + b).mass
+"""
+SIMPLE = """%%oamap events
+def muon_pt(event):
+    for mu in event.Muon:
+        if mu.pt > 20{more}:
+            yield mu.pt
+"""
+PYPLOT = "import matplotlib.pyplot as plt\nplt.stairs(*z.hist.to_numpy())\nplt.show()"
+# Each makes another kernel, where a mere change of number might not.
+VARIANTS = [f" and mu.{field} < 9" for field in ("eta", "phi", "mass", "dxy", "pfRelIso03_all")]
+
+
+def seconds(action):
+    began = time.perf_counter()
+    action()
+    return time.perf_counter() - began
+
+
+def report(what, times, target=None):
+    goal = "" if target is None else f"   target {target * 1000:.0f} ms"
+    print(f"{what:58}{statistics.median(times) * 1000:7.1f} ms   worst {max(times) * 1000:7.1f} ms{goal}", flush=True)
+
+
+def warm_kernel():
+    kernel = Kernel()
+    kernel.run(START)
+    kernel.run("oam.notebook.warmup.start().join()")
+    return kernel
+
+
+def completion(kernel, path):
+    kernel.run(
+        f"wide = oam.open({path!r})\n"
+        "plain = __import__('types').SimpleNamespace(**dict.fromkeys(oam.schema(wide[0]).fields, 0.0))"
+    )
+    typing = "%%oamap wide\ndef f(event):\n    good = [mu for mu in event.Muon if mu.|"
+    for what, code, target in (
+        ("Tab, events[0].Muon[0].", "wide[0].Muon[0].|", 0.02),
+        ("Tab, in a cell being typed", typing, 0.02),
+        ("Tab, events[0]. (every field)", "wide[0].|", 0.02),
+        ("  peer: IPython alone, a plain object with those fields", "plain.|", None),
+    ):
+        assert kernel.complete(code)
+        report(what, [seconds(partial(kernel.complete, code)) for _ in range(15)], target)
+
+
+def control(kernel):
+    cell = kernel.run(DIMUON.format(data="oam.sample(1_000_000)", more=""))
+
+    def move(model, value):
+        before = cell.picture
+        kernel.set(model, value=value)
+        kernel.until(lambda: cell.picture != before)
+
+    for name, values in (("pt_min", range(21, 32)), ("bins", range(40, 51))):
+        times = []
+        for value in values:
+            times.append(seconds(partial(move, kernel.control(cell, name), value)))
+            kernel.settle()
+        report(f"{name} control to picture, 1,000,000 events", times, 0.2)
+    kernel.run(PYPLOT)
+    report("  peer: pyplot, drawing alone", [seconds(partial(kernel.run, PYPLOT)) for _ in range(5)])
+
+
+def new_cells(kernel):
+    adl8 = "%%oamap events --range 0 200\n" + inspect.getsource(queries.adl8)
+    adl8s = [adl8.replace("third.pt", f"third.{field}") for field in ("pt", "mass", "pfRelIso03_all")]
+    dimuons = [DIMUON.format(data="events", more=more) for more in VARIANTS]
+    for what, cells, target in (
+        ("new cell to plot, one loop", [SIMPLE.format(more=more) for more in VARIANTS], 0.7),
+        ("new cell to plot, dimuon mass", dimuons, 0.7),
+        ("new cell to plot, adl8", adl8s, 2),
+    ):
+        report(what, [seconds(partial(kernel.run, cell)) for cell in cells], target)
+    return dimuons
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("wide")
+    path = os.path.abspath(parser.parse_args().wide)
+    with tempfile.TemporaryDirectory() as cache:
+        os.environ["OAMAP_CACHE_DIR"] = cache
+        kernel = warm_kernel()
+        try:
+            completion(kernel, path)
+            seen = new_cells(kernel)
+            control(kernel)
+        finally:
+            kernel.close()
+        kernel = warm_kernel()
+        try:
+            times, compiling = [], 0
+            for cell in seen:
+                times.append(seconds(partial(kernel.run, cell)))
+                compiling += kernel.value("z.stats.seconds['compile']")
+            report(f"a cell seen before, after a restart ({compiling:g} s compiling)", times)
+        finally:
+            kernel.close()
+
+
+if __name__ == "__main__":
+    main()
