@@ -107,7 +107,7 @@ def _collect_job(function: Callable[..., Any], data: Any, options: Options) -> J
     began = time.perf_counter()
     listings, uncut = _outline(function, data, options)
     work = Work(function, options.params, "collect", options.compiled, listings)
-    empty = getattr(work.programs[0], "empty", None) if work.described else None
+    empty = work.programs[0].empty if work.described else None
     return Job(work, uncut, Collecting(listings, empty), options, began)
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..compiler.outputs import Fields, Items, Mixed, Nested, Nones, Numbers, Output, Strings
+from ..compiler.outputs import Collected, Fields, Items, Mixed, Nested, Nones, Numbers, Output, Strings
 from ..errors import CompileError
 from ..plur.inference import fields_of, kind_of
 from ..plur.names import MAX_DEPTH
@@ -179,7 +179,7 @@ class _Values:
 class Collecting:
     """The goal of such a run."""
 
-    def __init__(self, listings: list[Listing], empty: Any) -> None:
+    def __init__(self, listings: list[Listing], empty: Collected | None) -> None:
         """`empty` is a batch of no values, or None. It gives a type to the list if nothing is yielded."""
         self._listings = listings
         self._empty = Items(listings[0].places[0], np.zeros(0, np.int64)) if empty is None else empty

@@ -27,6 +27,8 @@ from .work import Outcome, Task, Work
 # A larger run is sent only to the workers that ask for it.
 SMALL_PAYLOAD = 100_000
 RECOUNT_SECONDS = 2.0
+# Enough to hide the scheduler's round trips on a small cluster.
+LEAST_WINDOW = 16
 
 
 def pool_for(work: Work, executor: Any, threads: int | None) -> Pool:
@@ -109,6 +111,7 @@ class DaskPool(Pool):
         self._workers, self._counted = 1, -RECOUNT_SECONDS
         self._run = uuid.uuid4().hex
         self._sent = 0
+        self._taken = 0
         self._pending: dict[str, Any] = {}
         self._fetched: dict[str, bytes] = {}
         self._payload: Any = _payload(work)
@@ -121,7 +124,9 @@ class DaskPool(Pool):
             with _as_executor_error("the Dask client takes no tasks"):
                 self._workers = self._threads or max(2, sum(self._client.nthreads().values()))
             self._counted = time.monotonic()
-        return 2 * self._workers, 4 * self._workers
+        # Start slowly: until an automatic range is settled, tasks send back rows rather than histograms.
+        window = max(LEAST_WINDOW, min(2 * self._workers, 2 * self._taken))
+        return window, 2 * window
 
     def submit(self, task: Task) -> Any:
         future = self._submit(worker.perform, worker.version(), self._run, self._payload, cloudpickle.dumps(task))
@@ -138,6 +143,7 @@ class DaskPool(Pool):
                 self._fetch(handle)
         outcome: Outcome = pickle.loads(self._fetched.pop(handle.key))
         handle.release()
+        self._taken += 1
         return outcome
 
     def close(self) -> dict[str, float]:

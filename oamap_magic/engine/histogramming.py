@@ -58,7 +58,7 @@ class Histogramming(Ledger):
         name = output_name(work.function)
         accounts: Mapping[str, Binned | Own] = ending.standing.state or {name: Binned(Output(name, ("float",)))}
         if ending.complete and not work.described and ending.standing.state:
-            options.check_names([account.output for account in accounts.values()])
+            options.check_names([account.output for account in accounts.values()], self._constants())
         cells = {name: self._ordered(one) for name, one in accounts.items() if isinstance(one, Binned)}
         own = {name: one for name, one in accounts.items() if isinstance(one, Own)}
         histograms = {name: one.histogram() for name, one in cells.items()}
@@ -86,7 +86,11 @@ class Histogramming(Ledger):
         if self._work.described:
             # The labels do not say which axis they are for.
             return cells.in_order(output.labels, keep_unused=output.axes.count("str") == 1)
-        return cells.in_order(list(_strings(getattr(self._work.function, "__code__", None))), keep_unused=False)
+        return cells.in_order(self._constants(), keep_unused=False)
+
+    def _constants(self) -> list[str]:
+        """All that can be known of the labels and names of a function that cannot be translated."""
+        return list(_strings(getattr(self._work.function, "__code__", None)))
 
 
 def _without_state(ending: Ending) -> Ending:

@@ -54,15 +54,18 @@ class Options:
                 parse(value)
         _check_params(function, self.params)
 
-    def check_names(self, outputs: Collection[Output]) -> None:
-        """Refuse a `bins` or `range` that is meant for a histogram which cannot take it."""
+    def check_names(self, outputs: Collection[Output], possible: Collection[str] = ()) -> None:
+        """Refuse a `bins` or `range` that is meant for a histogram which cannot take it.
+
+        `possible` are names that the function might fill on other data.
+        """
         targets = {output.name: output.target for output in outputs}
         for option, given in (("bins", self.bins), ("range", self.range)):
             for name in given if isinstance(given, Mapping) else ():
-                if name not in targets:
+                if name not in targets and name not in possible:
                     hint = did_you_mean(str(name), targets) or f" It fills {', '.join(map(repr, targets)) or 'none'}."
                     raise OptionError(f"{option} names {name!r}, but the function fills no such histogram.{hint}")
-                if targets[name] is not None and given[name] is not None:
+                if targets.get(name) is not None and given[name] is not None:
                     raise OptionError(f"{option} names {name!r}, which is your own histogram and keeps its own axes")
 
     def requests(self, output: Output) -> list[Request]:

@@ -50,12 +50,10 @@ class Between:
 class Among:
     """Some of the categories of an axis."""
 
-    chosen: tuple[Any, ...]
+    chosen: frozenset[str]
 
     def holds(self, values: NDArray[Any], labels: Any) -> NDArray[np.bool_]:
-        if self.chosen and isinstance(self.chosen[0], str):
-            return np.isin(values, [code for code, label in enumerate(labels) if label in self.chosen])
-        return np.isin(values, self.chosen)
+        return np.isin(values, [code for code, label in enumerate(labels) if label in self.chosen])
 
 
 def windows(histogram: Any, low: Any, high: Any) -> tuple[Between | Among | None, ...]:
@@ -74,8 +72,8 @@ def _window(axis: Any, low: Any, high: Any) -> Between | Among | None:
         labels = list(map(str, axis))
         first = _position(labels, low, 0)
         if high is None:
-            return Among(tuple(labels[first : first + 1]))
-        return Among(tuple(labels[first : _position(labels, high, 0) + isinstance(high, str)]))
+            return Among(frozenset(labels[first : first + 1]))
+        return Among(frozenset(labels[first : _position(labels, high, 0) + isinstance(high, str)]))
     bounds = -math.inf if low is None else low, math.inf if high is None else high
     if not all(isinstance(bound, numbers.Real) for bound in bounds) or not bounds[0] <= bounds[1]:
         raise OptionError(f"low and high must be numbers, with low not above high, not {low!r} and {high!r}")

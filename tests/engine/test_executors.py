@@ -15,7 +15,7 @@ from IPython.core.interactiveshell import InteractiveShell
 import oamap_magic as oam
 from benchmarks.queries import QUERIES, RANGES
 from oamap_magic.engine.api import start
-from tests.engine.support import all_contents, met, weighted
+from tests.engine.support import all_contents, met, weighted, write_events
 
 
 @pytest.fixture(scope="module")
@@ -113,6 +113,14 @@ def test_failures_come_home(events, files, executor, compiled, tmp_path):
     with pytest.raises(oam.DataError, match=r"bad\.root"):
         oam.run(met, data, executor=executor, compiled=compiled)
     assert oam.run(met, data, executor=executor, compiled=compiled, skip_bad_files=True).stats.entries == 520
+
+
+def test_workers_notice_a_file_that_has_changed_between_runs(plain, executor, tmp_path):
+    events = oam.open([write_events(tmp_path / "a.root", plain[:10])] * 8)
+    assert oam.run(met, events, executor=executor).stats.entries == 80
+    write_events(tmp_path / "a.root", plain[:70])
+    assert all_contents(oam.run(met, events, executor=executor)) == all_contents(oam.run(met, events))
+    assert oam.run(met, events, executor=executor).stats.entries == 560
 
 
 def test_cancelling_frees_the_workers(events, executor, compiled):

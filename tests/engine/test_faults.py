@@ -181,3 +181,27 @@ def test_work_stays_close_behind_a_stalled_chunk(files, small_chunks, monkeypatc
     time.sleep(0.3)
     job.cancel()
     assert len(started) < 20
+
+
+def test_a_file_replaced_during_a_run_is_an_error(plain, tmp_path, small_chunks, compiled):
+    path, other = write_events(tmp_path / "a.root", plain[:300]), write_events(tmp_path / "b.root", plain[300:700])
+    overwrite = oam.python(lambda: path.write_bytes(other.read_bytes()), None)
+
+    def analysis(event):
+        if event.number == 150:
+            overwrite()
+        return event.number
+
+    with pytest.raises(oam.DataError, match=r"a\.root"):
+        oam.run(analysis, oam.open(path), compiled=compiled)
+
+
+def test_many_files_hold_few_handles(plain, tmp_path):
+    contents = write_events(tmp_path / "first.root", plain[:2]).read_bytes()
+    for copy in range(199):
+        (tmp_path / f"{copy}.root").write_bytes(contents)
+    before = len(os.listdir("/dev/fd"))
+    handles = oam.python(lambda: len(os.listdir("/dev/fd")), int)
+    counts = oam.collect(lambda event: handles(), oam.open(tmp_path / "*.root"))
+    assert len(counts) == 400
+    assert max(counts) - before < 100

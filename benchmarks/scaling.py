@@ -1,0 +1,146 @@
+"""How runs scale: threads, the overhead of a task on each executor, many files, and an estimate for a cluster.
+
+python benchmarks/scaling.py FILE.root     (a file from make_events.py)
+"""
+
+import argparse
+import json
+import multiprocessing
+import os
+import resource
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import uproot
+from distributed import Client, LocalCluster
+from queries import QUERIES, RANGES
+
+import oamap_magic as oam
+from oamap_magic.engine.api import start
+from oamap_magic.engine.chunks import cuts, outline
+
+SMALL_FILES = 1000
+EVENTS, CORES = 10**10, 1000
+
+
+def best(action, repeats=3):
+    times = []
+    for _ in range(repeats):
+        began = time.perf_counter()
+        action()
+        times.append(time.perf_counter() - began)
+    return min(times)
+
+
+def run(name, events, **options):
+    return oam.run(QUERIES[name], events, bins=100, range=RANGES[name], **options)
+
+
+def cold(name, events, **options):
+    oam.clear_cache()
+    return run(name, events, **options)
+
+
+def value(event):
+    return event.x
+
+
+def threads(path):
+    """Returns the seconds that one thread takes for an event, on an average query."""
+    events = oam.open(path)
+    ones, twos = [], []
+    for name in QUERIES:
+        run(name, events[:1])
+        ones.append(best(lambda name=name: cold(name, events, threads=1), 2))
+        twos.append(best(lambda name=name: cold(name, events, threads=2), 2))
+    gain = np.exp(np.mean(np.log(np.divide(ones, twos))))
+    print(f"two threads against one, geometric mean of twelve queries: {gain:.2f} times")
+    print(f"one thread, mean of twelve queries: {np.mean(ones) / len(events) * 1e9:.0f} ns an event")
+    return np.mean(ones) / len(events)
+
+
+def overheads(folder):
+    """Returns the CPU seconds that the session and Dask's scheduler spend on a task."""
+    first = folder / "0000.root"
+    with uproot.recreate(first) as file:
+        file.mktree("Events", {"x": "f8"}).extend({"x": np.linspace(0, 1, 10)})
+    # One file many times over, so that opening it is no part of the figure.
+    one = oam.open(first)
+    tasks = oam.open([first] * SMALL_FILES)
+    options = {"bins": 100, "range": (0, 1)}
+    print(f"a whole run of one task: {best(lambda: oam.run(value, one, **options), 20) * 1e3:.2f} ms")
+
+    def overhead(label, **how):
+        oam.run(value, tasks[:200], **options, **how)
+        began, began_cpu = time.perf_counter(), time.process_time()
+        oam.run(value, tasks, **options, **how)
+        seconds, cpu = (time.perf_counter() - began) / SMALL_FILES, (time.process_time() - began_cpu) / SMALL_FILES
+        print(f"overhead a task, {label}: {seconds * 1e3:.2f} ms, and {cpu * 1e3:.2f} ms of this process's CPU")
+        return cpu
+
+    overhead("threads", threads=2)
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+        overhead("process pool", executor=pool)
+    with LocalCluster(n_workers=2, threads_per_worker=1, dashboard_address=None) as local, Client(local) as client:
+        seconds = overhead("Dask", executor=client)
+
+    for number in range(1, SMALL_FILES):
+        shutil.copy(first, folder / f"{number:04}.root")
+    began = time.perf_counter()
+    job = start(value, oam.open(folder / "*.root"), **options)
+    while not job.progress.entries_done and not job.wait(0.001):
+        pass
+    progress = time.perf_counter() - began
+    job.wait()
+    print(f"{SMALL_FILES} small files: first progress after {progress:.3f} s, done in {job.progress.seconds:.1f} s")
+    return seconds
+
+
+def copies(path, count, folder):
+    """Seconds and peak memory for a list of files, in a fresh process with a small cache."""
+    links = [folder / f"copy{number}{path.suffix}" for number in range(count)]
+    for link in links:
+        if not link.exists():
+            link.symlink_to(path.resolve())
+    environment = os.environ | {"OAMAP_CACHE_BYTES": "100MB"}
+    return json.loads(subprocess.check_output([sys.executable, __file__, "--measure", *links], env=environment))
+
+
+def measure(paths):
+    run("adl5", oam.open(paths[0])[:1])
+    seconds = best(lambda: cold("adl5", oam.open(paths)))
+    print(json.dumps([seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3]))
+
+
+def estimate(path, per_event, per_task):
+    at = cuts(outline(oam.open(path))[0][0].dataset.source(0).boundaries())
+    tasks = EVENTS / (at[-1] / (len(at) - 1))
+    work, dispatch = EVENTS * per_event / CORES, tasks * per_task
+    print(
+        f"ESTIMATE for {EVENTS:,} events on {CORES:,} cores: {tasks:,.0f} tasks; {work:.1f} s of work a core, "
+        f"{dispatch:.0f} s of dispatch in one session; {work + dispatch:.0f} s if neither hides the other"
+    )
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("files", type=Path, nargs="+")
+    parser.add_argument("--measure", action="store_true", help=argparse.SUPPRESS)
+    arguments = parser.parse_args()
+    if arguments.measure:
+        return measure(arguments.files)
+    path = arguments.files[0]
+    with tempfile.TemporaryDirectory() as small, tempfile.TemporaryDirectory() as links:
+        (one, one_peak), (ten, ten_peak) = (copies(path, count, Path(links)) for count in (1, 10))
+        print(f"ten files against one: {ten / one:.1f} times as long; peak {ten_peak:.0f} MB against {one_peak:.0f} MB")
+        estimate(path, threads(path), overheads(Path(small)))
+
+
+if __name__ == "__main__":
+    main()
