@@ -40,6 +40,7 @@ def families(names: Collection[str]) -> dict[str, Family]:
                 family.holders.append(name)
         elif "_" in name[1:-1] and name[0] != "_":
             plain.append(name)
+    found = {name: one for name, one in found.items() if one.auxiliary or one.holders or len(one.members) > 1}
     for prefix, family in _by_underscore([name for name in plain if name not in found], names):
         found.setdefault(prefix, family).members.update(family.members)
     return found

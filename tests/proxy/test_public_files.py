@@ -59,8 +59,9 @@ def reached(events, path):
 
 
 def check_ttree(tree, events, start):
-    for name in dict.fromkeys(top.name for top in tree.branches):
-        for branch, path in leaves(next(top for top in tree.branches if top.name == name), [name]):
+    # Of two branches that have one name, ROOT and uproot give the first.
+    for name, top in {top.name: top for top in reversed(tree.branches)}.items():
+        for branch, path in leaves(top, [name]):
             if MISREAD_BY_UPROOT.fullmatch(branch.name):
                 continue
             try:
@@ -82,7 +83,7 @@ def check_rntuple(ntuple, events, start):
 def test_root_files(public_data, share):
     checked = []
     for path in sorted(public_data.glob("*/*.root"))[share::SHARES]:
-        with uproot.open(path) as file, warnings.catch_warnings():
+        with uproot.open(path, handler=uproot.MemmapSource) as file, warnings.catch_warnings():
             warnings.simplefilter("ignore")
             for name, kind in file.classnames(cycle=False).items():
                 if kind in ("TTree", "TNtuple", "ROOT::RNTuple"):

@@ -42,7 +42,7 @@ def test_unequal_lengths_are_never_zipped(opener):
         _ = events[1].jet[0].w
     assert events.jet_w == [[], [8.0, 9.0]]
     with pytest.raises(oam.DataError, match="different lengths"):
-        oam.to_python(events.jet.w)
+        oam.collect(lambda event: event.jet[0].w, events)
 
 
 def test_a_branch_with_another_counter_is_no_member(tmp_path):
@@ -63,7 +63,7 @@ def test_a_missing_list_is_not_taken_for_an_empty_one(tmp_path):
 @pytest.mark.parametrize(
     ("names", "expected"),
     [
-        ("user_id first_name _a_b _a_c x_", {}),
+        ("user_id first_name _a_b _a_c x_ a.b", {}),
         ("nMuon Muon_pt MET_pt", {"Muon": ["pt"], "MET": ["pt"]}),
         ("nmu_pt mu_pt nmu_eta mu_eta", {"mu": ["pt", "eta"]}),
         ("nP_a P_a_x P_a_t nP_b P_b_x", {"P_a": ["x", "t"], "P_b": ["x"]}),
@@ -110,6 +110,7 @@ def test_links(opener):
     assert events.Muon.jet.pt == oam.to_python(events.Muon.jet.pt) == [[20.0, None, None], [30.0, None], [None]]
     assert muon.jet is events[0].Jet[1] is events.Muon.jet[0][0]
     assert muon.jet.muon1 is muon
+    assert oam.collect(lambda event: event.Muon[0].jet, events)[0] is muon.jet
     assert dir(muon) == ["jet", "jetIdx", "pt", "tauIdx"]
     assert oam.to_python(muon) == {"pt": 1.0, "jetIdx": 1, "tauIdx": 0}
 

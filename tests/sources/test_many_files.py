@@ -122,6 +122,8 @@ def test_a_bad_file_raises_when_it_is_reached(trees, tmp_path, position):
     assert dir(events) == ["x"]
     with pytest.raises(oam.DataError, match=r"bad\.root"):
         list(events.x)
+    result = oam.run(lambda event: event.x, events, skip_bad_files=True)
+    assert (result.hist.sum(), list(result.stats.failed_files)) == (1, [str(tmp_path / "bad.root")])
 
 
 def test_a_missing_branch_names_the_file_and_the_branch(trees):
