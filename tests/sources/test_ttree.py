@@ -274,6 +274,25 @@ def test_a_damaged_file_does_not_spoil_the_next(tmp_path):
     assert field(opened(WRITTEN_BY_ROOT / "ttree.root"), "points", 0, 3) == [[], points(1), points(2)]
 
 
+def test_a_damaged_table_of_baskets_fails_the_read_and_keeps_the_type(tmp_path):
+    path = write_tree(tmp_path / "toy.root", [10, 20], None)
+    table = np.array([0, 10, 30], ">i8").tobytes()
+    path.write_bytes(path.read_bytes().replace(table, np.array([0, 40, 30], ">i8").tobytes()))
+    source = opened(path)
+    assert source.layout.fields["Muon_pt"].content.dtype == np.float32
+    with pytest.raises(DataError, match="table of baskets is out of order"):
+        field(source, "Muon_pt")
+
+
+def test_lists_are_read_without_the_link_to_their_counter(tmp_path):
+    path = write_tree(tmp_path / "toy.root", [10, 20], None)
+    expected, title = field(opened(path), "Muon_pt"), b"Muon_pt[nMuon]"
+    overwrite(path, path.read_bytes().rindex(title) + len(title) + 14, bytes(4))
+    source = opened(path)
+    assert source.layout.fields["Muon_pt"].offsets != source.layout.fields["Muon_good"].offsets
+    assert field(source, "Muon_pt") == expected
+
+
 def test_ntuples_are_trees():
     source = opened(WRITTEN_BY_ROOT / "ttree.root", "ntuple")
     assert read(source, source.layout) == [{"a": 1, "b": 2}]

@@ -137,13 +137,15 @@ class Baskets:
         self._embedded = embedded
         for basket in embedded:
             starts.append(starts[-1] + basket.entries)
-        if len(starts) != len(seeks) + len(embedded) + 1 or starts[0] or starts != sorted(starts):
-            raise damaged("its table of baskets is out of order")
+        # Raised only by reading, so that damage does not change the branch's type.
+        self._in_order = len(starts) == len(seeks) + len(embedded) + 1 and starts[0] == 0 and starts == sorted(starts)
 
     def pieces(self, start: int, stop: int) -> list[Piece[Basket]]:
         return [self._piece(number, start, stop) for number in self._numbers(start, stop) if number < len(self._seeks)]
 
     def parts(self, loader: Loader, start: int, stop: int) -> list[Part]:
+        if not self._in_order:
+            raise damaged("its table of baskets is out of order")
         if start < stop > self.starts[-1]:
             raise ValueError(f"it has only {self.starts[-1]} entries, fewer than the tree")
         parts = []
@@ -160,7 +162,7 @@ class Baskets:
 
     def _numbers(self, start: int, stop: int) -> list[int]:
         starts = self.starts
-        if start == stop:
+        if start == stop or not self._in_order:
             return []
         numbers = range(bisect.bisect_right(starts, start) - 1, bisect.bisect_left(starts, min(stop, starts[-1])))
         return [number for number in numbers if starts[number] < starts[number + 1]]

@@ -79,7 +79,7 @@ class TTreeSource(TreeSource[Reader]):
             tables: list[Baskets] = plain or self._tree.sample_baskets(names)
         cuts = [set(table.starts) for table in tables if len(table.starts) > 2]
         common = set.intersection(*cuts) if cuts else set()
-        return sorted({0, self.entries, *(entry for entry in common if entry < self.entries)})
+        return sorted({0, self.entries, *(entry for entry in common if 0 < entry < self.entries)})
 
     @cached_property
     def _tree(self) -> "Tree":

@@ -137,11 +137,15 @@ class Branch:
         """The top-level branch of integers that gives the length of this one's lists."""
         if self._branch.classname != "TBranch" or not isinstance(self._branch.interpretation, uproot.AsJagged):
             return None
-        if len(_VARIABLE_DIMENSION.findall(self.leaves[0].member("fTitle"))) > 1:
+        if self._variable_sizes > 1:
             return None
         counter = self._tree.by_leaf.get(id(self._branch.count_leaf))
         item = None if counter is None or counter.members else _item(counter._branch.interpretation)
         return counter if item is not None and item.kind in "iu" else None
+
+    @property
+    def _variable_sizes(self) -> int:
+        return len(_VARIABLE_DIMENSION.findall(self.leaves[0].member("fTitle")))
 
     def item_counter(self) -> Reader:
         """A split collection's own baskets hold its lengths."""
@@ -154,6 +158,8 @@ class Branch:
         if self._branch.member("fStreamerType", none_if_missing=True) == _BITS:
             return ObjectBits(self.path, self.baskets(), counter)
         if counter is None and (item := _item(interpretation)) is not None:
+            if self._branch.classname == "TBranch" and self._branch.member("fEntryOffsetLen") and self._variable_sizes:
+                return Vectors(self.path, self.baskets(), item, 0)  # the link to its counter is lost
             return Numbers(self.path, self.baskets(), item)
         if isinstance(interpretation, uproot.AsJagged) and (item := _item(interpretation.content)) is not None:
             if counter and not interpretation.header_bytes:
