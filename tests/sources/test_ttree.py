@@ -336,3 +336,8 @@ def test_delphes_collections_are_lists_of_records(public_data):
     assert list(map(len, bits)) == field(source, "Track_size")
     assert {each for entry in bits for each in entry} <= {0x3000000, 0x3000010}
     assert source.layout.fields["Track"].content.name == "Track"
+    # This file has two branches of that name.
+    assert list(map(len, read(source, project(source.layout, ["Particle;2", "PT"])))) == field(
+        source, "Particle_size;2"
+    )
+    assert field(source, "Particle_size;2") != field(source, "Particle_size")

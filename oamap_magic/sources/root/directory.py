@@ -1,7 +1,7 @@
 """The directories of a ROOT file, and the keys that they list."""
 
 import struct
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from typing import NamedTuple
 
 from ...errors import DataError
@@ -48,6 +48,15 @@ def string_at(data: bytes, at: int) -> tuple[str, int]:
     if at + size > len(data):
         raise damaged("a name overruns its record")
     return data[at : at + size].decode(errors="replace"), at + size
+
+
+def distinct(name: str, taken: Container[str]) -> str:
+    """A second branch of the same name is `name;2`, as a second cycle of a key is."""
+    cycle, found = 1, name
+    while found in taken:
+        cycle += 1
+        found = f"{name};{cycle}"
+    return found
 
 
 def top_keys(file: File) -> list[Key]:

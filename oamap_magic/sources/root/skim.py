@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .baskets import Baskets
-from .directory import Key, string_at
+from .directory import Key, distinct, string_at
 
 _WORD = struct.Struct(">I")
 _OBJECT = struct.Struct(">IH")
@@ -88,8 +88,8 @@ class Skim:
             if branch.classname not in ("TBranch", "TBranchElement", "TBranchObject"):
                 raise Unfamiliar
             name, title = self._named(branch.at + _OBJECT.size * (1 if branch.classname == "TBranch" else 2))
-            self._branches.setdefault(name, branch)
-            self.titles.setdefault(name, title)
+            name = distinct(name, self._branches)
+            self._branches[name], self.titles[name] = branch, title
 
     def _plain(self, at: int) -> Plain:
         version, at = self._enter(at, 12, 13)

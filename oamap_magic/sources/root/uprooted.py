@@ -13,7 +13,7 @@ from ...errors import DataError
 from ..access import File
 from .baskets import Basket, Baskets
 from .branches import VECTOR_HEADER, Numbers, Reader, Vectors
-from .directory import Key
+from .directory import Key, distinct
 from .misread import ObjectBits, interpretation_of
 from .objects import Objects
 
@@ -66,7 +66,8 @@ class Tree:
         self.entries = int(tree.num_entries)
         self.branches: dict[str, Branch] = {}
         for branch in tree.branches:
-            self.branches.setdefault(_text(branch.name), Branch(self, branch, _text(branch.name)))
+            name = distinct(_text(branch.name), self.branches)
+            self.branches[name] = Branch(self, branch, name)
         self.titles = {name: branch.title for name, branch in self.branches.items()}
 
     @cached_property
@@ -120,9 +121,7 @@ class Branch:
         for branch in self._branch.branches:
             full = _text(branch.name)
             name = next(full.removeprefix(prefix) for prefix in (*prefixes, "") if full.startswith(prefix))
-            name = _DIMENSIONS.sub("", name).removesuffix(".") or full
-            while name in members:  # a member that hides one of a base class
-                name += "_"
+            name = distinct(_DIMENSIONS.sub("", name).removesuffix(".") or full, members)
             members[name] = Branch(self._tree, branch, f"{self.path}/{name}")
         return members
 
