@@ -15,7 +15,8 @@ from ..plur.types import Type
 from .windows import Reader, Window
 
 _HASHED_FIELDS = 8
-_FEWEST_SWEPT = 1024
+# Few enough that dead references do not set off the garbage collector.
+_FEWEST_SWEPT = 64
 
 
 class Proxy:

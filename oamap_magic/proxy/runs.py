@@ -78,12 +78,13 @@ class Run(ListProxy):
     def __getitem__(self, key: Any) -> Any:
         if type(key) is not int:
             return self._oamap_subscript_(key)
-        entries = self._oamap_entries_()
+        read, windows = self._oamap_read_, self._oamap_windows_
+        whole = self._oamap_stretch_.entries is None and monotonic() < windows.expiry
+        entries = windows.entries if whole else self._oamap_entries_()
         try:
             entry = entries[key]
         except (IndexError, OverflowError):
             raise self._oamap_beyond_(key) from None
-        read, windows = self._oamap_read_, self._oamap_windows_
         if read is not None:
             window = windows.recent.get(entry >> windows.shift)
             if window is None:
