@@ -35,7 +35,7 @@ class Matcher:
         typed, matches = complete(context.full_text[:offset], context.full_text[offset:], self._shell.user_ns)
         kind = "param" if typed.startswith("-") else "property"
         return {
-            "completions": [SimpleCompletion(match, type=kind) for match in matches],
+            "completions": [SimpleCompletion(match, type=kind) for match in matches[: context.limit]],
             "matched_fragment": typed if matches else context.token,
             "suppress": True,
             "ordered": True,

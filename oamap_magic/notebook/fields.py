@@ -112,7 +112,7 @@ class Chooser:
         )
         self.menu = labelled(widgets.Dropdown, f"{prefix}select")
         self.widget = row()
-        self._readout = widgets.Label()
+        self._readout = widgets.Label(layout={"margin": "0 0 0 1em"})
         self.slider.observe(self._read_out, "value")
         self._axis: Any = None
 

@@ -3,7 +3,7 @@
 import copy
 import html
 import threading
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from typing import Any
 
 from ..engine.job import Job
@@ -15,7 +15,7 @@ from .tracebacks import describe, location
 
 # A run this short is finished although it is out of date, so that the picture moves while a slider does.
 _WORTH_FINISHING = 0.1
-_PREVIEW_EVENTS = 5
+_PREVIEW = '<div class="jp-RenderedHTMLCommon jp-RenderedHTML mathjax_ignore" style="line-height:1.5">{}</div>'
 
 
 class LiveView:
@@ -116,14 +116,10 @@ class LiveView:
         arguments = [repr(choice.low), repr(choice.high)][: 1 if choice.high is None else 2]
         arguments += [f"name={choice.name!r}"] if len(self._result) > 1 else []
         call = f"<code>{html.escape(self._out or 'result')}.events({html.escape(', '.join(arguments))})</code>"
-        hint = "" if self._out else " gives them, if you add <code>--out result</code>"
-        table = events[:_PREVIEW_EVENTS]._repr_html_() if len(events) else ""
-        preview.value = (
-            f'<div class="tex2jax_ignore mathjax_ignore jp-RenderedHTMLCommon jp-RenderedHTML" style="line-height:1.5">'
-            f"<p><b>{len(events):,} events</b>: {call}{hint}</p>{table}</div>"
-        )
+        hint = "" if self._out else ", if you add <code>--out result</code>,"
+        preview.value = _PREVIEW.format(f"<p>{call}{hint} gives</p>{events._repr_html_()}")
 
-    def _watch(self, job: Job[Any], tick: Any) -> bool:
+    def _watch(self, job: Job[Any], tick: Callable[[], None]) -> bool:
         def offer_stop() -> None:
             # The kernel counts as idle now, so its own interrupt button does nothing.
             self.controls.stop.layout.display = None

@@ -95,5 +95,5 @@ def picture(
         if partial:
             drawing.stamp(axes, "partial")
         if shaded is not None:
-            axes.axvspan(*shaded, color=drawing.ACCENT, alpha=0.22, linewidth=0)
+            axes.axvspan(*shaded, color=drawing.ACCENT, alpha=0.13, linewidth=0, zorder=0)
     return figure

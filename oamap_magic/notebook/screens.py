@@ -133,11 +133,12 @@ def _standing(progress: Progress) -> str:
 
 def _summary(result: Result) -> str:
     stats = result.stats
-    compiling = min(stats.seconds.get("compile", 0.0), stats.seconds["total"])
-    running = stats.seconds["total"] - compiling
-    text = f"{stats.entries:,} events in {_duration(running)}, {_rate(stats.entries, running)}"
+    total, compiling = stats.seconds["total"], min(stats.seconds["compile"], stats.seconds["total"])
+    # The rate leaves out waiting for Numba or for workers to start, which says nothing of a larger run.
+    running = min(total - compiling, stats.seconds["read"] + stats.seconds["run"])
+    text = f"{stats.entries:,} events at {_rate(stats.entries, running)}; {_duration(total)} in all"
     if compiling >= 0.02:
-        text += f", after {_duration(compiling)} of compiling"
+        text += f", {_duration(compiling)} of it compiling"
     if stats.failed_files:
         text += f". Files skipped: {len(stats.failed_files):,}"
     return f"{text}." if result.complete else f"Interrupted, so the result is partial: {text}."

@@ -163,4 +163,4 @@ def test_in_a_kernel(kernel, jedi):
     assert kernel.complete('events[0]["MET_ph|') == ["MET_phi"]
     assert kernel.complete("%%oamap events\ndef f(e):\n    return e.Muon[0].genPart.mother.pdg|") == ["pdgId"]
     assert kernel.complete("%%oamap events --ra|") == ["--range"]
-    assert [match.lstrip(".") for match in kernel.complete("oam.clear_|")] == ["clear_cache"]
+    assert [match.rpartition(".")[2] for match in kernel.complete("oam.clear_|")] == ["clear_cache"]

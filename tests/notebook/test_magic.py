@@ -47,8 +47,13 @@ def test_static_opens_no_widget_and_log_changes_the_picture(kernel):
     plain, log = (kernel.run(f"%%oamap events --static --threads 1 {option}\n{MET}") for option in ("", "--log"))
     assert plain.models == plain.data(WIDGET) == []
     assert plain.picture != log.picture
-    assert "5,000 events in" in plain.text
+    assert "5,000 events at" in plain.text
     assert "Hz" in plain.text
+
+
+def test_help(kernel):
+    cell = kernel.run("print(get_ipython().object_inspect_text('%%oamap'))")
+    assert "--skip-bad-files" in cell.stream
 
 
 def test_explain(kernel):

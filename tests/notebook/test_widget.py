@@ -90,7 +90,7 @@ def test_a_stretch_of_the_axis_gives_its_events(kernel, muons):
     cell = kernel.run(MUON_PT)
     kernel.set(kernel.control(cell, "select", "RangeSlider"), value=[59.9, 75.1])
     kernel.settle()
-    assert f"{len(set(event[(pt >= 60) & (pt < 75)])):,} events" in kernel.notes(cell)
+    assert f"{len(set(event[(pt >= 60) & (pt < 75)])):,} entries" in kernel.notes(cell)
     assert "shown.events(60.0, 75.0)" in kernel.notes(cell)
     assert "<table" in kernel.notes(cell)
 
@@ -113,7 +113,7 @@ def test_each_of_several_histograms_has_its_own_axes(kernel):
     kernel.set(menu, index=3)
     kernel.set(kernel.control(cell, "select", "Dropdown"), index=1)
     kernel.settle()
-    assert "<b>7 events" in kernel.notes(cell)
+    assert ">7 entries" in kernel.notes(cell)
 
 
 def test_a_rerun_leaves_the_users_histogram_alone(kernel):
