@@ -15,6 +15,7 @@ from typing import Any
 from ..errors import CompileError
 
 _PACKAGE = __name__.partition(".")[0]
+_LIBRARIES = {*sys.stdlib_module_names, "awkward", "boost_histogram", "hist", "numpy", "pandas", "scipy", "vector"}
 
 
 @dataclass(frozen=True)
@@ -24,10 +25,19 @@ class Definition:
     """Of the whole file or cell."""
 
 
-def is_ours(function: Any) -> bool:
-    """Whether it belongs to this package, whose lines no error should point at."""
-    namespace = vars(function) if isinstance(function, ModuleType) else getattr(function, "__globals__", {})
-    return bool(namespace.get("__name__", "").partition(".")[0] == _PACKAGE)
+def _package(thing: Any) -> str:
+    namespace = vars(thing) if isinstance(thing, ModuleType) else getattr(thing, "__globals__", {})
+    return str(namespace.get("__name__", "")).partition(".")[0]
+
+
+def is_ours(thing: Any) -> bool:
+    """Whether a function or a module belongs to this package, whose lines no error should point at."""
+    return _package(thing) == _PACKAGE
+
+
+def is_library(thing: Any) -> bool:
+    """Whether a function or a module belongs to a library whose Python leads into C, and so is not worth entering."""
+    return _package(thing) in _LIBRARIES
 
 
 _definitions: dict[tuple[CodeType, str], Definition] = {}
@@ -119,6 +129,12 @@ def _nested(code: CodeType) -> Iterator[CodeType]:
             yield from _nested(constant)
 
 
+@functools.lru_cache(maxsize=1024)
+def names_in(code: CodeType) -> tuple[str, ...]:
+    """The global variables and the attributes that a function and those inside it mention."""
+    return tuple(dict.fromkeys(name for inner in _nested(code) for name in inner.co_names))
+
+
 def closure_of(function: FunctionType) -> dict[str, Any]:
     """The variables of enclosing functions that have values."""
     found = {}
@@ -156,7 +172,7 @@ def user_histograms(function: Callable[..., Any], params: Mapping[str, Any] | No
             paths.append((path, value))
         elif isinstance(value, FunctionType):
             if not is_ours(value) and "site-packages" not in value.__code__.co_filename:
-                names = [name for code in _nested(value.__code__) for name in code.co_names]
+                names = names_in(value.__code__)
                 used = {name: value.__globals__[name] for name in names if name in value.__globals__}
                 for name, inner in (used | closure_of(value) | defaults_of(value)).items():
                     visit(inner, (name,), attributes.union(names))

@@ -50,7 +50,7 @@ def strings(shape: Shape, columns: Sequence[Words], labels: list[str]) -> Words:
 
 
 def _text(address: int, size: int) -> str:
-    return ctypes.string_at(address, size).decode(errors="replace") if size else ""
+    return ctypes.string_at(address, size).decode(errors="surrogateescape") if size else ""
 
 
 def _grouped(shapes: Sequence[Shape], slots: Sequence[Any]) -> Iterator[tuple[Shape, Sequence[Any]]]:

@@ -63,7 +63,7 @@ class Scratch:
 
     def heap(self) -> NDArray[np.int64]:
         """Address space, which becomes memory only as it is used, so that it never has to move."""
-        size = memory_limit() // 4
+        size = memory_limit() // 4 if self._heap is None else 0
         while self._heap is None:
             try:
                 private: Any = {"flags": mmap.MAP_PRIVATE} if hasattr(mmap, "MAP_PRIVATE") else {}
@@ -90,10 +90,10 @@ class Host:
         self.error: BaseException | None = None
         self.failed_at: Position | None = None
         """Where the function is called that raised `error`, if one did."""
-        self.first = 0
+        self.first, self.stop = 0, stop
         self._streams: list[tuple[Buffer, NDArray[np.int64], int | None]] = []
         self._kept: dict[Buffer, list[NDArray[np.int64]]] = {}
-        self._kept_bytes = 0
+        self._room = memory_limit() // 8 if mode == "collect" else 0
         self._labels = list(facts.labels)
         self._callback = _Callback(self._serve)
         self.state = np.zeros(words.STATE_SIZE, np.int64)
@@ -148,8 +148,8 @@ class Host:
             self.receiver.rows(output, self._rows(self.facts.outputs[buffer], batch))
             return
         self._kept.setdefault(buffer, []).append(batch.copy())
-        self._kept_bytes += batch.nbytes
-        if self._kept_bytes > memory_limit() // 8:
+        self._room -= batch.nbytes
+        if self._room < 0:
             raise OamapError(
                 "What the function yields would not fit in memory. Yield less, or collect a slice of the data."
             )

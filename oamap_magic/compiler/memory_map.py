@@ -1,15 +1,18 @@
 """Which word is which in the arrays that a kernel shares with the interpreter."""
 
 # The state of a run.
-STOP_ADDRESS, HOST, CURRENT_ITEM, RESULT, STATE_SIZE = range(5)
+STOP_ADDRESS, HOST, CURRENT_ITEM, RESULT, FAILED, STATE_SIZE = range(6)
 
 # A stream of words out of the kernel. It calls the host with its NUMBER when COUNT reaches CAPACITY.
 # Where CELLS is not zero, fills go straight into that histogram instead.
 DATA, COUNT, CAPACITY, FLUSHED, CALLBACK, NUMBER, CELLS, BINS, LOW, WIDTH, STREAM_SIZE = range(11)
 
 # The heap of local lists, and the header of one list.
-TOP, LIMIT, FIRST_FREE = range(3)
+TOP, LIMIT, HEAP_ITEM, FIRST_FREE = range(4)
+# In place of TOP, once there is no more room.
+EXHAUSTED = -1
 START, LENGTH, ROOM, HEADER_SIZE = range(4)
 
 # A kernel returns 0, or a failure's number times this plus the item that it stopped at.
+# Its helpers and the runtime instead leave a trace in the state or the heap, and unwind as an exception would.
 FAILURE = 2**48

@@ -51,7 +51,7 @@ VECTORISED = ("cos", "sin", "exp", "log", "cosh", "sinh", "atan2")
 PERIODIC = ("cos", "sin")
 LIBRARY = (
     *("tan", "tanh", "acos", "asin", "atan", "acosh", "asinh", "atanh", "log2", "log10", "log1p", "expm1"),
-    *("exp2", "cbrt", "erf", "erfc", "gamma", "lgamma", "hypot", "fmod", "power", "nextafter"),
+    *("exp2", "cbrt", "erf", "erfc", "hypot", "fmod", "power", "nextafter"),
 )
 
 OPERATIONS: dict[str, Operation] = {
@@ -87,12 +87,16 @@ OPERATIONS: dict[str, Operation] = {
     "find_text": Operation("int"),
     "fetch": Operation(None, effect="reads"),
     "pushed": Operation("int", effect="reads"),
-    "keep_going": Operation("bool", effect="reads"),
+    "stop_if_asked": Operation(None, effect="writes"),
+    "return": Operation(None, effect="writes"),
+    "call_helper": Operation("int", effect="writes"),
+    "copy_list": Operation("int", effect="writes"),
+    "counting_list": Operation("int", effect="writes"),
     "store": Operation(None, effect="writes"),
     "new_list": Operation("int", effect="writes"),
     "new_item": Operation("int", effect="writes"),
-    "sort_floats": Operation(None, effect="writes"),
-    "sort_ints": Operation(None, effect="writes"),
+    "order_of_floats": Operation("int", effect="writes"),
+    "order_of_ints": Operation("int", effect="writes"),
     **dict.fromkeys(
         ("fill_float", "fill_int", "fill_float_weighted", "fill_int_weighted"), Operation(None, effect="writes")
     ),

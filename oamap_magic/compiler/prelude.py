@@ -45,16 +45,25 @@ def rows(sequences: Any, index: int) -> tuple[Any, ...]:
     return tuple(sequence[index] for sequence in sequences)
 
 
-def sort_indices(keys: list[Any], order: list[int], spare: list[int]) -> None:
-    """`merge_sort`, already compiled where the keys are plain numbers."""
-    merge_sort(keys, order, spare, len(keys))
+def following(index: int) -> int:
+    """The next index, which cannot overflow."""
+    return index + 1
+
+
+def counting(length: int, backwards: bool) -> list[int]:
+    return list(range(length))[:: -1 if backwards else 1]
+
+
+def order_of(keys: list[Any], backwards: bool) -> list[int]:
+    """`order_of_any`, already compiled where the keys are plain numbers."""
+    return order_of_any(keys, backwards)
 
 
 def walk(sequence: Any) -> Iterator[Any]:
     index = 0
     while index < len(sequence):
         yield item(sequence, index)
-        index += 1
+        index = following(index)
 
 
 def walk_back(sequence: Any, index: int) -> Iterator[Any]:
@@ -161,16 +170,16 @@ def all_of(values: Any, /) -> bool:
 
 
 def extreme(values: Any, key: Any, default: Any, largest: bool) -> Any:
-    best = best_key = ABSENT
+    best = ABSENT
     for value in values:
-        value_key = value if key is None else key(value)
-        if best_key is ABSENT or (value_key > best_key if largest else value_key < best_key):
-            best, best_key = value, value_key
+        rank = value if key is None else key(value)
+        if best is ABSENT or (rank > best[0] if largest else rank < best[0]):
+            best = (rank,) if key is None else (rank, value)
     if best is ABSENT:
         if default is ABSENT:
             raise ValueError("min() or max() of an empty sequence")
         return default
-    return best
+    return best[-1]
 
 
 def counted(values: Any, start: int) -> Iterator[Any]:
@@ -337,19 +346,25 @@ def reverse(local: list[Any], /) -> None:
 
 
 def sort(local: list[Any], /, *, key: Any = None, reverse: bool = False) -> None:
-    for index, value in enumerate(sorted(local, key=key, reverse=reverse)):
-        local[index] = value
+    result = sorted(local, key=key, reverse=reverse)
+    if len(local) != len(result):
+        raise ValueError("list modified during sort")
+    for index, value in enumerate(result):
+        put(local, index, value)
 
 
 def sorted_list(values: Any, key: Any, reverse: bool) -> list[Any]:
-    length = len(values)
-    keys = [value if key is None else key(value) for value in values]
-    if length >= SAME_SORT_BELOW and any_of(own != own for own in keys):
+    # Python reverses before sorting and after, which keeps ties in their order.
+    order = order_of(values if key is None else [key(value) for value in values], reverse)
+    return [item(values, item(order, len(values) - 1 - at if reverse else at)) for at in range(len(values))]
+
+
+def order_of_any(keys: Any, backwards: bool) -> list[int]:
+    if len(keys) >= SAME_SORT_BELOW and any_of(key != key for key in keys):
         raise CompileError("A list with NaN among its keys has no order. Leave those items out before sorting.")
-    # Python reverses before and after, which keeps ties in their order.
-    order = [length - 1 - index if reverse else index for index in range(length)]
-    sort_indices(keys, order, [0] * length if length >= 64 else order)
-    return [item(values, item(order, length - 1 - index if reverse else index)) for index in range(length)]
+    order = counting(len(keys), backwards)
+    merge_sort(keys, order, counting(len(keys), False), len(keys))
+    return order
 
 
 def merge_sort(keys: Any, order: Any, spare: Any, length: int) -> None:

@@ -1,6 +1,7 @@
 """The compiler from top to bottom: `translate` a function into a `Program`, which runs on one chunk at a time."""
 
 import functools
+import itertools
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -15,15 +16,16 @@ from .backend.lower import Lowered, lower
 from .host import Host, Scratch, location
 from .infer.translator import Translator, infer
 from .infer.yields import Histogram, RowType, collect_stream
-from .memory_map import CURRENT_ITEM, FAILURE
-from .outputs import KernelFailure, Mode, Output, Receiver, Stopped
+from .memo import Memo, fingerprint, layout_of
+from .memory_map import CURRENT_ITEM, EXHAUSTED, FAILED, FAILURE, HEAP_ITEM, TOP
+from .outputs import Collected, KernelFailure, Mode, Output, Receiver, Stopped
 from .passes.hoist import quick_form
 from .passes.pipeline import run_passes
-from .tree import Buffer, Kernel, Var
+from .tree import DTYPES, Buffer, Kernel, Var
 
 # ctypes passes no more.
 MOST_ARGUMENTS = 1000
-_DTYPES = {"int": "int64", "float": "float64", "bool": "bool"}
+_programs: "Memo[Program]" = Memo()
 
 
 def translate(
@@ -36,15 +38,25 @@ def translate(
     optimise: bool = True,
 ) -> "Program":
     """The notebook's variables are read now. `indexed` items come as an array, with tags if there are several places."""
-    translator, kernel = infer(function, places, mode, params or {}, indexed)
+    given = dict(params or {})
+    code = None if mode == "collect" else fingerprint(function, given)
+    key = code, mode, indexed, optimise, tuple(place.path for place in places)
+    if code is not None and (known := _programs.get(key, places[0].root)) is not None:
+        return known
+    translator, kernel = infer(function, places, mode, given, indexed)
     run_passes(kernel, optimise)
-    return Program(translator, kernel, mode)
+    program = Program(translator, kernel, mode)
+    if code is not None and translator.facts.reusable and not program.has_effects:
+        _programs.put(key, layout_of(translator.facts.places), program)
+    return program
 
 
 class Program:
     def __init__(self, translator: Translator, kernel: Kernel, mode: Mode) -> None:
         self._facts, self._kernel, self._mode = translator.facts, kernel, mode
         self._calls = translator.sinks.get("host", [])
+        if mode != "collect" and not self._calls:
+            self._facts = self._facts.for_running()
         self._collected = collect_stream(translator, ())
         # Each derivation has a form that vectorises, and one for arguments which that form reports it cannot take.
         self._derivations = [(lower(quick_form(each), True), lower(each, True)) for each in kernel.derivations]
@@ -77,10 +89,16 @@ class Program:
             parts.append(f"# First, over whole columns: {quick.name}(..., {given})\n{quick.code}")
         return "\n\n\n".join([*parts, self._main.code]) + "\n"
 
+    @property
+    def empty(self) -> Collected:
+        """In "collect" mode, a batch of no values, which still has their type."""
+        return decoding.collected(self._facts, lambda _: np.empty(0, np.int64), self._collected)
+
     def prepare(self, columns: Columns | None = None) -> float:
         """Have the machine code ready, for the widths of these columns. Returns the seconds spent compiling."""
         if columns is None:
-            return warm_up(())
+            warm_up(lambda: False)
+            return 0.0
         arrays = self._column_arrays(columns)
         kernels = [(self._main, False), *((quick, True) for quick, _ in self._derivations)]
         return sum(_build(lowered, arrays, apart)[1] for lowered, apart in kernels)
@@ -116,7 +134,7 @@ class Program:
     def _derive(self, host: Host, quick: Lowered, exact: Lowered) -> None:
         buffers = [argument for argument in quick.arguments if isinstance(argument, Buffer)]
         length = min(host.arrays[buffer].size for buffer in buffers if buffer.role == "column")
-        host.arrays |= {b: host.scratch.array(_DTYPES[b.kind], length) for b in buffers if b.role == "derived"}
+        host.arrays |= {b: host.scratch.array(DTYPES[b.kind], length) for b in buffers if b.role == "derived"}
         if _call(quick, host.arrays, 0, length, apart=True):
             _call(exact, host.arrays, 0, length, apart=True)
 
@@ -124,7 +142,7 @@ class Program:
         if buffer.role == "stream":
             return host.open_stream(buffer, self._numbers.get(buffer))
         if buffer.role in ("state", "heap"):
-            return (host.state if buffer.role == "state" else host.scratch.heap()).view(_DTYPES[buffer.kind])
+            return (host.state if buffer.role == "state" else host.scratch.heap()).view(DTYPES[buffer.kind])
         if buffer.key in given:
             return np.ascontiguousarray(given[buffer.key], np.int64)
         table: NDArray[Any] = (
@@ -135,32 +153,43 @@ class Program:
     @functools.cached_property
     def _labels(self) -> dict[str, NDArray[Any]]:
         """The constant strings as UTF-8, for code that meets them with strings of the data."""
-        encoded = [label.encode(errors="surrogatepass") for label in self._facts.labels]
+        encoded = [label.encode(errors="surrogateescape") for label in self._facts.labels]
         text, sizes = np.frombuffer(b"".join(encoded) + b"\0", np.uint8), np.array(list(map(len, encoded)), np.int64)
         return {"text": text, "label_sizes": sizes, "label_addresses": location(text) + np.cumsum(sizes) - sizes}
 
     def _conclude(self, host: Host, status: int | None) -> None:
-        if status is None:
-            error = CompileError("A Numba function raised an exception here, but not when replayed in Python.")
-            raise KernelFailure(int(host.state[CURRENT_ITEM]) - host.first, error, None)
         if host.error is not None and host.failed_at is None:
             raise host.error
-        if status:
-            failure, item = self._main.failures[status // FAILURE - 1], status % FAILURE
-            for offsets in reversed(self._kernel.flattened):
-                item = int(np.searchsorted(host.arrays[offsets], item, side="right")) - 1
-            if host.error is not None:
-                raise KernelFailure(item - host.first, host.error, host.failed_at, replay=False)
-            if failure.error is Stopped:
-                raise Stopped
-            arguments = (failure.message, failure.position) if failure.error is CompileError else (failure.message,)
-            raise KernelFailure(item - host.first, failure.error(*arguments), failure.position)
+        if status != 0:
+            raise self._failure(host, status or int(host.state[FAILED]))
         for key in (buffer.key for buffer in host.arrays if buffer.role == "table" and buffer.key[0] == "exact"):
             if not np.array_equal(*self._facts.kept[key], equal_nan=True):
                 raise CompileError("A Numba function changes an array that it is given, which threads cannot share.")
         host.finish()
         if self._mode == "collect":
             host.receiver.collected(decoding.collected(self._facts, host.kept, self._collected))
+
+    def _failure(self, host: Host, status: int) -> Exception:
+        heap = next(
+            (array for buffer, array in host.arrays.items() if buffer.name == "heap" and buffer.role == "heap"), None
+        )
+        position, replay = None, True
+        error: BaseException
+        if status:
+            failure, item = self._main.failures[status // FAILURE - 1], status % FAILURE
+            arguments = (failure.message, failure.position) if failure.error is CompileError else (failure.message,)
+            error, position, replay = host.error or failure.error(*arguments), failure.position, host.error is None
+        elif heap is not None and heap[TOP] == EXHAUSTED:
+            error, replay = MemoryError("the local lists of this entry need more memory than there is"), False
+            item, heap[TOP] = int(heap[HEAP_ITEM]), 0
+        elif host.stop[0]:
+            return Stopped()
+        else:
+            error = CompileError("A Numba function raised an exception here, but not when replayed in Python.")
+            item = int(host.state[CURRENT_ITEM])
+        for offsets in reversed(self._kernel.flattened):
+            item = int(np.searchsorted(host.arrays[offsets], item, side="right")) - 1
+        return KernelFailure(item - host.first, error, position, replay)
 
 
 def _identifier(name: str | None) -> str:
@@ -189,8 +218,8 @@ def _build(lowered: Lowered, arrays: Mapping[Buffer, NDArray[Any]], apart: bool)
 
     def spelled(argument: Var | Buffer) -> str:
         if isinstance(argument, Var):
-            return _DTYPES[argument.kind]
-        return "*" + (arrays[argument].dtype.name if argument.role in ("column", "offsets") else _DTYPES[argument.kind])
+            return DTYPES[argument.kind]
+        return "*" + (arrays[argument].dtype.name if argument.role in ("column", "offsets") else DTYPES[argument.kind])
 
     return build(lowered, ("int64", "int64", *map(spelled, lowered.arguments)), apart)
 
@@ -205,14 +234,12 @@ def _call(
     return status
 
 
-_COMMON = ("fill_float", "keep_going", "in_range", "fill_int", "new_list", "new_item", "clear_heap", "no_math_error")
-_COMMON_MATHS = ("cos", "sin", "sinh", "cosh", "too_big", "fill_float_weighted", "sort_floats")
+_COMMON = ("fill_float", "stop_if_asked", "in_range", "fill_int", "new_list", "new_item", "clear_heap", "no_math_error")
+_COMMON_MATHS = ("cos", "sin", "sinh", "cosh", "too_big", "fill_float_weighted", "order_of_floats")
 
 
-def warm_up(names: tuple[str, ...] = (*_COMMON, *_COMMON_MATHS)) -> float:
-    """Load Numba, and compile the parts of the runtime that most kernels need."""
-    from .backend import build, runtime  # noqa: F401
+def warm_up(keep_going: Callable[[], bool] = lambda: True) -> None:
+    """Load Numba, and compile the parts of the runtime that most kernels need, for as long as `keep_going` says."""
+    from .backend.build import precompile
 
-    for name in names:
-        runtime.compiled(name)
-    return 0.0
+    precompile(itertools.takewhile(lambda _: keep_going(), (*_COMMON, *_COMMON_MATHS)))

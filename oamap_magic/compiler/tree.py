@@ -11,6 +11,7 @@ from typing import Any, Literal
 from ..errors import Position
 
 Kind = Literal["bool", "int", "float"]
+DTYPES: dict[Kind, str] = {"bool": "bool", "int": "int64", "float": "float64"}
 INT_MIN, INT_MAX = -(2**63), 2**63 - 1
 # No array is this long, so sums and differences of indices cannot overflow.
 LONGEST = 2**47
@@ -59,7 +60,7 @@ class Buffer:
 
     name: str
     kind: Kind
-    role: Literal["column", "offsets", "table", "derived", "stream", "heap", "state", "function"]
+    role: Literal["column", "offsets", "table", "derived", "stream", "heap", "state", "function", "helper"]
     key: Any = None
     level: tuple[tuple[str, int], ...] = ()
     """For a column, the lists and unions above it."""
@@ -151,6 +152,16 @@ Body = list[Statement]
 
 
 @dataclass(eq=False)
+class Helper:
+    """A function that the kernel calls. Its first parameter is the item to report if it fails."""
+
+    name: str
+    parameters: tuple[Var, ...]
+    results: tuple[Kind, ...]
+    body: Body
+
+
+@dataclass(eq=False)
 class Kernel:
     """A loop from `first` up to `last`. When it fails it reports `item`."""
 
@@ -160,11 +171,16 @@ class Kernel:
     item: Var
     body: Body
     state: Buffer
-    result: Atom = ZERO
+    helpers: list[Helper] = field(default_factory=list)
+    """Each comes before those that call it."""
     flattened: list[Buffer] = field(default_factory=list)
     """The offsets, outermost first, that lead from the run's items to what `item` now counts."""
     derivations: "list[Kernel]" = field(default_factory=list)
     """Kernels that run first, each over whole columns, and write the "derived" buffers."""
+
+    @property
+    def bodies(self) -> list[Body]:
+        return [*(helper.body for helper in self.helpers), self.body]
 
 
 def bodies(statement: Statement) -> tuple[Body, ...]:
@@ -174,10 +190,14 @@ def bodies(statement: Statement) -> tuple[Body, ...]:
 
 
 def walk(body: Body) -> Iterator[Statement]:
-    for statement in body:
-        yield statement
-        for inner in bodies(statement):
-            yield from walk(inner)
+    """Every statement, outer before inner."""
+    pending = body[::-1]
+    while pending:
+        yield (statement := pending.pop())
+        if type(statement) is If:
+            pending += statement.otherwise[::-1] + statement.then[::-1]
+        elif type(statement) is Loop or type(statement) is Block:
+            pending += statement.body[::-1]
 
 
 def reads(statement: Statement) -> tuple[Operand, ...]:

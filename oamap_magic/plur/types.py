@@ -1,5 +1,6 @@
 """The PLUR types: what data is, apart from where it is stored."""
 
+import importlib
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, Generic, TypeVar
 
@@ -34,6 +35,11 @@ class LazyMapping(Mapping[str, T], Generic[T]):
         return len(self._names)
 
 
+def _display() -> Any:
+    """That module is written on top of this one."""
+    return importlib.import_module(".display", __package__)
+
+
 class Type:
     """Base of the types. `isinstance(value, a_type)` tests a value against one."""
 
@@ -45,6 +51,12 @@ class Type:
 
     def __hash__(self) -> int:
         return hash((type(self), self._key()))
+
+    def __str__(self) -> str:
+        return str(_display().tree(self))
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(_display().tree(self, 60))
 
     def __instancecheck__(self, value: object) -> bool:
         return self.accepts(type_of(value))

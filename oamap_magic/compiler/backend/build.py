@@ -5,9 +5,8 @@ import functools
 import hashlib
 import json
 import sys
-import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +18,7 @@ from numba.core.registry import cpu_target
 
 from ...errors import CompileError
 from .. import diskcache
+from ..tree import DTYPES
 from . import machine, runtime
 from .lower import Lowered
 
@@ -28,19 +28,20 @@ Native = Callable[..., int | None]
 
 _SCALARS = {"int64": ctypes.c_int64, "float64": ctypes.c_double, "bool": ctypes.c_bool}
 _built: dict[Any, tuple[Native, Any]] = {}
-_lock = threading.Lock()
+# Made before anything takes Numba's compiler lock: making it takes that lock and another, in the opposite order.
+_CONTEXT = cpu_target.target_context
 
 
 def build(lowered: Lowered, signature: Signature, apart: bool = False) -> tuple[Native, float]:
     """The function, and the seconds spent compiling it. `apart` promises that no two of its arrays overlap.
 
-    The function releases the GIL. It returns None if one of the user's Numba functions raised.
+    The function releases the GIL. It returns None if it unwound.
     """
     theirs = tuple(value for value in lowered.constants.values() if not isinstance(value, int))
     key = lowered.code, signature, theirs
     seconds = 0.0
     if key not in _built:
-        with _lock, global_compiler_lock:
+        with global_compiler_lock:
             if key not in _built:
                 library, symbol, seconds = _library(lowered, signature, apart, cacheable=not theirs)
                 _built[key] = _callable(library.get_pointer_to_function(symbol), signature), library
@@ -53,8 +54,8 @@ def _library(lowered: Lowered, signature: Signature, apart: bool, cacheable: boo
     if cacheable and (saved := diskcache.load(digest)) is not None:
         heading, _, rest = saved.partition(b"\n")
         name, symbol, size = json.loads(heading)
-        cpu_target.target_context.refresh()
-        codegen = cpu_target.target_context.codegen()
+        _CONTEXT.refresh()
+        codegen = _CONTEXT.codegen()
         return codegen.unserialize_library((name, "object", (rest[:size], rest[size:]))), symbol, 0.0
     start = time.perf_counter()
     result = _compile(lowered, signature, apart, digest)
@@ -73,13 +74,25 @@ def _compile(lowered: Lowered, signature: Signature, apart: bool, digest: str) -
     # The digest goes into the symbol's name, which keeps kernels from different processes apart.
     namespace: dict[str, Any] = {"__name__": __name__, **lowered.constants}
     exec(module, namespace)
-    function = namespace[lowered.name]
-    namespace |= {name: found for name in function.__code__.co_names if (found := runtime.compiled(name)) is not None}
-    function.__qualname__, function.arrays_are_apart = f"kernel_{digest[:24]}", apart
-    types = [numba.from_dtype(np.dtype(name.lstrip("*"))) for name in signature]
-    types = [numba.types.CPointer(own) if name[0] == "*" else own for name, own in zip(signature, types, strict=True)]
-    (result,) = machine.compile_function(function, numba.int64(*types)).overloads.values()
-    return result
+    functions = [namespace[name] for name in (*(name for name, _, _ in lowered.helpers), lowered.name)]
+    for function in functions:
+        names = (name for name in function.__code__.co_names if name not in namespace)
+        namespace |= {name: found for name in names if (found := runtime.compiled(name)) is not None}
+        function.__qualname__ = f"{function.__name__}_{digest[:24]}"
+    types = dict(zip(lowered.arguments, map(_numba_type, signature[2:]), strict=True))
+    for name, parameters, results in lowered.helpers:
+        given = (types.get(parameter) or _numba_type(DTYPES[parameter.kind]) for parameter in parameters)
+        result = numba.types.BaseTuple.from_types([_numba_type(DTYPES[kind]) for kind in results])
+        namespace[name] = machine.compile_function(namespace[name], result(*given))
+    functions[-1].arrays_are_apart = apart
+    (kernel,) = machine.compile_function(functions[-1], numba.int64(*map(_numba_type, signature))).overloads.values()
+    return kernel
+
+
+def _numba_type(name: str) -> Any:
+    # Numba's pointers do not unpack booleans, so those are bytes.
+    element = numba.from_dtype(np.dtype(name.replace("*bool", "uint8").lstrip("*")))
+    return numba.types.CPointer(element) if name[0] == "*" else element
 
 
 def _callable(location: int, signature: Signature) -> Native:
@@ -100,5 +113,12 @@ def _environment() -> list[Any]:
     compiler = Path(__file__).parent.parent
     files = ["backend/build", "backend/machine", "backend/runtime", "intrinsics", "memory_map", "prelude", "vecmath"]
     sources = hashlib.sha256(b"".join((compiler / f"{name}.py").read_bytes() for name in files)).hexdigest()
-    processor = cpu_target.target_context.codegen().magic_tuple()
+    processor = _CONTEXT.codegen().magic_tuple()
     return [sources, sys.version, numba.__version__, llvmlite.__version__, str(numba.config.OPT), *processor]
+
+
+def precompile(names: Iterable[str]) -> None:
+    """Compile parts of the runtime one by one, so that a kernel which is wanted now can get in between."""
+    for name in names:
+        with global_compiler_lock:
+            runtime.compiled(name)

@@ -14,8 +14,10 @@ from ..tree import (
     Copy,
     Exit,
     Failure,
+    Helper,
     If,
     Kernel,
+    Kind,
     Label,
     Let,
     Loop,
@@ -26,7 +28,7 @@ from ..tree import (
     reads,
     walk,
 )
-from .spelling import Speller, load
+from .spelling import Speller, call, load
 from .variables import nest_expressions, share_variables, variables_in
 
 Lines = list[ast.stmt]
@@ -44,6 +46,8 @@ class Lowered:
     """Numbered from 1."""
     constants: dict[str, Any]
     """The globals that the code needs, beyond the runtime's."""
+    helpers: tuple[tuple[str, tuple[Var | Buffer, ...], tuple[Kind, ...]], ...]
+    """The name, parameters and results of each other function in the code."""
 
 
 @dataclass(frozen=True)
@@ -64,27 +68,52 @@ class _NeedsLoop(Exception):
 
 
 def lower(kernel: Kernel, short_names: bool = False) -> Lowered:
-    body = kernel.body
-    assigned = {s.target for s in walk(body) if isinstance(s, Let)} | {
-        s.counter for s in walk(body) if isinstance(s, Loop)
-    }
-    assigned |= {target for s in walk(body) if isinstance(s, Copy) for target, _ in s.pairs}
-    used = dict.fromkeys(variables_in(operand for statement in walk(body) for operand in reads(statement)))
-    outside = [thing for thing in used if thing not in assigned and thing not in (kernel.first, kernel.last)]
-    functions = [thing for thing in outside if isinstance(thing, Buffer) and thing.role == "function"]
-    arguments = [kernel.first, kernel.last, *(thing for thing in outside if thing not in functions)]
-
-    nest_expressions(body)
-    speller = Speller(share_variables(body, set(arguments)), short_names)
-    name = speller.name(kernel)
-    parameters = ast.arguments([], [ast.arg(speller.name(thing)) for thing in arguments], None, [], [], None, [])
-    writer = _Writer(kernel, speller)
-    lines = [*writer.sequence(body, _Where()), ast.Return(speller.operand(kernel.result))]
-    definition: Any = ast.FunctionDef(name=name, args=parameters, body=lines, decorator_list=[], lineno=1)  # type: ignore[call-overload]
+    speller = Speller(short_names)
+    writer = _Writer(kernel.state, speller)
+    name, definitions, helpers = speller.name(kernel), [], []
+    statements = [statement for body in kernel.bodies for statement in walk(body)]
+    functions = [s.operands[0] for s in statements if isinstance(s, Let) and s.operation == "call_numba"]
+    for helper in _called(kernel):
+        needs = speller.needs[helper] = list(
+            dict.fromkeys([kernel.state, *_needs(helper.body, helper.parameters, speller)])
+        )
+        definitions.append(writer.function(helper, (*helper.parameters, *needs), helper.parameters[0]))
+        helpers.append((speller.name(helper), (*helper.parameters, *needs), helper.results))
+    arguments = _needs(kernel.body, (kernel.first, kernel.last), speller)
+    definitions.append(writer.function(kernel, (kernel.first, kernel.last, *arguments), kernel.item))
     constants: dict[str, Any] = {speller.name(f): n * FAILURE for n, f in enumerate(writer.failures, start=1)}
-    constants |= {speller.name(function): function.key.dispatcher for function in functions}
-    code = ast.unparse(ast.fix_missing_locations(definition))
-    return Lowered(name, code, tuple(arguments[2:]), tuple(writer.failures), constants)
+    constants |= {speller.name(function): function.key.dispatcher for function in functions}  # type: ignore[union-attr]
+    code = "\n\n\n".join(ast.unparse(ast.fix_missing_locations(definition)) for definition in definitions)
+    return Lowered(name, code, tuple(arguments), tuple(writer.failures), constants, tuple(helpers))
+
+
+def _called(kernel: Kernel) -> list[Helper]:
+    """The helpers that are still in use."""
+    used, pending = set(), [kernel.body]
+    while pending:
+        for statement in walk(pending.pop()):
+            helper = (
+                statement.operands[0].key
+                if isinstance(statement, Let) and statement.operation == "call_helper"
+                else None
+            )  # type: ignore[union-attr]
+            if helper is not None and helper not in used:
+                used.add(helper)
+                pending.append(helper.body)
+    return [helper for helper in kernel.helpers if helper in used]
+
+
+def _needs(body: Body, parameters: tuple[Var, ...], speller: Speller) -> list[Any]:
+    """The arrays and the notebook's numbers that some code reads, with those of the helpers that it calls."""
+    own: set[Any] = set(parameters)
+    used: list[Any] = []
+    for statement in walk(body):
+        own.update((getattr(statement, "target", None), getattr(statement, "counter", None)))
+        own.update(target for target, _ in getattr(statement, "pairs", ()))
+        for operand in variables_in(reads(statement)):
+            role = getattr(operand, "role", None)
+            used += speller.needs[operand.key] if role == "helper" else [] if role == "function" else [operand]
+    return [thing for thing in dict.fromkeys(used) if thing not in own]
 
 
 def _assign(target: ast.expr, value: ast.expr) -> ast.stmt:
@@ -100,10 +129,30 @@ def _hint(operation: str, operands: Any) -> str:
 
 
 class _Writer:
-    def __init__(self, kernel: Kernel, speller: Speller) -> None:
-        self.kernel, self.spell = kernel, speller
+    def __init__(self, state: Buffer, speller: Speller) -> None:
+        self.state, self.spell = state, speller
         self.failures: dict[Failure, None] = {}
         self.as_loops: set[Label] = set()
+
+    def function(self, owner: Kernel | Helper, parameters: tuple[Any, ...], item: Var) -> ast.stmt:
+        self.owner, self.item = owner, item
+        nest_expressions(owner.body)
+        self.spell.shared |= share_variables(owner.body, set(parameters))
+        arguments = ast.arguments([], [ast.arg(self.spell.name(thing)) for thing in parameters], None, [], [], None, [])
+        lines = self.sequence(owner.body, _Where())
+        if not lines or not isinstance(lines[-1], ast.Return):
+            lines.append(ast.Return(ast.Constant(0)))
+        definition: Any = ast.FunctionDef
+        return definition(name=self.spell.name(owner), args=arguments, body=lines, decorator_list=[])  # type: ignore[no-any-return]
+
+    def stop(self, failure: Failure) -> Lines:
+        self.failures.setdefault(failure)
+        status = ast.BinOp(
+            load(self.spell.name(failure, failure.error.__name__)), ast.Add(), self.spell.operand(self.item)
+        )
+        if isinstance(self.owner, Kernel):
+            return [ast.Return(status)]
+        return [ast.Expr(call("fail", self.spell.operand(self.state), status))]
 
     def sequence(self, body: Body, where: _Where) -> Lines:
         lines: Lines = []
@@ -126,6 +175,9 @@ class _Writer:
         match statement:
             case Let(None, "store", (buffer, index, value)):
                 return [_assign(ast.Subscript(spell.operand(buffer), spell.operand(index)), spell.operand(value))]
+            case Let(None, "return", results):
+                values = list(map(spell.operand, results))
+                return [ast.Return(values[0] if isinstance(self.owner, Kernel) else ast.Tuple(values))]
             case Let(target, operation, operands):
                 value = spell.operation(operation, operands)
                 hint = _hint(operation, operands)
@@ -133,10 +185,8 @@ class _Writer:
             case Copy(pairs):
                 return self.copy(pairs)
             case Check(condition, failure):
-                self.failures.setdefault(failure)
-                code = load(spell.name(failure, failure.error.__name__))
-                stop = ast.Return(ast.BinOp(code, ast.Add(), spell.operand(self.kernel.item)))
-                return [stop] if condition == FALSE else [ast.If(spell.negated(condition), [stop], [])]
+                stop = self.stop(failure)
+                return stop if condition == FALSE else [ast.If(spell.negated(condition), stop, [])]
             case If():
                 return self.branch(statement, where)
             case Loop():

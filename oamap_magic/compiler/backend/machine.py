@@ -52,6 +52,18 @@ def select(typing: Any, condition: Any, a: Any, b: Any) -> Any:
     return kind(types.boolean, kind, kind), lambda _, builder, __, given: builder.select(*given)
 
 
+@intrinsic
+def unwind_if(typing: Any, condition: Any) -> Any:
+    """Leave this function and its callers, as an exception would."""
+
+    def generate(context: Any, builder: Any, _: Any, given: Any) -> Any:
+        with builder.if_then(given[0], likely=False):
+            context.call_conv.return_exc(builder)
+        return context.get_dummy_value()
+
+    return types.void(types.boolean), generate
+
+
 def _fits(instruction: str) -> Any:
     def generate(_: Any, builder: Any, __: Any, given: Any) -> Any:
         return builder.not_(builder.extract_value(getattr(builder, instruction)(*given), 1))
@@ -73,7 +85,6 @@ class _Pipeline(compiler.CompilerBase):  # type: ignore[misc]
             untyped_passes.FixupArgs,
             untyped_passes.IRProcessing,
             typed_passes.NopythonTypeInference,
-            typed_passes.IRLegalization,
             typed_passes.NativeLowering,
             typed_passes.NoPythonBackend,
         ):

@@ -19,9 +19,12 @@ from ..memory_map import (
     CELLS,
     COUNT,
     DATA,
+    EXHAUSTED,
+    FAILED,
     FIRST_FREE,
     FLUSHED,
     HEADER_SIZE,
+    HEAP_ITEM,
     HOST,
     LENGTH,
     LIMIT,
@@ -34,8 +37,9 @@ from ..memory_map import (
     WIDTH,
 )
 from ..operations import LIBRARY, VECTORISED
+from ..prelude import SAME_SORT_BELOW
 from . import machine
-from .machine import address, call_address, pointer, product_fits, read_afresh, select
+from .machine import address, call_address, pointer, product_fits, read_afresh, select, unwind_if
 
 F = TypeVar("F", bound=Callable[..., Any])
 Pointer = Any
@@ -98,9 +102,15 @@ def _compile(function: Any, signature: str, inline: bool) -> Any:
     return machine.compile_function(linked, result(*arguments), inline=inline)
 
 
-@runtime("Ib")
-def keep_going(state: Pointer) -> bool:
-    return bool(read_afresh(state[STOP_ADDRESS]) == 0)
+@runtime("Iv")
+def stop_if_asked(state: Pointer) -> None:
+    unwind_if(read_afresh(state[STOP_ADDRESS]) != 0)
+
+
+@runtime("Iiv")
+def fail(state: Pointer, status: int) -> None:
+    state[FAILED] = status
+    unwind_if(True)
 
 
 @runtime("Iib")
@@ -185,46 +195,76 @@ def fill_int_weighted(stream: Pointer, x: int, weight: float) -> None:
         push_float(stream, weight)
 
 
-@runtime("Iv")
-def clear_heap(heap: Pointer) -> None:
-    heap[TOP] = FIRST_FREE
+@runtime("Iiv")
+def clear_heap(heap: Pointer, item: int) -> None:
+    heap[TOP], heap[HEAP_ITEM] = FIRST_FREE, item
+
+
+@runtime("Iii")
+def allocate(heap: Pointer, words: int) -> Any:
+    start = heap[TOP]
+    heap[TOP] = start + words
+    if start + words > heap[LIMIT]:
+        heap[TOP] = EXHAUSTED
+        unwind_if(True)
+    return start
+
+
+@runtime("Iiiii")
+def sized_list(heap: Pointer, length: int, room: int, width: int) -> Any:
+    header = allocate(heap, HEADER_SIZE + room * width)
+    heap[header + START], heap[header + LENGTH], heap[header + ROOM] = header + HEADER_SIZE, length, room
+    return header
 
 
 @runtime("Iii")
 def new_list(heap: Pointer, width: int) -> Any:
-    """An empty list with room for a few items of `width` words; 0 if the heap is full."""
-    header, room = heap[TOP], 8
-    top = header + HEADER_SIZE + room * width
-    if top > heap[LIMIT]:
-        return 0
-    heap[TOP] = top
-    heap[header + START], heap[header + LENGTH], heap[header + ROOM] = header + HEADER_SIZE, 0, room
-    return header
+    """An empty list with room for a few items of `width` words."""
+    return sized_list(heap, 0, 8, width)
 
 
-@runtime("Iiib", inline=False)
-def make_room(heap: Pointer, header: int, width: int) -> bool:
-    old, size, top = heap[header + START], heap[header + ROOM] * width, heap[TOP]
-    new = old if old + size == top else top
-    if new + 2 * size > heap[LIMIT]:
-        return False
-    at = 0 if new != old else size
-    while at < size:
+@runtime("Iiiiv", inline=False)
+def move_words(heap: Pointer, old: int, new: int, count: int) -> None:
+    # Reading afresh keeps LLVM from spending its time on vectorising this in every kernel.
+    for at in range(count):
         heap[new + at] = read_afresh(address(heap) + 8 * (old + at))
-        at += 1
-    heap[TOP], heap[header + START] = new + 2 * size, new
+
+
+@runtime("Iiiv", inline=False)
+def make_room(heap: Pointer, header: int, width: int) -> None:
+    old, size = heap[header + START], heap[header + ROOM] * width
+    if old + size == heap[TOP]:
+        allocate(heap, size)
+    else:
+        heap[header + START] = allocate(heap, 2 * size)
+        move_words(heap, old, heap[header + START], size)
     heap[header + ROOM] *= 2
-    return True
 
 
 @runtime("Iiii")
 def new_item(heap: Pointer, header: int, width: int) -> Any:
-    """Where the words of one more item go; 0 if the heap is full."""
+    """Where the words of one more item go."""
     length = heap[header + LENGTH]
-    if length == heap[header + ROOM] and not make_room(heap, header, width):
-        return 0
+    if length == heap[header + ROOM]:
+        make_room(heap, header, width)
     heap[header + LENGTH] = length + 1
     return heap[header + START] + length * width
+
+
+@runtime("Iiii", inline=False)
+def copy_list(heap: Pointer, header: int, width: int) -> Any:
+    length = heap[header + LENGTH]
+    copy = sized_list(heap, length, length + 1, width)
+    move_words(heap, heap[header + START], heap[copy + START], length * width)
+    return copy
+
+
+@runtime("Iibi", inline=False)
+def counting_list(heap: Pointer, length: int, backwards: bool) -> Any:
+    header = sized_list(heap, length, length + 1, 1)
+    for at in range(length):
+        heap[read_afresh(address(heap) + 8 * (header + START)) + at] = length - 1 - at if backwards else at
+    return header
 
 
 _DEFINED["merge_floats"] = prelude.merge_sort, "FIIiv", False
@@ -237,16 +277,24 @@ def items_of(heap: Pointer, header: int) -> Any:
     return address(heap) + 8 * heap[header + START]
 
 
-@runtime("Iiiiv")
-def sort_floats(heap: Pointer, keys: int, order: int, spare: int) -> None:
-    indices, scratch = pointer(items_of(heap, order), int64), pointer(items_of(heap, spare), int64)
-    merge_floats(pointer(items_of(heap, keys), float64), indices, scratch, heap[keys + LENGTH])
+@runtime("Iibi", inline=False)
+def order_of_floats(heap: Pointer, keys: int, backwards: bool) -> Any:
+    """A list of the indices that sort the keys; 0 if a NaN leaves that open."""
+    length, values = heap[keys + LENGTH], pointer(items_of(heap, keys), float64)
+    for at in range(length if length >= SAME_SORT_BELOW else 0):
+        if values[at] != values[at]:
+            return 0
+    order, spare = counting_list(heap, length, backwards), address(heap) + 8 * allocate(heap, length)
+    merge_floats(values, pointer(items_of(heap, order), int64), pointer(spare, int64), length)
+    return order
 
 
-@runtime("Iiiiv")
-def sort_ints(heap: Pointer, keys: int, order: int, spare: int) -> None:
-    indices, scratch = pointer(items_of(heap, order), int64), pointer(items_of(heap, spare), int64)
-    merge_ints(pointer(items_of(heap, keys), int64), indices, scratch, heap[keys + LENGTH])
+@runtime("Iibi", inline=False)
+def order_of_ints(heap: Pointer, keys: int, backwards: bool) -> Any:
+    length, values = heap[keys + LENGTH], pointer(items_of(heap, keys), int64)
+    order, spare = counting_list(heap, length, backwards), address(heap) + 8 * allocate(heap, length)
+    merge_ints(values, pointer(items_of(heap, order), int64), pointer(spare, int64), length)
+    return order
 
 
 @runtime("iib")
@@ -331,22 +379,36 @@ def round_digits(x: float, digits: int) -> Any:
 
 
 @runtime("iii", inline=False)
+def character_size(start: int, size: int) -> int:
+    """Of the first character. Each byte of what is not UTF-8 is a character of its own, as it is on proxies."""
+    text = pointer(start, uint8)
+    lead = int64(text[0])
+    wanted = 1 if lead < 0xC2 or lead > 0xF4 else 2 if lead < 0xE0 else 3 if lead < 0xF0 else 4
+    if wanted > size:
+        return 1
+    low = 0xA0 if lead == 0xE0 else 0x90 if lead == 0xF0 else 0x80
+    high = 0x9F if lead == 0xED else 0x8F if lead == 0xF4 else 0xBF
+    for at in range(1, wanted):
+        if not low <= text[at] <= high:
+            return 1
+        low, high = 0x80, 0xBF
+    return wanted
+
+
+@runtime("iii", inline=False)
 def characters(start: int, size: int) -> int:
-    text, count = pointer(start, uint8), 0
-    for at in range(size):
-        count += text[at] & 0xC0 != 0x80
+    at = count = 0
+    while at < size:
+        at, count = at + character_size(start + at, size - at), count + 1
     return count
 
 
 @runtime("iiii", inline=False)
 def character_offset(start: int, size: int, index: int) -> int:
-    text = pointer(start, uint8)
-    for at in range(size):
-        if text[at] & 0xC0 != 0x80:
-            if index == 0:
-                return at
-            index -= 1
-    return size
+    at = 0
+    while at < size and index > 0:
+        at, index = at + character_size(start + at, size - at), index - 1
+    return at
 
 
 @runtime("iiiii", inline=False)

@@ -7,9 +7,10 @@ import re
 from typing import Any
 
 from ..operations import OPERATIONS
-from ..tree import Buffer, Const, Nested, Var
+from ..tree import Buffer, Const, Helper, Nested, Var
 
 _RESERVED = {
+    "fail",
     *OPERATIONS,
     *keyword.kwlist,
     "range",
@@ -34,11 +35,13 @@ def call(name: str, *arguments: ast.expr) -> ast.Call:
 
 
 class Speller:
-    def __init__(self, shared: dict[Var, Var], short: bool) -> None:
-        self.shared = shared
+    def __init__(self, short: bool) -> None:
+        self.shared: dict[Var, Var] = {}
         self.short = short
         """Name columns without their collection, so that muons and jets get the same code."""
         self.names: dict[Any, str] = {}
+        self.needs: dict[Helper, list[Any]] = {}
+        """The kernel's arguments that each helper must be handed."""
         self._taken = set(_RESERVED)
 
     def name(self, thing: Any, hint: str = "t") -> str:
@@ -82,6 +85,9 @@ class Speller:
     def operation(self, name: str, operands: tuple[Any, ...]) -> ast.expr:
         if name == "call_numba":
             return self._numba_call(*operands)
+        if name == "call_helper":
+            function, *given = operands
+            return call(self.name(function.key), *map(self.operand, (*given, *self.needs[function.key])))
         if name == "not":
             return self.negated(operands[0])
         spelled = [self.operand(operand) for operand in operands]
@@ -94,8 +100,10 @@ class Speller:
                 return ast.UnaryOp(syntax, spelled[0])
         if name in ("load", "fetch"):
             item = ast.Subscript(spelled[0], spelled[1], ast.Load())
+            if operands[0].kind == "bool":
+                return ast.Compare(item, [ast.NotEq()], [ast.Constant(0)])
             # Columns keep the width that they have in the file.
-            narrow = operands[0].role in ("column", "offsets") and operands[0].kind != "bool"
+            narrow = operands[0].role in ("column", "offsets")
             return call(_CASTS[operands[0].kind], item) if narrow else item
         if name.startswith("returned_"):
             whole = ast.Subscript(spelled[0], spelled[1], ast.Load()) if spelled[1:] else spelled[0]
@@ -107,7 +115,8 @@ class Speller:
         for parameter, word in zip(function.key.parameters, map(self.operand, words), strict=True):
             if isinstance(parameter, tuple):
                 dtype = load("boolean" if parameter[0] == "bool" else parameter[0])
-                arguments.append(call("carray", call("pointer", word, dtype), ast.Constant(parameter[1])))
+                shape = ast.Tuple([call("int64", ast.Constant(size)) for size in parameter[1]])
+                arguments.append(call("carray", call("pointer", word, dtype), shape))
             else:
                 arguments.append(call(_CASTS.get(parameter.__name__, parameter.__name__), word))
         return call(self.name(function), *arguments)

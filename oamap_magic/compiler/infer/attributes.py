@@ -1,6 +1,7 @@
 """What follows a dot: fields, projections, methods, and attributes of the notebook's objects."""
 
 import inspect
+import itertools
 from collections.abc import Callable
 from functools import cached_property, partial
 from types import FunctionType, MemberDescriptorType, ModuleType
@@ -13,7 +14,7 @@ from ...plur.place import Place
 from ...proxy.lists import ListProxy
 from ...proxy.records import RecordProxy
 from .. import prelude
-from ..capture import is_histogram, is_ours
+from ..capture import is_histogram, is_library, is_ours
 from ..tree import Const
 from . import comparison, data, dicts, heap, numbers, sequences, strings, yields
 from .flow import Flow
@@ -182,6 +183,8 @@ def _of_object(t: Flow, value: Value, shape: Static, name: str) -> Value:
             f"{shape.name}.{name} is not compiled. Work it out before the function, or call it through oam.python."
         )
     identity = "attribute", id(owner), name
+    # The user's modules and functions may be changed in ways that no fingerprint shows.
+    t.facts.reusable &= is_library(owner) or is_ours(owner) or owner is itertools.chain
     if identity not in t.facts.kept:
         try:
             t.facts.kept[identity] = getattr(owner, name), owner
@@ -206,6 +209,7 @@ def _through_class(t: Flow, value: Value, member: Any, name: str) -> Value:
 
 def has_attribute(t: Flow, name: str, shape: Shape) -> bool:
     if isinstance(shape, Static):
+        t.facts.reusable &= shape == NOTHING
         return hasattr(shape.object, name)
     if isinstance(shape, Item) or is_data_list(shape):
         if name.startswith("_") or name == "shape":

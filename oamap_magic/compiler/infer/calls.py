@@ -5,22 +5,19 @@ import functools
 import inspect
 import itertools
 import operator
-import sys
 from types import FunctionType, MethodType
 from typing import Any
 
 from ...physics import marks
 from ...plur.types import Type
 from .. import prelude
+from ..capture import is_library
 from ..fallback import PythonFunction
 from ..library import rule_for
 from . import foreign, inlining
 from .notebook import evaluate, lift
 from .scopes import Scopes
 from .values import NOTHING, Bundle, Function, Static, Value, bundle
-
-# Their Python functions lead into C, and an error from deep inside them would help nobody.
-_LIBRARIES = {*sys.stdlib_module_names, "awkward", "boost_histogram", "hist", "numpy", "pandas", "scipy", "vector"}
 
 
 def invoke(t: Scopes, callee: Value, arguments: list[Value], keywords: dict[str, Value]) -> Value:
@@ -66,9 +63,7 @@ def _call_object(
 
 
 def _is_inlined(function: object) -> bool:
-    return (
-        isinstance(function, FunctionType) and str(function.__globals__.get("__name__")).split(".")[0] not in _LIBRARIES
-    )
+    return isinstance(function, FunctionType) and not is_library(function)
 
 
 def _unwrap(t: Scopes, callee: Value, shape: Static) -> Value | None:

@@ -70,7 +70,7 @@ def truth(t: Flow, value: Value) -> Atom:
 def identical(t: Flow, a: Value, b: Value) -> Atom:
     for one, other in ((a, b), (b, a)):
         if isinstance(one.shape, Static) and _has_identity(one.shape):
-            return t.is_one_of(other, one.shape.__eq__)
+            return t.is_a(other, one.shape)
     return t.split_all([a, b], lambda x, y: number(_identical(t, x, y))).atom
 
 

@@ -14,6 +14,7 @@ from .values import NONE, NUMBERS, TEXT, Item, Span, Table, Value, bundle, dtype
 
 def read(t: Flow, place: Place, index: Atom) -> Value:
     """The object at an index of a place."""
+    t.facts.places[place] = None
     match place.node:
         case Values():
             return read_row(t, table_of(t, place), index)
@@ -21,6 +22,7 @@ def read(t: Flow, place: Place, index: Atom) -> Value:
             column = t.buffer(f"{place.label}_offsets", "int", "offsets", offsets, place.level)
             start, stop = t.op("load", column, index), t.op("load", column, t.op("+", index, ONE))
             length = t.bounded(t.op("-", stop, start))
+            t.facts.places[place.content] = None
             if node.is_string:
                 address = t.op("address", table_of(t, place.content).buffer)
                 return Value(TEXT, (t.op("+", address, start), length))
@@ -49,6 +51,7 @@ def read(t: Flow, place: Place, index: Atom) -> Value:
 def field_of(t: Flow, place: Place, name: str) -> Place:
     if not place.has_field(name):
         t.mismatch(place.no_field(name))
+    t.facts.places[place.field(name)] = None
     return place.field(name)
 
 

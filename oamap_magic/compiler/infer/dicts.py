@@ -22,7 +22,7 @@ def lookup(t: Flow, whole: Value, key: Value, default: Value | None = None) -> V
         return default
 
     def found(value: Value) -> Value:
-        return t.branch(t.is_one_of(value, UNBOUND.__eq__), missing, lambda: t.narrowed(value))
+        return t.branch(t.is_a(value, UNBOUND), missing, lambda: t.narrowed(value))
 
     if is_constant(t, key) and key.shape.cls.__hash__ is not None:
         wanted = lower(t, key)

@@ -55,6 +55,7 @@ class Emitter:
         self.facts = facts
         self.body: Body = []
         self.state = State()
+        self.operations = 0
         self.position: Position | None = None
         self.implied: dict[Var, tuple[Narrowing, Narrowing]] = {}
         """What follows from a condition being true, and from its being false."""
@@ -75,6 +76,7 @@ class Emitter:
         if known is not None and all(isinstance(operand, Const) for operand in operands):
             return Const(known)
         target = Var(operation.result or operands[name == "select"].kind, known=known)
+        self.operations += 1
         self.body.append(Let(target, name, operands, self.position))
         if operation.effect == "none":
             target.definition = name, operands
@@ -86,6 +88,7 @@ class Emitter:
         return target
 
     def do(self, name: str, *operands: Operand) -> None:
+        self.operations += 1
         self.body.append(Let(None, name, operands, self.position))
 
     def bounded(self, atom: Atom, low: int = 0, high: int = LONGEST) -> Atom:

@@ -278,7 +278,9 @@ def _call(node: ast.Call, t: Scopes) -> Value:
 @translate.register
 def _yield(node: ast.Yield, t: Scopes) -> Value:
     assert t.frame.yields is not None
-    t.frame.yields(NONE if node.value is None else t.evaluate(node.value))
+    value = NONE if node.value is None else t.evaluate(node.value)
+    with t.at("yield"):
+        t.frame.yields(value)
     return NONE
 
 

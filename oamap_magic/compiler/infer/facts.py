@@ -37,11 +37,26 @@ class Facts:
         self.kept: dict[Hashable, Any] = {}
         """Objects made while compiling, which must be the same ones in the next round."""
         self.sources: dict[str, list[str]] = {}
+        self.read_unbound: set[tuple[int, str]] = set()
+        """Variables that are read where they may have no value. No others need outlive the turn that sets them."""
+        self.places: dict[Any, None] = {}
+        """The places of the data that the code has looked at."""
+        self.reusable = True
+        """Whether the translation rests on nothing but those and on what the function names."""
         self._sites: dict[Hashable, int] = {}
         self._tags: dict[Shape, int] = {}
         self._merged: dict[int, int] = {}
         self._items: dict[int, Shape] = {}
         self._mutable: set[int] = set()
+
+    def for_running(self) -> "Facts":
+        """What filling histograms needs, which holds no reference to a dataset."""
+        few = Facts()
+        few.outputs, few.labels, few.sources = self.outputs, self.labels, self.sources
+        few.kept = {
+            key: kept for key, kept in self.kept.items() if isinstance(key, tuple) and key[0] in ("table", "exact")
+        }
+        return few
 
     def site(self, *path: Hashable) -> int:
         """A number for a spot in the inlined code, the same in every round."""
@@ -68,6 +83,10 @@ class Facts:
             self._items[self.cell(shape.cell)] = new
             self.changed = True
         return new
+
+    def declare(self, shape: Local, item: Shape) -> None:
+        """For a list that the runtime makes whole, and that meets no other."""
+        self._items[shape.cell] = item
 
     def is_mutable(self, shape: Local) -> bool:
         return self.cell(shape.cell) in self._mutable

@@ -22,13 +22,12 @@ from .values import (
     OneOf,
     Shape,
     Value,
+    is_runaway,
     is_transient,
     members,
-    parts,
 )
 
 Thunk = Callable[[], Value | None]
-LARGEST_TYPE = 400
 
 
 @dataclass
@@ -52,6 +51,8 @@ class Flow(Emitter):
     def __init__(self, facts: Facts) -> None:
         super().__init__(facts)
         self.site = facts.site()
+        self.node: object = None
+        """The syntax being compiled."""
         self._visits: Counter[Hashable] = Counter()
         self.parameters: dict[Hashable, Var] = {}
         """The notebook's numbers, which the kernel takes as arguments."""
@@ -61,6 +62,7 @@ class Flow(Emitter):
         """By start and length, so that a loop over a range reads as it was written."""
         self.handed_over: list[Any] = []
         """Columns that only the interpreter reads."""
+        self.not_carried: set[tuple[int, str]] = set()
         self.sinks: dict[Hashable, Any] = {}
         """The histograms and the calls of the interpreter that the code has, in the order they were met."""
         self.loops: tuple[object, ...] = ()
@@ -73,17 +75,21 @@ class Flow(Emitter):
 
     @contextmanager
     def at(self, *step: Hashable) -> Iterator[None]:
-        """Code that is compiled more than once gets a site of its own each time, and so its own facts."""
-        self._visits[self.site, step] += 1
-        outer, self.site = self.site, self.facts.site(self.site, step, self._visits[self.site, step])
+        """Code that is compiled more than once gets a site of its own each time, and so its own facts.
+
+        What is reachable grows from round to round, so `step` must tell apart all that one piece of syntax does.
+        """
+        outer, node = self.site, self.node
+        self._visits[outer, node, step] += 1
+        self.site = self.facts.site(outer, node, step, self._visits[outer, node, step])
         try:
             yield
         finally:
-            self.site = outer
+            self.site, self.node = outer, node
 
     def attempt(self, body: Body, state: State, thunk: Thunk) -> Edge | None:
         """Compile into `body`; None if control does not come out at the end."""
-        outer = self.body, self.state, self.position
+        outer = self.body, self.state, self.position, self.node
         self.body, self.state = body, state
         try:
             value = thunk() or NONE
@@ -95,7 +101,7 @@ class Flow(Emitter):
             self.body.append(Check(FALSE, Failure(CompileError, error.message, error.position)))
             return None
         finally:
-            self.body, self.state, self.position = outer
+            self.body, self.state, self.position, self.node = outer
 
     def branch(self, condition: Atom, then: Thunk, otherwise: Thunk = lambda: None, exact: bool = False) -> Value:
         outcome = self.settled(condition)
@@ -174,6 +180,9 @@ class Flow(Emitter):
                 old = before.get((frame, name), MISSING)
                 if frames.get(frame.site) is not frame or value is old:
                     continue
+                if old is MISSING and (frame.site, name) not in self.facts.read_unbound:
+                    self.not_carried.add((frame.site, name))
+                    continue
                 self._carry(carried, (frame.site, name), old)
                 self._carry(carried, (frame.site, name), value)
                 if not self.facts.changed:
@@ -189,7 +198,7 @@ class Flow(Emitter):
         shape = self.narrowed(value).shape
         shape = AMBIGUOUS if is_transient(shape) else self.facts.unify(carried.get(key, shape), shape)
         if carried.get(key) != shape:
-            if sum(1 for _ in parts(shape)) > LARGEST_TYPE:
+            if is_runaway(shape):
                 self.refuse(f"The type of {key[1]!r} grows with each turn of this loop. Use a list, with append.")
             carried[key] = shape
             self.facts.changed = True
@@ -296,7 +305,7 @@ class Flow(Emitter):
     def is_one_of(self, value: Value, test: Callable[[Shape], bool]) -> Atom:
         """Whether the value's type passes a test. Branching on the answer narrows the value."""
         value = self.narrowed(value)
-        tags = {self.facts.tag(member): test(member) for member in members(value.shape)}
+        tags = {self.facts.tag(member): bool(test(member)) for member in members(value.shape)}
         yes, no = (frozenset(tag for tag in tags if tags[tag] is outcome) for outcome in (True, False))
         if not yes or not no:
             return TRUE if yes else FALSE
@@ -307,6 +316,9 @@ class Flow(Emitter):
         if isinstance(result, Var) and isinstance(value.atom, Var):
             self.implied[result] = {value.atom: yes}, {value.atom: no}
         return result
+
+    def is_a(self, value: Value, shape: Shape) -> Atom:
+        return self.is_one_of(value, lambda member: member == shape)
 
     def split(self, value: Value, use: Callable[[Value], Value | None]) -> Value:
         """Compile `use` for each type that the value may have, and join the results at once.
@@ -328,7 +340,7 @@ class Flow(Emitter):
         # None goes last, so that if every member fails, the first error is about a more telling one.
         order = sorted(value.shape.members, key=lambda member: member == NONE.shape)
         try:
-            return self.cases([(partial(self.is_one_of, value, m.__eq__), partial(arm, m)) for m in order])
+            return self.cases([(partial(self.is_a, value, m), partial(arm, m)) for m in order])
         finally:
             if survivors:
                 self.errors[mark:] = [e for e in self.errors[mark:] if e in survivors or not isinstance(e, Mismatch)]

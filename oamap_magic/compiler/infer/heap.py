@@ -3,24 +3,29 @@
 A list is the position of three words: where its items start, how many there are, and how many fit.
 """
 
-from ..tree import ONE, ZERO, Atom, Buffer, Const, Kind
+from ..tree import ONE, Atom, Buffer, Const, Kind
 from .flow import Flow
 from .numbers import cast
-from .values import AMBIGUOUS, Local, Shape, Value, is_transient, parts
-
-FULL = "this event's local lists need more memory than there is"
+from .values import AMBIGUOUS, Local, Shape, Value, is_runaway, is_transient, parts
 
 
 def heap(t: Flow, kind: Kind = "int") -> Buffer:
     return t.buffer("heap_floats", "float", "heap") if kind == "float" else t.buffer("heap", "int", "heap")
 
 
-def new_list(t: Flow, python_class: type | None = list) -> Value:
+def new_list(t: Flow, item: Shape | None = None, operation: str = "new_list", *operands: Atom) -> Value:
+    """An empty list; or one of items of that type, made by an operation of the runtime."""
     with t.at("list"):
-        shape = Local(t.facts.cell(t.site), python_class)
-    header = t.op("new_list", heap(t), _width(t, shape))
-    t.check(t.op("!=", header, ZERO), MemoryError, FULL)
-    return Value(shape, (t.bounded(header),))
+        shape = Local(t.facts.cell(t.site))
+    if item is not None:
+        t.facts.declare(shape, item)
+    return Value(shape, (t.bounded(t.op(operation, heap(t), *(operands or [_width(t, shape)]))),))
+
+
+def frozen_copy(t: Flow, local: Value) -> Value:
+    """For the compiler's own use: nothing else is put in it, so its items keep their type."""
+    assert isinstance(local.shape, Local)
+    return new_list(t, t.facts.item_shape(local.shape), "copy_list", local.atom, _width(t, local.shape))
 
 
 def length(t: Flow, local: Value) -> Atom:
@@ -34,7 +39,6 @@ def set_length(t: Flow, local: Value, count: Atom) -> None:
 def append(t: Flow, local: Value, item: Value) -> None:
     item = _admit(t, local, item)
     position = t.op("new_item", heap(t), local.atom, _width(t, local.shape))
-    t.check(t.op("!=", position, ZERO), MemoryError, FULL)
     _store(t, t.bounded(position), item)
 
 
@@ -58,7 +62,7 @@ def _admit(t: Flow, local: Value, item: Value) -> Value:
     if is_transient(item.shape) or AMBIGUOUS in parts(item.shape):
         t.refuse(f"A list cannot hold {item.describe()}. Use a tuple.")
     shape = t.facts.admit(local.shape, item.shape)
-    if sum(1 for _ in parts(shape)) > 400:
+    if is_runaway(shape):
         t.refuse("The type of this list's items grows without end.")
     return t.convert(item, shape)
 

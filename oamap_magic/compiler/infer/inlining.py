@@ -11,6 +11,7 @@ from .flow import Target
 from .iteration import Consumer, generator
 from .notebook import lift
 from .scopes import Frame, Scopes, is_generator, local_names
+from .sharing import call_or_inline
 from .values import Function, Value, bundle, dictionary, is_transient
 
 DEEPEST_CALL = 40
@@ -82,7 +83,7 @@ def _call(
 
     outermost = t.frame is None
 
-    def run(consume: Consumer | None = None) -> Value:
+    def run(values: dict[str, Value], consume: Consumer | None = None) -> Value:
         # Recursion that takes its argument apart ends with the type, and so can be compiled.
         this = node, *(value.shape for value in values.values())
         if (this in t.calls and not is_ours(function)) or len(t.calls) > DEEPEST_CALL:
@@ -98,7 +99,11 @@ def _call(
             finally:
                 t.calls = callers
 
-    return generator(t, run) if is_generator(node) else run()
+    if is_generator(node):
+        return generator(t, functools.partial(run, values))
+    if outermost or parent is not None or is_ours(function):
+        return run(values)
+    return call_or_inline(t, function, values, run)
 
 
 def _resume(

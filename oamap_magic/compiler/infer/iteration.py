@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from .. import prelude
 from ..tree import ONE, ZERO, Atom
-from . import sequences
+from . import heap, sequences
 from .flow import Flow
 from .notebook import is_constant, lift, lower
 from .values import (
@@ -83,6 +83,8 @@ def positions(t: Flow, value: Value) -> Positions:
 def snapshot(t: Flow, value: Value) -> Value:
     """The items as they are now, in something that a loop can index."""
     value = sequences.tabulated(t, iterable(t, value))
+    if isinstance(value.shape, Local) and may_change(t, value.shape):
+        return heap.frozen_copy(t, value)
     if isinstance(value.shape, Generator | Bundle) or may_change(t, value.shape):
         return t.call(prelude.to_list, value)
     return value

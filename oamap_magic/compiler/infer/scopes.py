@@ -3,7 +3,8 @@
 import ast
 import builtins
 import functools
-from collections.abc import Callable, Iterable, Iterator
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from types import FunctionType
@@ -11,10 +12,11 @@ from typing import Any, NoReturn
 
 from ...errors import Position, did_you_mean
 from ..capture import closure_of, is_ours
+from ..tree import Helper
 from .facts import Facts
 from .flow import Flow, Target, name_slots
 from .notebook import lift
-from .values import AMBIGUOUS, MISSING, NONE, UNBOUND, Value
+from .values import AMBIGUOUS, MISSING, NONE, UNBOUND, Marker, OneOf, Value, members
 
 _SCOPES = (ast.FunctionDef, ast.AsyncFunctionDef, ast.Lambda, ast.ClassDef)
 
@@ -89,6 +91,10 @@ class Scopes(Flow):
         self.frame = None  # type: ignore[assignment]
         self.calls: list[object] = []
         """The calls being inlined, outermost first."""
+        self.inlined: Counter[Hashable] = Counter()
+        """For each helper and set of argument types, the operations spent on copies of it."""
+        self.shared: dict[Hashable, Any] = {}
+        self.helpers: list[Helper] = []
 
     def evaluate(self, node: ast.expr) -> Value:
         raise NotImplementedError
@@ -145,6 +151,10 @@ class Scopes(Flow):
         if frame is None:
             return self._load_outer(name)
         value = self.narrowed(self.state.variables.get((frame, name), MISSING))
+        if not isinstance(value.shape, Marker | OneOf):
+            return value
+        if UNBOUND in members(value.shape) or value.shape == AMBIGUOUS:
+            self.facts.read_unbound.add((frame.site, name))
         if value.shape == UNBOUND:
             self.mismatch(f"{name!r} is used before it is given a value.")
         if value.shape == AMBIGUOUS:

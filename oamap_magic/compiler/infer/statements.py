@@ -2,6 +2,7 @@
 
 import ast
 import importlib
+import sys
 from functools import partial, singledispatch
 from typing import Any
 
@@ -45,7 +46,8 @@ def _global(node: ast.Global, t: Scopes) -> None:
 def _expression(node: ast.Expr, t: Scopes) -> None:
     if isinstance(node.value, ast.YieldFrom):
         assert t.frame.yields is not None
-        iterate(t, consumed(t, node.value.value), t.frame.yields)
+        with t.at("yield"):
+            iterate(t, consumed(t, node.value.value), t.frame.yields)
     elif not isinstance(node.value, ast.Constant):
         t.evaluate(node.value)
 
@@ -181,6 +183,7 @@ def _import(node: ast.Import | ast.ImportFrom, t: Scopes) -> None:
 
 
 def _module(t: Scopes, name: str) -> Value:
+    t.facts.reusable &= name.partition(".")[0] in sys.stdlib_module_names
     try:
         return lift(t, importlib.import_module(name, t.frame.function.__globals__.get("__package__")), name)
     except ImportError as error:

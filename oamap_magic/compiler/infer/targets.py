@@ -14,7 +14,8 @@ def assign(t: Scopes, target: ast.expr, value: Value) -> None:
         case ast.Name(id=name):
             t.store(name, value)
         case ast.Tuple(elts=targets) | ast.List(elts=targets):
-            _unpack(t, targets, value)
+            with t.at(target):
+                _unpack(t, targets, value)
         case ast.Subscript() if not isinstance(target.slice, ast.Slice):
             assign_item(t, target, t.evaluate(target.value), t.evaluate(target.slice), value)
         case ast.Subscript():

@@ -8,7 +8,7 @@ from typing import Any
 from ...errors import CompileError
 from ...plur.place import Place
 from ..capture import user_histograms
-from ..outputs import Mode
+from ..outputs import Mode, NotAHistogram
 from ..tree import LONGEST, ZERO, Atom, Const, Kernel, Var
 from . import calls, data, expressions, statements, yields
 from .facts import Facts
@@ -32,16 +32,19 @@ class Translator(Scopes):
         self.steps += 1
         if self.steps > MOST_STEPS:
             raise TooLarge
-        outer = self.position
+        outer, self.node = (self.position, self.node), node
         self.locate(node)
         value = expressions.translate(node, self)
-        self.position = outer
+        self.position, self.node = outer
         return value
 
-    def execute(self, statements_: list[ast.stmt]) -> None:
-        for node in statements_:
+    def execute(self, body: list[ast.stmt]) -> None:
+        outer = self.node
+        for node in body:
+            self.node = node
             self.locate(node)
             statements.translate(node, self)
+        self.node = outer
 
     def invoke(self, callee: Value, arguments: list[Value], keywords: dict[str, Value]) -> Value:
         return calls.invoke(self, callee, arguments, keywords)
@@ -76,9 +79,12 @@ def infer(
             raise CompileError(
                 f"{message} Loop over lists instead of tuples, or call helpers in fewer places."
             ) from None
-        if not facts.changed:
+        if not facts.changed and facts.read_unbound.isdisjoint(t.not_carried):
             if t.errors:
-                raise t.errors[0].with_traceback(None) from None
+                first = t.errors[0]
+                raise (NotAHistogram if isinstance(first, NotAHistogram) else CompileError)(
+                    first.message, first.position
+                )
             return t, kernel
     raise CompileError("The types of this function's variables do not settle. Give each variable one type.")
 
@@ -87,7 +93,7 @@ def _kernel(
     t: Translator, function: Any, places: tuple[Place, ...], params: Mapping[str, Any], indexed: bool
 ) -> Kernel:
     first, last = Var("int", "first", low=0, high=LONGEST), Var("int", "last", low=0, high=LONGEST)
-    kernel = Kernel(yields.goal(t).name, first, last, first, t.body, t.status)
+    kernel = Kernel(yields.goal(t).name, first, last, first, t.body, t.status, t.helpers)
 
     def step(item: Any) -> None:
         kernel.item = yields.goal(t).item = item

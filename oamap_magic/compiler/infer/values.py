@@ -303,11 +303,21 @@ def members(shape: Shape) -> tuple[Shape, ...]:
     return shape.members if isinstance(shape, OneOf) else (shape,)
 
 
+def _inner(shape: Shape) -> tuple[Shape, ...]:
+    return shape.items if isinstance(shape, Bundle) else shape.members if isinstance(shape, OneOf) else ()
+
+
 def parts(shape: Shape) -> Iterator[Shape]:
     """A type and all the types inside it."""
     yield shape
-    for inner in shape.items if isinstance(shape, Bundle) else shape.members if isinstance(shape, OneOf) else ():
+    for inner in _inner(shape):
         yield from parts(inner)
+
+
+def is_runaway(shape: Shape, depth: int = 0) -> bool:
+    """Whether a type is too big to be meant, as when a loop keeps wrapping a tuple in another."""
+    too_big = depth > 12 or len(members(shape)) > 40 or len(shape.kinds) > 1000
+    return too_big or any(is_runaway(inner, depth + 1) for inner in _inner(shape))
 
 
 def is_transient(shape: Shape) -> bool:

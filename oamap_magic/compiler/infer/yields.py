@@ -274,5 +274,5 @@ def _fields(t: Flow, path: tuple[Any, ...], entries: dict[str, Value]) -> Value:
     if not unsure:
         return bundle([_exported(t, (*path, key), value) for key, value in entries.items()], Fields, tuple(entries))
     without = {key: value for key, value in entries.items() if key != unsure[0]}
-    absent = t.is_one_of(entries[unsure[0]], UNBOUND.__eq__)
+    absent = t.is_a(entries[unsure[0]], UNBOUND)
     return t.branch(absent, lambda: _fields(t, path, without), lambda: _fields(t, path, entries))

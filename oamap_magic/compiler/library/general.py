@@ -8,9 +8,11 @@ import types
 from functools import partial
 from typing import Any
 
+from ...errors import CompileError
 from ...physics import marks
 from ...plur import types as plur
 from ...plur.place import Place
+from ...proxy.bulk import type_at
 from .. import prelude
 from ..infer import attributes, comparison, foreign, heap, numbers, operators, sequences
 from ..infer.iteration import snapshot, unrolled
@@ -28,11 +30,13 @@ from ..infer.values import (
     Formatted,
     Function,
     Item,
+    Local,
     Number,
     OneOf,
     Shape,
     Span,
     Static,
+    Table,
     Transient,
     Value,
     bundle,
@@ -43,6 +47,7 @@ from ..infer.values import (
     number,
 )
 from ..operations import ARITHMETIC, COMPARISONS
+from ..tree import ONE, ZERO
 from .table import replace, rule
 
 ABSENT = Value(Static(prelude.ABSENT))
@@ -70,6 +75,8 @@ rule(bisect.bisect_left)(lambda t, a, x: t.call(prelude.bisect, a, x, NO))
 rule(bisect.bisect_right)(lambda t, a, x: t.call(prelude.bisect, a, x, constant(True)))
 
 rule(prelude.item)(lambda t, sequence, index: sequences.item(t, sequence, index.atom))
+rule(prelude.following)(lambda t, index: number(t.bounded(t.op("+", index.atom, ONE))))
+rule(prelude.counting)(lambda t, length, backwards: heap.new_list(t, INT, "counting_list", length.atom, backwards.atom))
 rule(prelude.grow)(lambda t, local, value, /: heap.append(t, local, value))
 rule(prelude.put)(lambda t, local, index, value: heap.put(t, local, index.atom, value))
 rule(prelude.shrink)(lambda t, local, length: heap.set_length(t, local, length.atom))
@@ -140,14 +147,20 @@ def _sorted(t: Scopes, values: Value, /, *, key: Value = NONE, reverse: Value = 
     return t.call(prelude.sorted_list, snapshot(t, values), key, number(backwards))
 
 
-@rule(prelude.sort_indices)
-def _sort_indices(t: Scopes, keys: Value, order: Value, spare: Value) -> None:
-    shape = t.facts.item_shape(keys.shape)  # type: ignore[arg-type]
-    if isinstance(shape, Number):
-        kind = "float" if shape.kind == "float" else "int"
-        t.do(f"sort_{kind}s", heap.heap(t), keys.atom, order.atom, spare.atom)
-    elif shape is not None:
-        t.call(prelude.merge_sort, keys, order, spare, number(heap.length(t, keys)))
+@rule(prelude.order_of)
+def _order_of(t: Scopes, keys: Value, backwards: Value) -> Value:
+    shape = t.facts.item_shape(keys.shape) if isinstance(keys.shape, Local) else None
+    if isinstance(keys.shape, Span):
+        return _order_of(t, t.call(prelude.to_list, keys), backwards)
+    if not isinstance(shape, Number):
+        return t.call(prelude.order_of_any, keys, backwards)
+    order = heap.new_list(
+        t, INT, f"order_of_{'floats' if shape.kind == 'float' else 'ints'}", keys.atom, backwards.atom
+    )
+    if shape.kind == "float":
+        message = "A list with NaN among its keys has no order. Leave those items out before sorting."
+        t.check(t.op("!=", order.atom, ZERO), CompileError, message)
+    return order
 
 
 def _attribute_name(t: Scopes, name: Value, use: Any) -> Value:
@@ -235,6 +248,8 @@ def _isinstance(t: Scopes, value: Value, wanted: Value, /) -> Value:
         if isinstance(kind, type) and type(kind).__instancecheck__ not in _ORDINARY_CHECKS:
             t.refuse(f"isinstance with {kind.__name__} is not compiled. Use hasattr.")
 
+    length = value.slots[1].known if isinstance(value.shape, Span) else None
+
     def passes(shape: Shape) -> bool:
         if isinstance(shape, Static):
             return isinstance(shape.object, kinds)
@@ -243,7 +258,9 @@ def _isinstance(t: Scopes, value: Value, wanted: Value, /) -> Value:
         ):
             return object in kinds or (str in kinds and isinstance(shape, Formatted))
         return any(
-            issubclass(_class_of(t, shape), kind) if isinstance(kind, type) else kind.accepts(_schema_type(t, shape))
+            issubclass(_class_of(t, shape), kind)
+            if isinstance(kind, type)
+            else kind.accepts(_schema_type(t, shape, length))
             for kind in kinds
         )
 
@@ -258,14 +275,17 @@ def _flatten(kind: Any) -> tuple[Any, ...]:
     return tuple(leaf for part in inner for leaf in _flatten(part)) if isinstance(inner, tuple) else (kind,)
 
 
-def _schema_type(t: Scopes, shape: Shape) -> plur.Type | None:
+def _schema_type(t: Scopes, shape: Shape, length: int | None = None) -> plur.Type | None:
     """What `plur.type_of` gives for such a value."""
     if shape == NOTHING:
         return None
+    t.facts.reusable = False
     if isinstance(shape, Item):
         return shape.place.type
     if isinstance(shape, Span) and is_data_list(shape) and isinstance(shape.content, Place):
-        return plur.List(shape.content.type)
+        return plur.List(type_at(shape.content))
+    if isinstance(shape, Span) and is_data_list(shape) and isinstance(shape.content, Table) and length is not None:
+        return plur.Primitive(shape.content.element.cls, (length, *shape.content.shape))
     if isinstance(shape, Bundle) and issubclass(shape.cls, tuple):
         items = [_schema_type(t, item) or plur.Option(plur.Unknown("None")) for item in shape.items]
         return plur.Record({str(at): item for at, item in enumerate(items)})

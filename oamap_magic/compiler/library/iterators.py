@@ -172,5 +172,8 @@ def _permutations(t: Scopes, /, iterable: Value, r: Value = NONE) -> Value:
 
 @rule(itertools.product)
 def _product(t: Scopes, /, *iterables: Value, repeat: Value = constant(1)) -> Value:  # noqa: B008
-    pools = [snapshot(t, value) for value in iterables] * _count(t, repeat, "repeat")
-    return _nest(t, pools, lambda over, taken: over.start)
+    pools = []
+    for at, value in enumerate(iterables):
+        with t.at("pool", at):
+            pools.append(snapshot(t, value))
+    return _nest(t, pools * _count(t, repeat, "repeat"), lambda over, taken: over.start)

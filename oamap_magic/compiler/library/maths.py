@@ -188,6 +188,10 @@ def _round(t: Scopes, /, number: Value, ndigits: Value = NONE) -> Value:
 
 def _numpy_operator(name: str, function: Any, t: Scopes, *values: Value) -> Value:
     values = tuple(_as_numpy(t, function, *values))
+    if name == "**" and values[0].shape.cls is np.float64:
+        # The ufunc, unlike the operator, takes a square root for this exponent.
+        half = t.op("==", values[1].atom, Const(0.5))
+        return t.branch(half, lambda: t.call(np.sqrt, values[0]), lambda: operators.binary(t, name, *values))
     if name == "square":
         return operators.binary(t, "*", values[0], values[0])
     return operators.binary(t, name, *values) if len(values) == 2 else operators.unary(t, name, values[0])

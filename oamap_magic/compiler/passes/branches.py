@@ -4,7 +4,7 @@ from collections import Counter
 from typing import Any
 
 from ..operations import LIBRARY, OPERATIONS
-from ..tree import FALSE, TRUE, Atom, Body, Buffer, Copy, If, Kernel, Let, Loop, Operand, Statement, Var, bodies, walk
+from ..tree import FALSE, TRUE, Atom, Body, Buffer, Copy, If, Let, Loop, Operand, Statement, Var, bodies, walk
 
 MOST_OPERATIONS = 12
 # They may trap, read memory that is not there, or take longer than a wrong guess does.
@@ -23,9 +23,9 @@ _UNSAFE = {
 Valid = frozenset[tuple[Any, Operand]]
 
 
-def remove_short_branches(kernel: Kernel) -> None:
-    copies = Counter(target for s in walk(kernel.body) if isinstance(s, Copy) for target, _ in s.pairs)
-    _visit(kernel.body, frozenset(), copies)
+def remove_short_branches(body: Body) -> None:
+    copies = Counter(target for s in walk(body) if isinstance(s, Copy) for target, _ in s.pairs)
+    _visit(body, frozenset(), copies)
 
 
 def _visit(body: Body, valid: Valid, copies: Counter[Var]) -> None:

@@ -6,18 +6,14 @@ from ..operations import OPERATIONS
 from ..tree import ONE, Body, Buffer, Kernel, Let, Loop, Operand, Var, bodies, reads, walk
 
 
-def flatten_loops(kernel: Kernel) -> None:
-    _visit(kernel.body, kernel)
-
-
-def _visit(body: Body, kernel: Kernel) -> None:
+def flatten_loops(body: Body, kernel: Kernel) -> None:
     at = 0
     while at < len(body):
         outer = body[at]
         offsets = _exhausted(outer) if isinstance(outer, Loop) else None
         if offsets is None:
             for nested in bodies(outer):
-                _visit(nested, kernel)
+                flatten_loops(nested, kernel)
             at += 1
             continue
         assert isinstance(outer, Loop)

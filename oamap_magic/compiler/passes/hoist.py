@@ -44,7 +44,8 @@ class _Formula:
 
 
 def hoist_per_object_work(kernel: Kernel) -> None:
-    lets = {s.target: s for s in walk(kernel.body) if isinstance(s, Let) and s.target is not None}
+    statements = [statement for body in kernel.bodies for statement in walk(body)]
+    lets = {s.target: s for s in statements if isinstance(s, Let) and s.target is not None}
     formulas: dict[Operand, _Formula] = {}
     keys: dict[Hashable, object] = {}
     for target, let in lets.items():
@@ -53,12 +54,14 @@ def hoist_per_object_work(kernel: Kernel) -> None:
     # The results that other code needs, as opposed to the steps toward them.
     results = dict.fromkeys(
         operand
-        for statement in walk(kernel.body)
+        for statement in statements
         if getattr(statement, "target", None) not in formulas
         for operand in reads(statement)
         if operand in formulas and formulas[operand].costly and formulas[operand].owner
     )
-    often = {formulas[var].key for var in _often_computed(kernel.body, 0, True) if var in results}
+    # Nothing is known of how often a helper is called, but it is large and called from several places.
+    computed = (_often_computed(body, 0 if body is kernel.body else 2, True) for body in kernel.bodies)
+    often = {formulas[var].key for variables in computed for var in variables if var in results}
     derivations: dict[Any, _Derivation] = {}
     lookups = []
     for result in results:
@@ -157,4 +160,4 @@ def quick_form(derivation: Kernel) -> Kernel:
             body += [Let(beyond, "too_big", let.operands), Let(more, "|", (total, beyond))]
             total = more
     counted = Loop([*body, Copy([(missed, total)])], loop.counter, loop.start, loop.stop)
-    return replace(derivation, body=[Copy([(missed, ZERO)]), counted], result=missed)
+    return replace(derivation, body=[Copy([(missed, ZERO)]), counted, Let(None, "return", (missed,))])

@@ -10,13 +10,16 @@ from .upkeep import add_upkeep
 
 
 def run_passes(kernel: Kernel, optimise: bool) -> None:
+    for body in kernel.bodies:
+        if optimise:
+            remove_needless_checks(body)
+        tidy(body)
+        if optimise:
+            remove_short_branches(body)
     if optimise:
-        remove_needless_checks(kernel.body)
-    tidy(kernel.body)
-    if optimise:
-        remove_short_branches(kernel)
         hoist_per_object_work(kernel)
-        tidy(kernel.body)
-        flatten_loops(kernel)
-        tidy(kernel.body)
+        for body in kernel.bodies:
+            tidy(body)
+            flatten_loops(body, kernel)
+            tidy(body)
     add_upkeep(kernel)

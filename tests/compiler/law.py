@@ -1,0 +1,139 @@
+"""The oracle for language tests: CPython on plain objects, against proxies and against compiled code."""
+
+import math
+from contextlib import contextmanager
+from dataclasses import asdict, is_dataclass
+from itertools import groupby
+from types import GeneratorType, SimpleNamespace
+
+import numpy as np
+import pytest
+
+import oamap_magic as oam
+from oamap_magic.compiler import program
+from oamap_magic.proxy.lists import ListProxy
+from oamap_magic.proxy.records import RecordProxy
+
+
+def muon(pt, charge, eta=0.5, phi=1.0):
+    return {"pt": pt, "eta": eta, "phi": phi, "mass": 0.1, "charge": charge}
+
+
+def jet(pt, hits, eta=-1.0, phi=-2.0):
+    return {"pt": pt, "eta": eta, "phi": phi, "mass": 5.0, "hits": hits}
+
+
+def event(n, m, x, y, name, muons, jets, maybe, mixed):
+    fields = {"n": n, "m": m, "x": x, "y": y, "name": name, "flag": n % 2 == 0, "maybe": maybe, "mixed": mixed}
+    return fields | {"Muon": muons, "Jet": jets, "MET": {"pt": abs(x), "phi": 0.25}, "pair": (n, name)}
+
+
+EVENTS = [
+    event(3, 2, 1.5, -2.0, "alpha", [muon(30.0, 1), muon(20.0, -1, 1.5, -2.5)], [jet(50.0, [3, 1, 2])], 2.5, [1, "a"]),
+    event(0, -3, 0.0, 0.5, "", [], [], None, []),
+    event(-7, 2, -2.5, 3.0, "βeta", [muon(10.0, 1), muon(10.0, -1), muon(10.0, 1)], [jet(10.0, [])], 0.0, [[4, 5]]),
+    event(7, -2, 2.5, 0.0, "alpha", [muon(5.0, -1)], [jet(20.0, [9]), jet(60.0, [2, 2], 2.0, 3.0)], None, [{"q": 2}]),
+    event(
+        1, 0, 1e10, 1e-3, "γ😀z", [muon(float(pt), 1 - 2 * (pt % 2), pt / 9) for pt in (4, 9, 2, 7, 9)], [], -1.0, [7]
+    ),
+]
+
+
+class Plain(SimpleNamespace):
+    def __getitem__(self, name):
+        return vars(self)[name]
+
+
+def plain(value):
+    if isinstance(value, dict):
+        return Plain(**{key: plain(item) for key, item in value.items()})
+    return type(value)(map(plain, value)) if isinstance(value, list | tuple) else value
+
+
+def bare(value):
+    if isinstance(value, ListProxy | RecordProxy):
+        return oam.to_python(value)
+    if isinstance(value, Plain | dict):
+        return {key: bare(item) for key, item in (vars(value) if isinstance(value, Plain) else value).items()}
+    if is_dataclass(value) or hasattr(value, "_asdict"):
+        return bare(asdict(value) if is_dataclass(value) else value._asdict())
+    if isinstance(value, list | tuple | range):
+        return (tuple if isinstance(value, tuple) else list)(map(bare, value))
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def agree(got, wanted, ulps):
+    """Exactly, down to the sign of zero; but an int may have met a float and become one."""
+    if isinstance(wanted, dict):
+        return (
+            isinstance(got, dict) and got.keys() == wanted.keys() and all(agree(got[k], wanted[k], ulps) for k in got)
+        )
+    if isinstance(wanted, list | tuple):
+        alike = type(got) is type(wanted) and len(got) == len(wanted)
+        return alike and all(agree(a, b, ulps) for a, b in zip(got, wanted, strict=True))
+    if type(got) is float and type(wanted) is int:
+        return got == float(wanted)
+    if type(got) is float and type(wanted) is float and ulps and math.isfinite(wanted):
+        return abs(got - wanted) <= ulps * math.ulp(wanted)
+    return type(got) is type(wanted) and repr(got) == repr(wanted)
+
+
+def outcome(function, item):
+    """The values for one item, or the type of the exception."""
+    try:
+        with np.errstate(all="ignore"):
+            result = function(item)
+            values = [bare(value) for value in result] if isinstance(result, GeneratorType) else [bare(result)]
+    except Exception as error:
+        return type(error)
+    return [value for value in values if value is not None]
+
+
+@contextmanager
+def passes(on):
+    run_passes = program.run_passes
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(program, "run_passes", lambda kernel, _: run_passes(kernel, on))
+        yield
+
+
+def compare_compiled(function, data, expected, ulps=0):
+    start = 0
+    for fails, group in groupby(expected, key=lambda own: isinstance(own, type)):
+        outcomes = list(group)
+        if fails:
+            for at, error in list(enumerate(outcomes, start))[:2]:
+                with pytest.raises(error) as caught:
+                    oam.collect(function, data[at : at + 1])
+                assert caught.type is error
+        else:
+            got = oam.to_python(oam.collect(function, data[start : start + len(outcomes)]))
+            wanted = [value for values in outcomes for value in values]
+            assert agree(got, wanted, ulps), f"{got} != {wanted}\n{oam.explain(function, data)}"
+        start += len(outcomes)
+
+
+def holds(function, objects=EVENTS, schema=None, ulps=0, on_plain=True):
+    """`on_plain=False` is for what only proxies can do: projections, sums of records, schema types."""
+    data = oam.from_objects(objects, schema)
+    expected = [outcome(function, item) for item in data]
+    if on_plain:
+        for item, got in zip(objects, expected, strict=True):
+            wanted = outcome(function, plain(item))
+            assert got is wanted if isinstance(wanted, type) else agree(got, wanted, 0), f"proxies: {got} != {wanted}"
+    assert any(own and not isinstance(own, type) for own in expected), f"the case shows nothing: {expected}"
+    for on in (True, False):
+        with passes(on):
+            compare_compiled(function, data, expected, ulps)
+
+
+class Cases(list):
+    """Collects the functions that one test runs."""
+
+    def __call__(self, function):
+        self.append(function)
+        return function
+
+    def each(self, test):
+        names = [f"{function.__name__}-{function.__code__.co_firstlineno}" for function in self]
+        return pytest.mark.parametrize("function", self, ids=names)(test)

@@ -1,0 +1,324 @@
+"""Random schemas, data and well-typed programs over them."""
+
+import math
+
+from hypothesis import strategies as st
+
+import oamap_magic as oam
+
+INT, FLOAT, BOOL, STR = "int", "float", "bool", "str"
+SCALARS = [INT, FLOAT, BOOL, STR]
+VALUES = {
+    INT: st.integers(-4, 6) | st.integers(0, 3) | st.sampled_from([2**53 + 1, -(2**62), 100]),
+    FLOAT: st.integers(-8, 8).map(lambda n: n / 2) | st.sampled_from([0.1, -0.0, 1e300, math.inf, math.nan, 2.5, 7.0]),
+    BOOL: st.booleans(),
+    STR: st.sampled_from(["", "a", "ab", "é", "b😀"]),
+}
+LITERALS = {INT: "0 1 2 3 -1 -2 5", FLOAT: "0.0 0.5 2.0 -1.5 10.0", BOOL: "True False", STR: "'a' '' 'é' 'ab'"}
+
+
+def records(fields, least=1):
+    named = st.dictionaries(st.sampled_from("abcdef"), fields, min_size=least, max_size=least + 2)
+    return named.map(lambda own: ("record", tuple(own.items())))
+
+
+def _nested(inner):
+    lists = inner.map(lambda item: ("list", item))
+    options = inner.filter(lambda item: item[0] != "option").map(lambda item: ("option", item))
+    members = st.lists(st.sampled_from(SCALARS), min_size=1, max_size=2, unique=True)
+    unions = st.tuples(members, lists | records(inner)).map(lambda pair: ("union", (*pair[0], pair[1])))
+    return lists | records(inner).map(lambda item: ("list", item)) | records(inner) | options | unions
+
+
+SCHEMAS = records(st.recursive(st.sampled_from([INT, FLOAT, *SCALARS]), _nested, max_leaves=5), least=4)
+
+
+def values(kind):
+    match kind:
+        case ("list", item):
+            return st.lists(values(item), min_size=1, max_size=4) | st.lists(values(item), max_size=3)
+        case ("record", fields):
+            return st.fixed_dictionaries({name: values(field) for name, field in fields})
+        case ("option", item):
+            return values(item) | st.none()
+        case ("union", members):
+            return st.one_of(*map(values, members))
+    return VALUES[kind]
+
+
+def schema(kind):
+    match kind:
+        case ("list", item):
+            return oam.List(schema(item))
+        case ("record", fields):
+            return oam.Record({name: schema(field) for name, field in fields})
+        case ("option", item):
+            return oam.Option(schema(item))
+        case ("union", members):
+            return oam.Union(*map(schema, members))
+    return {INT: int, FLOAT: float, BOOL: bool, STR: str}[kind]
+
+
+def is_a(kind, family):
+    return isinstance(kind, tuple) and kind[0] == family
+
+
+class Writer:
+    """Writes one program. A variable keeps one type, since an int that meets a float may become one."""
+
+    def __init__(self, rng, event):
+        self.rng, self.count, self.lines = rng, 0, []
+        self.scope, self.own_lists, self.helpers = {"e": event}, {}, []
+
+    def program(self):
+        self.block(1, in_loop=False, size=self.rng.randint(2, 3))
+        self.lines.append(f"    yield {self.scalar(self.pick(SCALARS), 1)}")
+        return "\n".join(["import math", "from itertools import *", "def program(e):", *self.lines, ""])
+
+    def pick(self, options):
+        return self.rng.choice(list(options))
+
+    def fresh(self):
+        self.count += 1
+        return f"v{self.count}"
+
+    def paths(self):
+        found = list(self.scope.items())
+        for text, kind in found:
+            if is_a(kind, "record"):
+                found += [(f"{text}.{name}", field) for name, field in kind[1]]
+            elif is_a(kind, "tuple"):
+                found += [(f"{text}[{at}]", item) for at, item in enumerate(kind[1])]
+        return found
+
+    def within(self, name, kind, write):
+        outer, self.scope = self.scope, self.scope | {name: kind}
+        text = write()
+        self.scope = outer
+        return text
+
+    def anything(self, depth):
+        if self.rng.random() < 0.5:
+            kind = self.pick(SCALARS)
+            return self.scalar(kind, depth), kind
+        listed, item = self.sequence(depth - 1)
+        return self.pick(
+            [
+                self.pick(self.paths()),
+                self.pick(self.paths()),
+                (listed, ("list", item)),
+                (f"({listed}[{self.index()}] if len({listed}) > 1 else None)", ("option", item)),
+            ]
+        )
+
+    def index(self):
+        return self.scalar(INT, 0) if self.rng.random() < 0.2 else self.pick(["0", "1", "-1", "-2"])
+
+    def sequence(self, depth):
+        """A list, and the type of its items."""
+        lists = [(text, kind[1]) for text, kind in self.paths() if is_a(kind, "list")]
+        if depth <= 0 or self.rng.random() < 0.4:
+            if lists and self.rng.random() < 0.85:
+                return self.pick(lists)
+            return f"list(range({self.scalar(INT, 0)} % 4))", INT
+        (inner, item), name, kind = self.sequence(depth - 1), self.fresh(), self.pick(SCALARS)
+
+        def each(own):
+            return self.within(name, item, lambda: self.scalar(own, depth - 1))
+
+        def end():
+            return self.pick(["", "", self.index()])
+
+        def zipped():
+            other, second = self.sequence(depth - 1)
+            return f"list({self.pick(['zip', 'product'])}({inner}, {other}))", ("tuple", (item, second))
+
+        return self.pick(
+            [
+                lambda: (f"{inner}[{end()}:{end()}:{self.pick(['', '', '2', '-1', '-2'])}]", item),
+                lambda: (f"[{each(kind)} for {name} in {inner}]", kind),
+                lambda: (f"[{name} for {name} in {inner} if {each(BOOL)}]", item),
+                lambda: (f"sorted({inner}, key=lambda {name}: {each(kind)}, reverse={self.scalar(BOOL, 0)})", item),
+                lambda: (f"list(reversed({inner}))", item),
+                lambda: (f"({inner} + {inner})", item),
+                lambda: (f"list(enumerate({inner}))", ("tuple", (INT, item))),
+                lambda: (
+                    f"list({self.pick(['combinations', 'permutations'])}({inner}[:4], 2))",
+                    ("tuple", (item, item)),
+                ),
+                lambda: (f"[{self.scalar(kind, 1)}, {self.scalar(kind, 0)}]", kind),
+                zipped,
+            ]
+        )()
+
+    def scalar(self, kind, depth):
+        known = [text for text, own in self.paths() if own == kind]
+        if depth <= 0:
+            return self.pick(known[-6:] if known and self.rng.random() < 0.8 else LITERALS[kind].split())
+
+        def sub(own=kind):
+            return self.scalar(own, depth - self.rng.randint(1, 2))
+
+        def over(template, own=kind):
+            (listed, item), name = self.sequence(depth - 1), self.fresh()
+            return template.format(list=listed, x=name, f=self.within(name, item, lambda: sub(own)))
+
+        def best():
+            (listed, item), name = self.sequence(depth - 1), self.fresh()
+            key, use = (self.within(name, item, lambda own=own: sub(own)) for own in (self.pick(SCALARS), kind))
+            chosen = f"{self.pick(['min', 'max'])}({listed}, key=lambda {name}: {key})"
+            return (
+                f"((lambda {name}: {use})({self.pick([chosen, f'{listed}[{self.index()}]'])}) if {listed} else {sub()})"
+            )
+
+        def narrowed():
+            test, text, member = self.guard()
+            name = self.fresh()
+            return f"((lambda {name}: {self.within(name, member, sub)})({text}) if {test} else {sub()})"
+
+        def compared():
+            a, own = self.anything(depth - 1)
+            b = self.pick([text for text, other in self.paths() if other == own] or [a])
+            return f"({a} {self.pick(['==', '!=', *['is'] * is_a(own, 'record')])} {b})"
+
+        def helper():
+            name, parameter, own = self.pick(self.helpers)
+            return f"{name}({sub(parameter)})" if own == kind else sub()
+
+        general = [
+            lambda: f"({sub()} if {sub(BOOL)} else {sub()})",
+            lambda: f"({sub()} {self.pick(['and', 'or'])} {sub()})",
+            lambda: f"{self.pick(['min', 'max'])}({sub()}, {sub()})",
+            lambda: over(f"max(({{f}} for {{x}} in {{list}}), default={sub()})"),
+            best,
+            narrowed,
+            *[helper] * bool(self.helpers),
+        ]
+        number = lambda: sub(self.pick([INT, FLOAT]))  # noqa: E731
+        order = lambda: self.pick(["<", "<=", ">", ">=", "==", "!="])  # noqa: E731
+        special = {
+            INT: [
+                *[lambda: f"({sub()} {self.pick(['+', '-', '*', '+', '-', '&', '^'])} {sub()})"] * 3,
+                lambda: f"({sub()} {self.pick(['//', '%'])} {self.pick([sub(), '3', '-2'])})",
+                lambda: f"{self.pick(['abs', '-', '~'])}({sub()})",
+                lambda: f"{self.pick(['int', 'round', 'math.floor'])}({sub(FLOAT)})",
+                lambda: f"len({self.pick([self.sequence(depth - 1)[0], sub(STR)])})",
+                lambda: over("sum({f} for {x} in {list})", self.pick([INT, BOOL])),
+            ],
+            FLOAT: [
+                *[lambda: f"({sub()} {self.pick(['+', '-', '*'])} {number()})"] * 3,
+                lambda: f"({sub()} {self.pick(['/', '//', '%'])} {self.pick([number(), '2', '-0.5'])})",
+                lambda: f"{self.pick(['abs', '-', 'math.sqrt', 'float'])}({sub()})",
+                lambda: f"({sub(INT)} / 3)",
+                lambda: over("sum(({f} for {x} in {list}), 0.0)"),
+            ],
+            BOOL: [
+                *[lambda: f"({number()} {order()} {number()})"] * 3,
+                lambda: f"({number()} {order()} {number()} {order()} {number()})",
+                lambda: f"({sub(STR)} {self.pick([order(), 'in'])} {sub(STR)})",
+                lambda: f"(({sub(INT)}, {sub(STR)}) {order()} ({sub(INT)}, {sub(STR)}))",
+                lambda: f"(not {self.anything(depth - 1)[0]})",
+                lambda: f"({sub(INT)} in {self.sequence(depth - 1)[0]})",
+                lambda: over(self.pick(["any", "all"]) + "({f} for {x} in {list})"),
+                compared,
+            ],
+            STR: [lambda: f"{sub()}[{self.index()}:]"],
+        }
+        return self.pick(general + special[kind])()
+
+    def guard(self):
+        """A test, the expression that it narrows, and the type that it leaves."""
+        unsure = [(text, kind) for text, kind in self.paths() if is_a(kind, "option") or is_a(kind, "union")]
+        if not unsure:
+            return self.scalar(BOOL, 1), *self.pick(self.paths())
+        text, kind = self.pick(unsure)
+        if kind[0] == "option":
+            return f"{text} is not None", text, kind[1]
+        member = self.pick(kind[1])
+        if is_a(member, "record"):
+            return f"hasattr({text}, {member[1][0][0]!r})", text, member
+        if is_a(member, "list"):
+            return f"not isinstance({text}, (int, float, str))", text, member
+        return f"(isinstance({text}, {member}){f' and not isinstance({text}, bool)' * (member == INT)})", text, member
+
+    def block(self, indent, in_loop, size=None, names=None):
+        outer = self.scope, dict(self.own_lists), list(self.helpers)
+        self.scope = self.scope | (names or {})
+        for _ in range(size or self.rng.randint(1, 2)):
+            self.statement(indent, in_loop)
+        # Now and then a name outlives its block, where it may be unbound.
+        if indent > 1 and self.rng.random() < 0.9:
+            self.scope = outer[0]
+        _, self.own_lists, self.helpers = outer
+
+    def statement(self, indent, in_loop):
+        def say(text):
+            self.lines.append("    " * indent + text)
+
+        name, kind = self.fresh(), self.pick(SCALARS)
+        variables = [(own, kind) for own, kind in self.scope.items() if kind in SCALARS]
+        choices = ["yield", "yield", "assign", "assign", "list", "helper", "leave"]
+        choices += ["update"] * 3 * bool(variables) + ["change"] * 2 * bool(self.own_lists)
+        match self.pick(choices + ["if", "guard", "for", "for", "while"] * (indent < 4)):
+            case "yield":
+                say(f"yield {{'{name}': {self.anything(2)[0]}}}")
+            case "assign":
+                text, kind = self.anything(2)
+                say(f"{name} = {text}")
+                self.scope = self.scope | {name: kind}
+            case "update":
+                name, kind = self.pick(variables)
+                other = self.pick([own for own, same in variables if same == kind])
+                say(
+                    self.pick(
+                        [f"{name} = {self.scalar(kind, 2)}", f"{name}, {other} = {other}, {self.scalar(kind, 1)}"]
+                    )
+                )
+            case "list":
+                alias = [own for own, same in self.own_lists.items() if same == kind]
+                say(f"{name} = {self.pick(['[]', f'[{self.scalar(kind, 1)}]', *alias])}")
+                self.scope, self.own_lists[name] = self.scope | {name: ("list", kind)}, kind
+            case "change":
+                name, kind = self.pick(self.own_lists.items())
+                value = self.scalar(kind, 1)
+                changes = [f".append({value})"] * 3 + [f".insert({self.index()}, {value})", ".sort()", ".reverse()"]
+                say(f"if len({name}) < 6: {name}{self.pick(changes)}")
+                say(f"if len({name}) > 2: {name}{self.pick(['.pop()', f'[{self.index()}] = {value}'])}")
+            case "helper":
+                parameter = self.pick(SCALARS)
+                test, a, b = (self.within("p", parameter, lambda k=k: self.scalar(k, 1)) for k in (BOOL, kind, kind))
+                for line in (f"def {name}(p):", f"    if {test}: return {a}", f"    return {b}"):
+                    say(line)
+                self.helpers.append((name, parameter, kind))
+            case "leave":
+                say(f"if {self.scalar(BOOL, 2)}: {self.pick(['break', 'continue', 'continue'] * in_loop + ['return'])}")
+            case "if":
+                say(f"if {self.scalar(BOOL, 2)}:")
+                self.block(indent + 1, in_loop)
+                self.otherwise(indent, in_loop)
+            case "guard":
+                test, text, member = self.guard()
+                say(f"if {test}:")
+                say(f"    {name} = {text}")
+                self.block(indent + 1, in_loop, names={name: member})
+            case "for":
+                listed, item = self.sequence(2)
+                if self.rng.random() < 0.3:
+                    say(
+                        f"for {name}i in range({self.pick(['', '1, ', '-1, '])}len({listed}){self.pick(['', '', ' - 1'])}):"
+                    )
+                    say(f"    {name} = {listed}[{name}i{self.pick(['', '', ' + 1', ' - 1'])}]")
+                else:
+                    say(f"for {name} in {f'{listed}[:5]' if listed in self.own_lists else listed}:")
+                self.block(indent + 1, True, names={name: item})
+                self.otherwise(indent, in_loop)
+            case "while":
+                say(f"{name} = 0")
+                say(f"while ({name} := {name} + 1) < 4 and {self.scalar(BOOL, 1)}:")
+                self.block(indent + 1, True)
+                self.otherwise(indent, in_loop)
+
+    def otherwise(self, indent, in_loop):
+        if self.rng.random() < 0.35:
+            self.lines.append("    " * indent + "else:")
+            self.block(indent + 1, in_loop)
