@@ -34,7 +34,7 @@ _Tree = dict[str, "_Tree"]
 
 
 class Note(NamedTuple):
-    """What the names of a record's arrays cannot say about it."""
+    """What the names of arrays cannot say about a record. On an array of uint8, the name "bytes" makes it `BYTE`."""
 
     name: str | None
     titles: dict[str, str]
@@ -147,7 +147,7 @@ def _plan(tree: _Tree, name: str, peek: Peek, notes: Mapping[str, Note]) -> Call
     if not tree:
         raise DataError(f"array {name!r} is missing")
     if set(tree) == {""}:
-        return lambda: _values(name, peek(name))
+        return lambda: _values(name, peek(name), notes.get(name))
     if "Lo" in tree or "Ld" in tree:
         expect("Lo", "Ld")
         content = inner("Ld")
@@ -189,8 +189,8 @@ def _example(tree: _Tree, name: str, step: str) -> str:
     return _example(next(iter(tree.values())), f"{name}-{step}", next(iter(tree))) if step else name
 
 
-def _values(name: str, array: Any) -> Node:
+def _values(name: str, array: Any, note: Note | None) -> Node:
     dtype = usable_dtype(array.dtype)
     if dtype is None:
         return Unreadable(str(array.dtype), f"array {name!r} holds {array.dtype}, not numbers, booleans or 'S1'")
-    return Values(name, dtype, tuple(array.shape[1:]))
+    return Values(name, BYTE if note and note.name == "bytes" and dtype == BYTE else dtype, tuple(array.shape[1:]))

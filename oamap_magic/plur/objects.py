@@ -1,5 +1,6 @@
 """From Python objects to the paper's arrays."""
 
+import contextlib
 import reprlib
 from collections.abc import Callable, Iterable
 from typing import Any, NoReturn
@@ -129,6 +130,8 @@ def _array(values: list[Any], node: Values) -> Array:
 
 
 def _encoded(values: list[Any], where: Where) -> list[bytes]:
+    with contextlib.suppress(TypeError, UnicodeEncodeError):
+        return list(map(str.encode, values))
     encoded = []
     for index, value in enumerate(values):
         try:

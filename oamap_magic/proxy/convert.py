@@ -58,7 +58,7 @@ def from_arrays(mapping: Mapping[str, Any], prefix: str | None = None) -> ListPr
 
 
 def to_arrays(data: ListProxy, prefix: str = PREFIX) -> dict[str, NDArray[Any]]:
-    """A list as the paper's named arrays: `prefix-Lo`, and `prefix-Ld...` for its items. Shared ones are read-only."""
+    """The paper's named arrays: `prefix-Lo`, and `prefix-Ld...` for its items. Shared values are read-only."""
     if not isinstance(prefix, str):
         raise TypeError(f"a prefix is a string, not {type(prefix).__name__}")
     return named_arrays(prefix, *Export(data, "to_arrays").whole(prefix))

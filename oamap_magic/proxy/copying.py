@@ -137,7 +137,8 @@ class Copier:
             inner = [(place.field(key), field) for key, field in target.fields.items()]
         else:
             for old, new in zip(own_columns(node), own_columns(target), strict=True):
-                copied[new] = taken[old].astype(np.int8 if new.endswith("-Ut") else np.int64, copy=False)
+                # Kept, so that lists which share their offsets go on sharing them.
+                taken[old] = copied[new] = taken[old].astype(np.int8 if new.endswith("-Ut") else np.int64, copy=False)
             inner = list(zip(_contents(place, {}), children(target), strict=True))
         for content, inner_target in inner:
             self._rename(content, taken, inner_target, columns, copied)

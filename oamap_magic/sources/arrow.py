@@ -15,6 +15,7 @@ from ..plur.layout import Lists, Node, Options, Records, Unions, Unreadable, Val
 from ..plur.names import BYTE, ENTRY, check_depth, field_name, fields_in, usable_dtype
 from ..plur.slicing import Array, concatenate, offsets_from, spread, take, union_offsets
 from .base import Columns, Source
+from .cache import Cache, cache_bytes
 from .guards import naming, reading, require
 
 pa = require("pyarrow")
@@ -24,6 +25,9 @@ types = pa.types
 RECORD_NAME = b"oamap:record"
 OPTION = b"oamap:option"
 TITLE = b"oamap:title"
+
+KEPT: Cache[Any] = Cache(lambda: cache_bytes() // 4, spare=2)
+"""A batch in a file can only be decoded whole, so one that is read in pieces is kept for the next piece."""
 
 _NOTHING = Records({})
 _STRINGS = (pa.string(), pa.large_string(), pa.string_view())
@@ -274,6 +278,7 @@ class BatchSource(Source):
 
     def __init__(self, name: str, field: Any, sizes: Sequence[int], arrays: Sequence[Any] | None = None) -> None:
         self.name = name
+        self._token = object()
         with naming(name):
             self.layout = layout_of(field, ENTRY, arrays)
         if isinstance(self.layout, Unreadable):

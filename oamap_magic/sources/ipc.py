@@ -1,6 +1,5 @@
 """Arrow tables and arrays in memory, and Arrow's own files and streams."""
 
-import threading
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,7 +7,7 @@ from ..plur.layout import Node, Records
 from ..plur.names import ENTRY
 from .access import File
 from .arrays import even_boundaries
-from .arrow import BatchSource, entry_field, pa
+from .arrow import KEPT, BatchSource, entry_field, pa
 from .guards import reading
 
 
@@ -58,8 +57,6 @@ class _FileSource(BatchSource):
 
     def __init__(self, file: File) -> None:
         self._file = file
-        self._lock = threading.Lock()
-        self._kept: tuple[int, dict[str, Any]] = (-1, {})
         with reading(file.name):
             self._schema = pa.ipc.open_file(file.as_file()).schema
             # Only a batch knows its length, so the smallest field is read to learn it.
@@ -75,19 +72,17 @@ class _FileSource(BatchSource):
     def _batch(self, number: int, wanted: Node, whole: bool) -> Any:
         assert isinstance(wanted, Records)
         self._file.check_unchanged()
-        with self._lock:
-            kept = dict(self._kept[1]) if self._kept[0] == number else {}
-        if missing := sorted(self._schema.get_field_index(key) for key in wanted.fields if key not in kept):
+        arrays = {key: KEPT.get((self._token, number, key)) for key in wanted.fields}
+        if missing := sorted(self._schema.get_field_index(key) for key, array in arrays.items() if array is None):
             batch = self._reader(missing).get_batch(number)
             batch.validate(full=True)
-            kept.update(zip(batch.schema.names, batch.columns, strict=True))
-        if not whole:
-            with self._lock:
-                self._kept = number, kept
-        return pa.StructArray.from_arrays([kept[key] for key in wanted.fields], list(wanted.fields))
+            for key, array in zip(batch.schema.names, batch.columns, strict=True):
+                arrays[key] = array
+                if not whole:
+                    KEPT.put((self._token, number, key), array, array.get_total_buffer_size())
+        return pa.StructArray.from_arrays(list(arrays.values()), list(arrays))
 
     def close(self) -> None:
-        self._kept = (-1, {})
         self._file.close()
 
 

@@ -16,14 +16,15 @@ _SPACE = re.compile(r"[ \t\n]*")
 
 
 def open_json(file: File, tree: str | None, lines: bool) -> ArraySource:
-    """Each value in the file is an entry, but in a `.json` that is one array, each of its items is."""
+    """Each value in the file is an entry. Of a file that is one array each item is, unless it is one of `lines`."""
     with naming(file.name):
-        objects = _values(read_text(file.read(0, file.size), file.name), file.name)
+        text = read_text(file.read(0, file.size), file.name)
+        objects = _values(text, file.name)
         if not objects and not lines:
             raise DataError(f"{file.name} is empty; a JSON file with no entries holds []")
         if tree is not None:
             objects = _member(objects, tree)
-        elif not lines and len(objects) == 1 and isinstance(objects[0], list):
+        elif len(objects) == 1 and isinstance(objects[0], list) and (not lines or "\n" in text.strip()):
             objects = objects[0]
         return ArraySource(*to_columns(objects), file.name)
 
@@ -41,12 +42,21 @@ def _values(text: str, name: str) -> list[Any]:
     except json.JSONDecodeError as error:
         found = repr(text[error.pos : error.pos + 20]) if error.pos < len(text) else "the end of the file"
         place = f"{name}, line {error.lineno}, column {error.colno}"
-        raise DataError(f"{place} is not valid JSON: {error.msg.removesuffix(' at')} at {found}") from None
+        raise DataError(
+            f"{place} is not valid JSON: {error.msg.removesuffix(' at')} at {found}{_hint(text, error.pos)}"
+        ) from None
     except RecursionError:
         raise DataError(f"{name} is nested too deeply: the limit on depth is {MAX_DEPTH} levels") from None
     except ValueError:
         raise DataError(f"{name} holds an integer of thousands of digits") from None
     return values
+
+
+def _hint(text: str, position: int) -> str:
+    if text.startswith(("//", "/*", "#"), position):
+        return "; JSON has no comments"
+    trailing = text.startswith(("]", "}"), position) and text[:position].rstrip().endswith(",")
+    return "; JSON allows no comma after the last item" if trailing else ""
 
 
 def _member(values: list[Any], key: str) -> list[Any]:

@@ -10,7 +10,7 @@ import numpy as np
 from ..errors import DataError, did_you_mean
 from ..plur import validate
 from ..plur.layout import Lists, Node, Records
-from ..plur.names import Note, layout_from, named_nodes
+from ..plur.names import Note, is_bytes, layout_from, named_nodes
 from ..plur.slicing import Array
 from .arrays import ArraySource, Fetcher, confirm
 from .base import Columns
@@ -18,7 +18,7 @@ from .guards import naming, reading
 
 FORMAT_VERSION = 1
 VERSION_ARRAY = "oamap_format_version"
-RECORDS_ARRAY = "oamap_records"
+NOTES_ARRAY = "oamap_notes"
 PREFIX = "events"
 
 
@@ -43,7 +43,7 @@ def find_list(fetch: Fetcher, prefix: str | None, name: str) -> tuple[Node, Fetc
         prefix = _chosen(names, prefix)
         top = f"{prefix}-Lo"
         own = [key for key in names if key.startswith((top, f"{prefix}-Ld", f"{prefix}-R_", f"{prefix}-U"))]
-        whole = layout_from(own, prefix, fetch, _notes(fetch) if RECORDS_ARRAY in names else {})
+        whole = layout_from(own, prefix, fetch, _notes(fetch) if NOTES_ARRAY in names else {})
         assert isinstance(whole, Lists)
         validate.check_form(whole, top, fetch(top), 1, ", as it holds one list")
         first, entries = validate.checked_offsets(top, fetch.part(top, 0, 2)).tolist()
@@ -80,8 +80,8 @@ def _check_version(fetch: Fetcher) -> None:
 
 
 def _notes(fetch: Fetcher) -> dict[str, Note]:
-    with reading(f"array {RECORDS_ARRAY!r}"):
-        stored = json.loads(fetch.part(RECORDS_ARRAY, 0, fetch(RECORDS_ARRAY).shape[0]).tobytes())
+    with reading(f"array {NOTES_ARRAY!r}"):
+        stored = json.loads(fetch.part(NOTES_ARRAY, 0, fetch(NOTES_ARRAY).shape[0]).tobytes())
         return {
             name: Note(
                 None if note["name"] is None else str(note["name"]),
@@ -92,11 +92,12 @@ def _notes(fetch: Fetcher) -> dict[str, Note]:
 
 
 def description(node: Node, prefix: str) -> Columns:
-    """The arrays that give a saved list's format version, and what names cannot say about its records."""
-    notes = {
-        name: {"name": record.name, "fields": {key: record.titles.get(key, "") for key in record.fields}}
-        for name, record in named_nodes(node, f"{prefix}-Ld")
-        if isinstance(record, Records)
-    }
+    """The arrays that give a saved list's format version, and what names cannot say about its types."""
+    notes: dict[str, Any] = {}
+    for name, inner in named_nodes(node, f"{prefix}-Ld"):
+        if isinstance(inner, Records):
+            notes[name] = {"name": inner.name, "fields": {key: inner.titles.get(key, "") for key in inner.fields}}
+        elif is_bytes(inner):
+            notes[f"{name}-Ld"] = {"name": "bytes", "fields": {}}
     text: Array = np.frombuffer(json.dumps(notes).encode(), np.uint8)
-    return {VERSION_ARRAY: np.array([FORMAT_VERSION]), RECORDS_ARRAY: text}
+    return {VERSION_ARRAY: np.array([FORMAT_VERSION]), NOTES_ARRAY: text}

@@ -2,19 +2,15 @@
 
 import itertools
 import threading
-from collections import OrderedDict
 from typing import Any
 
 from ..errors import DataError
 from ..plur.layout import Lists, Node, Options, Records
 from .access import File
-from .arrow import BatchSource, entry_field, inner_fields, pa, plain_type
+from .arrow import KEPT, BatchSource, entry_field, inner_fields, pa, plain_type
 from .guards import reading, require
 
 pq = require("pyarrow.parquet")
-
-# A row group can only be decoded from its start, so one that is read in pieces is kept for the next piece.
-_KEPT_BYTES = 128 << 20
 
 
 class ParquetSource(BatchSource):
@@ -22,7 +18,6 @@ class ParquetSource(BatchSource):
         self._file = file
         self._metadata = None
         self._lock = threading.Lock()
-        self._kept: OrderedDict[tuple[int, tuple[int, ...]], tuple[Any, int]] = OrderedDict()
         with reading(file.name):
             reader = self._open()
             self._idle = [reader]
@@ -46,10 +41,9 @@ class ParquetSource(BatchSource):
         leaves = tuple(
             sorted(leaf for key, node in wanted.fields.items() for leaf in _leaves(node, *self._fields[key]))
         )
+        if (kept := KEPT.get((self._token, number, leaves))) is not None:
+            return kept
         with self._lock:
-            if (number, leaves) in self._kept:
-                self._kept.move_to_end((number, leaves))
-                return self._kept[number, leaves][0]
             # A reader has a position in the file, so each thread needs its own.
             idle = self._idle.pop() if self._idle else None
         reader = idle or self._open()
@@ -60,15 +54,11 @@ class ParquetSource(BatchSource):
         batch = pa.StructArray.from_arrays(arrays, table.column_names)
         with self._lock:
             self._idle.append(reader)
-            if not whole:
-                self._kept[number, leaves] = batch, batch.get_total_buffer_size()
-                while len(self._kept) > 1 and sum(size for _, size in self._kept.values()) > _KEPT_BYTES:
-                    self._kept.popitem(last=False)
+        if not whole:
+            KEPT.put((self._token, number, leaves), batch, batch.get_total_buffer_size())
         return batch
 
     def close(self) -> None:
-        with self._lock:
-            self._kept.clear()
         self._file.close()
 
 

@@ -1,6 +1,8 @@
 """Stores of named arrays on disk: `.npz` archives, folders of `.npy` files, and HDF5. Nothing is unpickled."""
 
+import atexit
 import os
+import weakref
 import zipfile
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -13,6 +15,15 @@ from .files import open_file
 from .guards import reading, require
 from .named import find_list
 from .npy import MappedNpy, ZippedNpy
+
+_HDF5_FILES: "weakref.WeakValueDictionary[int, Any]" = weakref.WeakValueDictionary()
+
+
+@atexit.register
+def _close_hdf5_files() -> None:
+    """HDF5 would close them after Python has ended, and crash on calling the file objects that they are read from."""
+    for store in list(_HDF5_FILES.values()):
+        store.close()
 
 
 class _Store(ArraySource):
@@ -65,6 +76,7 @@ def open_hdf5(file: File, prefix: str | None) -> ArraySource:
     names: list[str] = []
     with reading(file.name):
         store = h5py.File(file.as_file(), "r")
+        _HDF5_FILES[id(store)] = store
         store.visit(names.append)
 
     def fetch(name: str) -> Any:

@@ -147,7 +147,8 @@ def test_random_data_opens_again(tmp_path, suffix, monkeypatch):
     @given(datasets() if named else datasets(top="record", unions=False, empty=False, names=PLAIN_NAMES))
     def check(dataset):
         schema, objects = dataset
-        again = reopened(oam.from_objects(objects, List(schema)), tmp_path / f"a{suffix}")
+        oam.save(oam.from_objects(objects, List(schema)), tmp_path / f"a{suffix}")
+        again = oam.open(tmp_path / f"a{suffix}", group=False)
         assert exact(oam.to_python(again)) == exact(objects)
         assert not named or repr(oam.schema(again)) == repr(List(schema))
 
@@ -221,3 +222,42 @@ def test_wrong_destinations(tmp_path):
         oam.save(data, tmp_path / "absent/a.npz")
     with pytest.raises(TypeError, match="from_objects"):
         oam.save([{"x": 1}], tmp_path / "a.npz")
+
+
+@suffixes
+def test_selected_particles_and_collected_records(events, tmp_path, suffix, small_batches):
+    def hard(event):
+        yield from (muon for muon in event.Muon if muon.pt > 0)
+
+    def summary(event):
+        if event.nMuon:
+            yield {"run": event.run, "lead": event.Muon[0], "pts": [jet.pt for jet in event.Jet]}
+
+    for function in hard, summary:
+        data = oam.collect(function, events, compiled=False)
+        assert len(data) > 50
+        assert oam.to_python(reopened(data, tmp_path / f"a{suffix}")) == oam.to_python(data)
+
+
+def test_collected_values_do_not_overwrite_the_file_they_came_from(tmp_path):
+    def runs(event):
+        return {"run": event.run}
+
+    path = write_nano(tmp_path / "a.root", 5, 0)
+    with pytest.raises(DataError, match="input"):
+        oam.save(oam.collect(runs, oam.open(path), compiled=False), path)
+
+
+def test_parquet_is_not_written_deeper_than_it_can_be_read(tmp_path):
+    value = 1
+    for _ in range(49):
+        value = [value]
+    oam.save(oam.from_objects([{"x": value}]), tmp_path / "a.parquet")
+    assert pq.read_table(tmp_path / "a.parquet").to_pylist() == [{"x": value}]
+    with pytest.raises(DataError, match="nested so deeply"):
+        oam.save(oam.from_objects([{"x": [value]}]), tmp_path / "a.parquet")
+
+
+def test_labels_serve_as_branch_names(tmp_path):
+    rows = [{"m(ll)": 91.0, "lead pt": 3, "Δφ": 0.5}]
+    assert oam.to_python(reopened(oam.from_objects(rows), tmp_path / "a.root")) == rows

@@ -19,7 +19,7 @@ def read(tmp_path, name, content, tree=None):
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be"])
 @pytest.mark.parametrize("mark", ["", "\ufeff"])
 def test_however_an_editor_saved_it(tmp_path, encoding, mark):
-    for name, text in ("a.json", ARRAY), ("a.jsonl", LINES), ("b.JSON", LINES), ("a.txt", ARRAY):
+    for name, text in ("a.json", ARRAY), ("a.jsonl", LINES), ("b.JSON", LINES), ("a.txt", ARRAY), ("b.jsonl", ARRAY):
         for newline in "\n", "\r\n", "\r":
             assert read(tmp_path, name, (mark + text.replace("\n", newline)).encode(encoding)) == ROWS
 
@@ -41,6 +41,8 @@ def test_what_is_an_entry(tmp_path):
         ("a.jsonl", "1 234\n", "line 1, column 3"),
         ("a.json", b'[\n"caf\xe9"]', "line 2: byte 0xe9.*UTF-8"),
         ("a.json", " \n", "empty"),
+        ("a.json", "// note\n[]", "no comments"),
+        ("a.json", "[1,\n]", "comma"),
         ("a.json", "[" * 100 + "]" * 100, "limit on depth"),
         ("a.json", "[" * 200_000, "limit on depth"),
         ("a.json", f"[{2**64}]", "out of range"),

@@ -1,4 +1,6 @@
 import mmap
+import subprocess
+import sys
 
 import h5py
 import numpy as np
@@ -68,7 +70,7 @@ class Tripwire:
 
 
 @pytest.mark.parametrize("write", [folder, npz, compressed])
-@pytest.mark.parametrize("name", ["a-Ld-R_y", "a-Lo", "oamap_records"])
+@pytest.mark.parametrize("name", ["a-Ld-R_y", "a-Lo", "oamap_notes"])
 def test_nothing_is_unpickled(tmp_path, write, name):
     write(tmp_path / "store", {"a-Lo": [0, 1], "a-Ld-R_x": [7]} | {name: np.array([Tripwire()])})
     with pytest.raises(DataError, match=name):
@@ -135,3 +137,11 @@ def test_a_flipped_bit_in_an_archive_is_noticed(tmp_path):
     (tmp_path / "a.npz").write_bytes(content.replace(values[4000:4002].tobytes(), bytes(16)))
     with pytest.raises(DataError, match="checksum"):
         oam.open(tmp_path / "a.npz")[0]
+
+
+@pytest.mark.parametrize("name", ["a.npz", "a.h5", "a.parquet"])
+def test_python_ends_cleanly_with_a_file_open(tmp_path, name):
+    oam.save(oam.from_objects([{"raw": b"\xff"}]), tmp_path / name)
+    script = f"import oamap_magic as oam; oam.kept = oam.open({name!r}); print(oam.to_python(oam.kept))"
+    done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True)
+    assert (done.returncode, done.stdout, done.stderr) == (0, "[{'raw': b'\\xff'}]\n", "")

@@ -9,10 +9,13 @@ import numpy as np
 from ...errors import DataError
 from ...plur.layout import Lists, Node, Options, Records, Unions, Values
 from ...plur.names import is_bytes
-from ...plur.slicing import Array, blank_columns, take, union_offsets, walk
+from ...plur.slicing import Array, blank_columns, children, take, union_offsets, walk
 from ..arrow import OPTION, RECORD_NAME, TITLE, pa
 from ..guards import require
 from .base import Table, cannot_hold, label
+
+# pyarrow writes a schema of any depth, and reads none deeper than this.
+_MOST_PARQUET_DEPTH = 100
 
 
 def to_arrow(layout: Node, columns: Mapping[str, Array], count: int, portable: bool = False) -> Any:
@@ -119,14 +122,23 @@ def _strings(node: Node, offsets: Array, text: Array, bitmap: Any) -> Any:
     return array
 
 
+def _parquet_depth(node: Node) -> int:
+    own = 2 * len(node.shape) + 1 if isinstance(node, Values) else 2 if isinstance(node, Lists) else 1
+    return own + max(map(_parquet_depth, children(node)), default=0)
+
+
 def write_parquet(table: Table, path: str) -> None:
     """Each batch is a row group."""
     layout = table.records(".parquet")
     for key, field in layout.fields.items():
+        if _parquet_depth(field) >= _MOST_PARQUET_DEPTH:
+            raise cannot_hold(".parquet", "lists nested so deeply", key)
         for node in walk(field):
             if isinstance(node, Unions) or (isinstance(node, Records) and not node.fields):
                 raise cannot_hold(".parquet", "a union" if isinstance(node, Unions) else "an empty record", key)
     schema = to_arrow(layout, blank_columns(layout), 0, portable=True).schema
-    with require("pyarrow.parquet").ParquetWriter(path, schema, compression="zstd", write_page_checksum=True) as writer:
+    # Dictionaries of measured numbers only cost time.
+    options = {"compression": "zstd", "use_dictionary": False, "write_page_checksum": True}
+    with require("pyarrow.parquet").ParquetWriter(path, schema, **options) as writer:
         for columns, count in table.batches():
             writer.write_table(to_arrow(layout, columns, count, portable=True), row_group_size=count)

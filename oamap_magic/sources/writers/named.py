@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 from numpy.lib import format as npy_format
 
-from ...plur.layout import Lists, Node, Records, Unions
+from ...plur.layout import Lists, Node, Records, Unions, Values
 from ...plur.names import named_nodes
 from ...plur.slicing import Array, blank_columns, own_columns, walk
 from ..base import Columns
@@ -20,12 +20,13 @@ _HDF5_CHUNK = 1 << 18
 
 
 def named_arrays(prefix: str, layout: Node, columns: Mapping[str, Array], count: int) -> Columns:
-    """All the arrays of a list whose items are in these columns, in the order of the schema."""
+    """All the arrays of a list whose items are in these columns, in order. Only values are shared with them."""
     arrays = {f"{prefix}-Lo": np.array([0, count])}
     for name, node in named_nodes(layout, f"{prefix}-Ld"):
         if isinstance(node, Records) and not node.fields:
             arrays[f"{name}-Re"] = np.zeros(0, np.bool_)
-        arrays |= {column: columns[column] for column in own_columns(node)}
+        for column in own_columns(node):
+            arrays[column] = columns[column] if isinstance(node, Values) else columns[column].copy()
     return arrays
 
 

@@ -13,7 +13,7 @@ from ...plur.slicing import blank_columns, own_columns, walk
 from ..awkward import to_awkward
 from .base import TREE, Table, cannot_hold, counter_of
 
-_BRANCH_NAME = re.compile(r"[A-Za-z_][\w.]*", re.ASCII)
+_BRANCH_NAME = re.compile(r"[^/:;\[\]\x00-\x1f]+")
 _FIELD_NAME = re.compile(r"[^./\\\s\x00-\x1f]+")
 
 
@@ -33,7 +33,7 @@ def write_root(table: Table, path: str) -> None:
             pass
     if plain and not all(map(_FIELD_NAME.fullmatch, layout.fields)):
         # An RNTuple allows no dot in a name, so these lists get counters after all.
-        return _write_tree(table, layout, {key: f"count{number}" for number, key in enumerate(lists)}, path)
+        return _write_tree(table, layout, {key: f"oamapCount{number}" for number, key in enumerate(lists)}, path)
     _check_rntuple(layout)
     with _create(path) as file:
         ntuple = file.mkrntuple(TREE, to_awkward(layout, blank_columns(layout), 0).layout.form)
@@ -42,8 +42,10 @@ def write_root(table: Table, path: str) -> None:
 
 
 def _create(path: str) -> Any:
+    compression = uproot.ZLIB(1)
+    compression.library = "deflate"
     # A file object, as uproot would take a colon in the path for the start of an object's name.
-    return uproot.recreate(open(path, "w+b"), compression=uproot.ZLIB(1))
+    return uproot.recreate(open(path, "w+b"), compression=compression)
 
 
 def _is_branch(node: Node) -> bool:
@@ -90,7 +92,10 @@ def _obstacle(node: Node) -> str | None:
         case Records() if not node.fields:
             return "an empty record"
         case Records():
-            return next((f"the name {key!r}" for key in node.fields if not _FIELD_NAME.fullmatch(key)), None)
+            return next(
+                (f"the name {key!r} in an RNTuple" for key in node.fields if not _FIELD_NAME.fullmatch(key)),
+                None,
+            )
         case Values() if not all(node.shape):
             return "an array of size 0"
         case Lists() if is_bytes(node):
