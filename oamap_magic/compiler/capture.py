@@ -135,6 +135,11 @@ def names_in(code: CodeType) -> tuple[str, ...]:
     return tuple(dict.fromkeys(name for inner in _nested(code) for name in inner.co_names))
 
 
+def builtins_of(function: Any) -> dict[str, Any]:
+    found: dict[str, Any] = function.__builtins__
+    return found
+
+
 def closure_of(function: FunctionType) -> dict[str, Any]:
     """The variables of enclosing functions that have values."""
     found = {}

@@ -59,7 +59,8 @@ class Scratch:
         if len(self._arrays[self._taken]) < size:
             self._arrays[self._taken] = np.empty(size + size // 8, np.uint8)
         self._taken += 1
-        return self._arrays[self._taken - 1][:size].view(dtype)
+        taken: NDArray[Any] = self._arrays[self._taken - 1][:size].view(dtype)
+        return taken
 
     def heap(self) -> NDArray[np.int64]:
         """Address space, which becomes memory only as it is used, so that it never has to move."""
@@ -98,7 +99,7 @@ class Host:
         self._callback = _Callback(self._serve)
         self.state = np.zeros(words.STATE_SIZE, np.int64)
         self.state[words.STOP_ADDRESS] = location(stop)
-        self.state[words.HOST] = ctypes.cast(self._callback, ctypes.c_void_p).value
+        self.state[words.HOST] = ctypes.cast(self._callback, ctypes.c_void_p).value or 0
 
     def close(self) -> None:
         """The callback refers to this object, and would keep the chunk's columns until a garbage collection."""

@@ -14,12 +14,12 @@ import numpy as np
 from ..errors import DataError
 from ..plur.layout import Records
 from ..plur.place import Path, Place
-from .capture import closure_of, defaults_of, is_ours, names_in
+from .capture import builtins_of, closure_of, defaults_of, is_ours, names_in
 from .library import rule_for
 
 T = TypeVar("T")
 MOST_KEPT, MOST_OBJECTS, MOST_BYTES = 64, 2000, 2**16
-Layout = list[tuple[Path, Hashable]]
+Layout = list[tuple[Path, tuple[Any, ...]]]
 
 
 class _Opaque(Exception):
@@ -31,15 +31,15 @@ def fingerprint(function: object, params: object) -> Hashable | None:
     numbers: dict[int, int] = {}
     alive = []
 
-    def visit(value: Any) -> Hashable:
+    def visit(value: Any) -> Any:
         kind = type(value)
         if value is None or kind in (bool, int, float, str, range) or isinstance(value, np.number | np.bool_):
             return kind, repr(value)
         if rule_for(value) is not None or (kind is FunctionType and is_ours(value)) or kind is BuiltinFunctionType:
-            return value  # type: ignore[no-any-return]
+            return value
         if kind is ModuleType:
             # The translator reports any use of a module that is not a library's.
-            return value  # type: ignore[no-any-return]
+            return value
         if id(value) in numbers:
             return numbers[id(value)]
         if len(numbers) > MOST_OBJECTS:
@@ -49,7 +49,7 @@ def fingerprint(function: object, params: object) -> Hashable | None:
         if kind is FunctionType:
             code, used = value.__code__, names_in(value.__code__)
             scope = {
-                name: space[name] for space in (value.__builtins__, value.__globals__) for name in used if name in space
+                name: space[name] for space in (builtins_of(value), value.__globals__) for name in used if name in space
             }
             parts = scope, closure_of(value), defaults_of(value)
             return code, code.co_filename, value.__name__, *map(visit, parts)
@@ -58,11 +58,11 @@ def fingerprint(function: object, params: object) -> Hashable | None:
         if kind is np.ndarray and value.nbytes <= MOST_BYTES and value.dtype.kind in "biuf":
             return value.dtype.str, value.shape, value.tobytes()
         if kind is type and value.__module__ == "builtins":
-            return value  # type: ignore[no-any-return]
+            return value
         raise _Opaque
 
     try:
-        return visit((function, params))
+        return (visit((function, params)),)
     except (_Opaque, RecursionError):
         return None
 
@@ -71,7 +71,7 @@ def layout_of(places: Iterable[Place]) -> Layout:
     return [(place.path, _summary(place)) for place in places]
 
 
-def _summary(place: Place) -> Hashable:
+def _summary(place: Place) -> tuple[Any, ...]:
     """All that the translator can see of a place without going on to another."""
     node = place.node
     own = [

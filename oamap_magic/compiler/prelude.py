@@ -201,15 +201,13 @@ def zip_lists(sequences: Any) -> Iterator[Any]:
 
 def zip_around(before: Any, generator: Any, after: Any) -> Iterator[Any]:
     """The generator drives the loop, and is asked for no more values than Python would ask for."""
-    index = 0
     if before and shortest(before) == 0:
         return
-    for value in generator:
+    for index, value in enumerate(generator):
         if after and index >= shortest(after):
             return
         yield (*rows(before, index), value, *rows(after, index))
-        index += 1
-        if before and index >= shortest(before):
+        if before and index + 1 >= shortest(before):
             return
 
 

@@ -37,7 +37,7 @@ def translate(
     indexed: bool = False,
     optimise: bool = True,
 ) -> "Program":
-    """The notebook's variables are read now. `indexed` items come as an array, with tags if there are several places."""
+    """The notebook's variables are read now. `indexed` items are an array, with tags if there are several places."""
     given = dict(params or {})
     code = None if mode == "collect" else fingerprint(function, given)
     key = code, mode, indexed, optimise, tuple(place.path for place in places)
@@ -163,7 +163,8 @@ class Program:
         if status != 0:
             raise self._failure(host, status or int(host.state[FAILED]))
         for key in (buffer.key for buffer in host.arrays if buffer.role == "table" and buffer.key[0] == "exact"):
-            if not np.array_equal(*self._facts.kept[key], equal_nan=True):
+            copy, original = self._facts.kept[key]
+            if not np.array_equal(copy, original, equal_nan=True):
                 raise CompileError("A Numba function changes an array that it is given, which threads cannot share.")
         host.finish()
         if self._mode == "collect":
@@ -205,11 +206,7 @@ def _for_kernel(column: NDArray[Any]) -> NDArray[Any]:
         return column.view(np.uint8)
     if column.dtype.kind == "f" and column.itemsize not in (4, 8):
         return column.astype(np.float64)
-    return (
-        np.require(column, column.dtype.newbyteorder("="), "CA")
-        if not (column.flags.c_contiguous and column.dtype.isnative)
-        else column
-    )
+    return np.require(column, column.dtype.newbyteorder("="), ["C", "A"])
 
 
 def _build(lowered: Lowered, arrays: Mapping[Buffer, NDArray[Any]], apart: bool) -> tuple[Any, float]:

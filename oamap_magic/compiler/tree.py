@@ -4,7 +4,7 @@ A variable is set by one `Let`, or by one `Copy` on each path into a join or a l
 fail: what Python would raise is an explicit `Check` in front of them.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -214,6 +214,18 @@ def reads(statement: Statement) -> tuple[Operand, ...]:
     return ()
 
 
+def rewrite_reads(statement: Statement, change: Callable[[Any], Any]) -> None:
+    match statement:
+        case Let():
+            statement.operands = tuple(map(change, statement.operands))
+        case Copy():
+            statement.pairs = [(target, change(source)) for target, source in statement.pairs]
+        case Check() | If():
+            statement.condition = change(statement.condition)
+        case Loop():
+            statement.start, statement.stop = change(statement.start), change(statement.stop)
+
+
 def substitute(body: Body, replacements: dict[Var, Atom]) -> None:
     """Make every statement read the replacements instead."""
 
@@ -223,17 +235,9 @@ def substitute(body: Body, replacements: dict[Var, Atom]) -> None:
         return operand
 
     for statement in walk(body):
-        match statement:
-            case Let():
-                statement.operands = tuple(map(swap, statement.operands))
-                if statement.target is not None and statement.target.definition is not None:
-                    statement.target.definition = statement.operation, statement.operands
-            case Copy():
-                statement.pairs = [(target, swap(source)) for target, source in statement.pairs]
-            case Check() | If():
-                statement.condition = swap(statement.condition)
-            case Loop():
-                statement.start, statement.stop = swap(statement.start), swap(statement.stop)
+        rewrite_reads(statement, swap)
+        if isinstance(statement, Let) and statement.target is not None and statement.target.definition is not None:
+            statement.target.definition = statement.operation, statement.operands
 
 
 def falls_through(body: Body) -> bool:

@@ -304,9 +304,8 @@ class Writer:
             case "for":
                 listed, item = self.sequence(2)
                 if self.rng.random() < 0.3:
-                    say(
-                        f"for {name}i in range({self.pick(['', '1, ', '-1, '])}len({listed}){self.pick(['', '', ' - 1'])}):"
-                    )
+                    start, fewer = self.pick(["", "1, ", "-1, "]), self.pick(["", "", " - 1"])
+                    say(f"for {name}i in range({start}len({listed}){fewer}):")
                     say(f"    {name} = {listed}[{name}i{self.pick(['', '', ' + 1', ' - 1'])}]")
                 else:
                     say(f"for {name} in {f'{listed}[:5]' if listed in self.own_lists else listed}:")

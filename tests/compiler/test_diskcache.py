@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from oamap_magic.compiler import diskcache
+from oamap_magic.compiler.backend import diskcache
 
 
 @pytest.fixture(autouse=True)

@@ -1,4 +1,4 @@
-"""What the passes do to the generated code, and what they must leave alone. Rewrite golden files with OAMAP_GOLDEN=1."""
+"""What the passes do to the generated code, and what they must leave alone. OAMAP_GOLDEN=1 rewrites golden files."""
 
 import math
 import os
@@ -138,7 +138,7 @@ def test_a_list_without_end_is_a_memory_error(monkeypatch):
 
 RESTARTED = """
 import oamap_magic as oam
-from oamap_magic.compiler.backend import machine
+from oamap_magic.compiler.runtime import machine
 compiled, original = [], machine.compile_function
 machine.compile_function = lambda *given, **named: compiled.append(1) or original(*given, **named)
 data = oam.from_objects([[{"x": 1.0}, {"x": 3.0}]])

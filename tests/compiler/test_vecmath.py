@@ -9,7 +9,7 @@ import numba
 import numpy as np
 import pytest
 
-from oamap_magic.compiler import vecmath
+from oamap_magic.compiler.runtime import vecmath
 
 NAMES = ["cos", "sin", "exp", "log", "cosh", "sinh", "atan2"]
 LANDMARKS = [0, 5e-324, 2.0**-1022, 1e-160, 2.0**-27, 0.5, 0.55, 1, 2, 40, 1e9, 1e300, sys.float_info.max, math.inf]
@@ -116,7 +116,7 @@ def test_a_loop_is_vectorised_and_gives_the_same_bits_as_one_value_at_a_time(nam
 
 def test_a_processor_without_fma_gets_right_answers():
     script = (
-        "import numba; from oamap_magic.compiler import vecmath; f = vecmath.function('sinh');"
+        "import numba; from oamap_magic.compiler.runtime import vecmath; f = vecmath.function('sinh');"
         "print(numba.njit(lambda x: f(x))(1.25))"
     )
     environment = os.environ | {"NUMBA_CPU_NAME": "generic"}

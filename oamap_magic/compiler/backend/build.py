@@ -17,9 +17,10 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 
 from ...errors import CompileError
-from .. import diskcache
+from .. import runtime
+from ..runtime import machine
 from ..tree import DTYPES
-from . import machine, runtime
+from . import diskcache
 from .lower import Lowered
 
 # For each argument, a dtype's name, after "*" for an array.
@@ -80,12 +81,14 @@ def _compile(lowered: Lowered, signature: Signature, apart: bool, digest: str) -
         namespace |= {name: found for name in names if (found := runtime.compiled(name)) is not None}
         function.__qualname__ = f"{function.__name__}_{digest[:24]}"
     types = dict(zip(lowered.arguments, map(_numba_type, signature[2:]), strict=True))
+    # The user's own Numba functions may be given arrays, which Numba makes only with its memory runtime.
+    compile_function = functools.partial(machine.compile_function, arrays="carray" in lowered.code)
     for name, parameters, results in lowered.helpers:
         given = (types.get(parameter) or _numba_type(DTYPES[parameter.kind]) for parameter in parameters)
         result = numba.types.BaseTuple.from_types([_numba_type(DTYPES[kind]) for kind in results])
-        namespace[name] = machine.compile_function(namespace[name], result(*given))
+        namespace[name] = compile_function(namespace[name], result(*given))
     functions[-1].arrays_are_apart = apart
-    (kernel,) = machine.compile_function(functions[-1], numba.int64(*map(_numba_type, signature))).overloads.values()
+    (kernel,) = compile_function(functions[-1], numba.int64(*map(_numba_type, signature))).overloads.values()
     return kernel
 
 
@@ -97,7 +100,7 @@ def _numba_type(name: str) -> Any:
 
 def _callable(location: int, signature: Signature) -> Native:
     """Numba's calling convention: places for the result and for an exception come first, and a status is returned."""
-    types = (ctypes.c_void_p if name[0] == "*" else _SCALARS[name] for name in signature)
+    types: Any = (ctypes.c_void_p if name[0] == "*" else _SCALARS[name] for name in signature)
     native = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p, ctypes.c_void_p, *types)(location)
 
     def run(*arguments: Any) -> int | None:
@@ -111,8 +114,13 @@ def _callable(location: int, signature: Signature) -> Native:
 def _environment() -> list[Any]:
     """All else that machine code depends on: the runtime's source, versions, settings and the processor."""
     compiler = Path(__file__).parent.parent
-    files = ["backend/build", "backend/machine", "backend/runtime", "intrinsics", "memory_map", "prelude", "vecmath"]
-    sources = hashlib.sha256(b"".join((compiler / f"{name}.py").read_bytes() for name in files)).hexdigest()
+    files = [
+        Path(__file__),
+        compiler / "memory_map.py",
+        compiler / "prelude.py",
+        *sorted(compiler.glob("runtime/*.py")),
+    ]
+    sources = hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()
     processor = _CONTEXT.codegen().magic_tuple()
     return [sources, sys.version, numba.__version__, llvmlite.__version__, str(numba.config.OPT), *processor]
 

@@ -92,14 +92,10 @@ def _called(kernel: Kernel) -> list[Helper]:
     used, pending = set(), [kernel.body]
     while pending:
         for statement in walk(pending.pop()):
-            helper = (
-                statement.operands[0].key
-                if isinstance(statement, Let) and statement.operation == "call_helper"
-                else None
-            )  # type: ignore[union-attr]
-            if helper is not None and helper not in used:
-                used.add(helper)
-                pending.append(helper.body)
+            match statement:
+                case Let(_, "call_helper", (Buffer(key=helper), *_)) if helper not in used:
+                    used.add(helper)
+                    pending.append(helper.body)
     return [helper for helper in kernel.helpers if helper in used]
 
 
@@ -179,9 +175,9 @@ class _Writer:
                 values = list(map(spell.operand, results))
                 return [ast.Return(values[0] if isinstance(self.owner, Kernel) else ast.Tuple(values))]
             case Let(target, operation, operands):
-                value = spell.operation(operation, operands)
+                result = spell.operation(operation, operands)
                 hint = _hint(operation, operands)
-                return [ast.Expr(value) if target is None else _assign(spell.target(target, hint), value)]
+                return [ast.Expr(result) if target is None else _assign(spell.target(target, hint), result)]
             case Copy(pairs):
                 return self.copy(pairs)
             case Check(condition, failure):

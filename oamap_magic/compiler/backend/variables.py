@@ -5,9 +5,25 @@ from collections.abc import Iterator
 from typing import Any
 
 from ..operations import OPERATIONS
-from ..tree import Block, Body, Check, Copy, Exit, If, Label, Let, Loop, Nested, Statement, Var, bodies, reads, walk
+from ..tree import (
+    Block,
+    Body,
+    Copy,
+    Exit,
+    If,
+    Label,
+    Let,
+    Loop,
+    Nested,
+    Statement,
+    Var,
+    bodies,
+    reads,
+    rewrite_reads,
+    walk,
+)
 
-LARGEST_EXPRESSION = 14
+LARGEST_EXPRESSION = 9
 
 
 def variables_in(operands: Any) -> Iterator[Any]:
@@ -26,36 +42,38 @@ def nest_expressions(body: Body) -> None:
 
 
 def _nest(body: Body, uses: Counter[Any]) -> None:
-    waiting: dict[Any, tuple[Let, int, bool]] = {}
+    waiting: dict[Any, Let] = {}
     moved = set()
+
+    def take(operand: Any) -> Any:
+        if operand not in waiting or _size(waiting[operand].operands) > LARGEST_EXPRESSION:
+            return operand
+        let = waiting.pop(operand)
+        moved.add(let)
+        return Nested(let.operation, let.operands, operand.kind)
+
     for statement in body:
-        size, volatile = 1, False
-
-        def take(operand: Any) -> Any:
-            nonlocal size, volatile
-            if operand not in waiting or size + waiting[operand][1] > LARGEST_EXPRESSION:
-                return operand
-            let, inner_size, inner_volatile = waiting.pop(operand)
-            size, volatile = size + inner_size, volatile or inner_volatile
-            moved.add(let)
-            return Nested(let.operation, let.operands, operand.kind)
-
-        match statement:
-            case Let():
-                statement.operands = tuple(map(take, statement.operands))
-            case Copy():
-                statement.pairs = [(target, take(source)) for target, source in statement.pairs]
-            case Check() | If():
-                statement.condition = take(statement.condition)
-            case Loop():
-                statement.start, statement.stop = take(statement.start), take(statement.stop)
-        effect = OPERATIONS[statement.operation].effect if isinstance(statement, Let) else None
-        if effect == "writes" or bodies(statement):
-            waiting = {var: entry for var, entry in waiting.items() if not entry[2]}
-        elif isinstance(statement, Let) and statement.target and uses[statement.target] == 1:
-            if statement.target.name is None or statement.operation != "load":
-                waiting[statement.target] = statement, size, volatile or effect == "reads"
+        rewrite_reads(statement, take)
+        if bodies(statement) or (isinstance(statement, Let) and OPERATIONS[statement.operation].effect == "writes"):
+            for stale in [var for var, let in waiting.items() if _reads_memory(let)]:
+                del waiting[stale]
+        elif isinstance(statement, Let) and uses[statement.target] == 1 and not _is_named_lookup(statement):
+            waiting[statement.target] = statement
     body[:] = [statement for statement in body if statement not in moved]
+
+
+def _size(operands: Any) -> int:
+    return 1 + sum(_size(operand.operands) for operand in operands if isinstance(operand, Nested))
+
+
+def _reads_memory(work: Any) -> bool:
+    """Whether a store can change its result."""
+    inner = (operand for operand in work.operands if isinstance(operand, Nested))
+    return OPERATIONS[work.operation].effect == "reads" or any(map(_reads_memory, inner))
+
+
+def _is_named_lookup(let: Let) -> bool:
+    return let.operation == "load" and let.target is not None and let.target.name is not None
 
 
 def share_variables(body: Body, fixed: set[Var]) -> dict[Var, Var]:

@@ -95,7 +95,7 @@ def _attribute(t: Flow, value: Value, name: str) -> Value:
     if isinstance(shape, Item) or is_data_list(shape):
         if name.startswith("_"):
             t.refuse(f"A name that starts with an underscore is not a field here. Write [{name!r}].")
-        if has_field(t, shape, name) or not hasattr(python_class(shape), name) and name != "shape":
+        if has_field(t, shape, name) or not (hasattr(python_class(shape), name) or name == "shape"):
             return field(t, value, name)
     if isinstance(shape, Bundle) and shape.cls is not dict and name in (shape.keys or ()):
         return value.entries[name]
@@ -153,9 +153,7 @@ def changing(t: Flow, value: Value) -> Value:
     """A list that is about to be changed."""
     if not isinstance(value.shape, Local) or value.shape.cls is not list:
         if value.shape.cls in (list, np.ndarray):
-            t.refuse(
-                "Compiled code cannot change a list or an array of the notebook. Yield the values, or copy it with list()."
-            )
+            t.refuse("Compiled code cannot change a list or an array of the notebook. Yield, or copy it with list().")
         t.mismatch(f"{sequences.capital(value.describe())} cannot be changed. Copy it with list().")
     t.facts.mutate(value.shape)
     return value

@@ -74,7 +74,8 @@ def _unwrap(t: Scopes, callee: Value, shape: Static) -> Value | None:
         return lift(t, value, f"{shape.name}_{step}", (id(function), step))
 
     if isinstance(function, operator.attrgetter | operator.itemgetter):
-        maker, keys = function.__reduce__()[:2]
+        recipe: Any = function.__reduce__()
+        maker, keys = recipe
         return t.call(maker, *(lift(t, key) for key in keys))
     if type(function) is functools.partial:
         named = {word: held(value, word) for word, value in function.keywords.items()}

@@ -3,6 +3,7 @@
 from enum import Enum
 from functools import partial
 from types import BuiltinFunctionType, FunctionType, ModuleType
+from typing import Any
 
 import numpy as np
 
@@ -185,7 +186,7 @@ def _equal(t: Flow, a: Value, b: Value, is_fresh: bool = False) -> Atom:
 
 def _require_plain_equality(t: Flow, shape: Shape) -> None:
     if isinstance(shape, Bundle) and shape.cls not in (tuple, list, dict):
-        method = shape.cls.__eq__
+        method: Any = shape.cls.__eq__
         generated = isinstance(method, FunctionType) and method.__code__.co_filename == "<string>"
         fields = getattr(shape.cls, "__dataclass_fields__", {}).values()
         if not (generated or method is tuple.__eq__) or not all(field.compare for field in fields):

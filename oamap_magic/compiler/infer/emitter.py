@@ -68,7 +68,8 @@ class Emitter:
     def op(self, name: str, *operands: Operand) -> Atom:
         """The result of an operation that has one."""
         operation = OPERATIONS[name]
-        if (simpler := _simplify(name, operands)) is not None:
+        simpler: Atom | None = _simplify(name, operands)
+        if simpler is not None:
             return simpler
         if operation.effect == "none" and (name, operands) in self.state.computed:
             return self.state.computed[name, operands]

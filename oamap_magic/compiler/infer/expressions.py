@@ -12,7 +12,7 @@ from ..operations import ARITHMETIC, COMPARISONS
 from ..tree import Atom
 from . import attributes, comparison, heap, inlining, operators, sequences, strings
 from .iteration import Consumer, complete, generator, iterable, iterate, unrolled
-from .notebook import lift, required
+from .notebook import is_constant, lift, required
 from .scopes import Frame, Scopes
 from .targets import assign
 from .values import NONE, Bundle, Formatted, Value, bundle, constant, dictionary, is_string, number
@@ -169,7 +169,7 @@ def _list(node: ast.List, t: Scopes) -> Value:
 
 @translate.register
 def _dict(node: ast.Dict, t: Scopes) -> Value:
-    keys = [key and t.evaluate(key) for key in node.keys]
+    keys = [None if key is None else t.evaluate(key) for key in node.keys]
     values = [t.evaluate(value) for value in node.values]
 
     def build(entries: dict[Any, Value], at: int) -> Value:
@@ -177,7 +177,7 @@ def _dict(node: ast.Dict, t: Scopes) -> Value:
             at += 1
             if key is None:
                 entries = entries | _entries(t, value)
-            elif strings.is_few(key) and len(key.shape.strings) > 1:  # type: ignore[attr-defined]
+            elif strings.is_few(key) and not is_constant(t, key):
                 return t.each_string(key, lambda string: build(entries | {string: value}, at))  # noqa: B023
             else:
                 entries = entries | {required(t, key, "The key of a dict"): value}

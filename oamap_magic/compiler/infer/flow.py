@@ -178,7 +178,7 @@ class Flow(Emitter):
             pairs: list[Any] = []
             for (frame, name), value in list(self.state.variables.items()):
                 old = before.get((frame, name), MISSING)
-                if frames.get(frame.site) is not frame or value is old:
+                if value is old or frame not in frames.values():
                     continue
                 if old is MISSING and (frame.site, name) not in self.facts.read_unbound:
                     self.not_carried.add((frame.site, name))

@@ -185,7 +185,7 @@ def numpy_value(t: Flow, atom: Atom, shape: Number) -> Value:
     if shape.cls is np.float32:
         atom = t.op("single", atom)
     elif shape.kind == "int" and shape.numpy:
-        limits = np.iinfo(np.dtype(shape.cls))
+        limits = np.iinfo(shape.cls.__name__)
         inside = t.all_of(t.op(">=", atom, Const(limits.min)), t.op("<=", atom, Const(min(limits.max, INT_MAX))))
         t.check(inside, OverflowError, f"the result does not fit NumPy's {shape.describe()}")
     return Value(shape, (atom,))

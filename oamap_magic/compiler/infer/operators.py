@@ -57,8 +57,8 @@ def _binary(t: Flow, name: str, a: Value, b: Value) -> Value:
     if np.ndarray in (x.cls, y.cls) or any(isinstance(s, Number) and s.numpy and s.kind == "float" for s in (x, y)):
         t.refuse("Arithmetic on whole arrays is not compiled. Loop over the items.")
     if is_string(x) or is_string(y):
-        result = strings.for_constants(t, ARITHMETIC[name][1], [a, b])
-        return result or t.refuse("Strings that vary cannot be built in compiled code. Yield the number itself.")
+        built = strings.for_constants(t, ARITHMETIC[name][1], [a, b])
+        return built or t.refuse("Strings that vary cannot be built in compiled code. Yield the number itself.")
     if name == "|" and all(isinstance(shape, Static) for shape in (x, y)):
         return evaluate(t, ARITHMETIC[name][1], [a, b], {})
     if name == "+" and _kind(x) is not None and _kind(x) is _kind(y):

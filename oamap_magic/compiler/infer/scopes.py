@@ -11,7 +11,7 @@ from types import FunctionType
 from typing import Any, NoReturn
 
 from ...errors import Position, did_you_mean
-from ..capture import closure_of, is_ours
+from ..capture import builtins_of, closure_of, is_ours
 from ..tree import Helper
 from .facts import Facts
 from .flow import Flow, Target, name_slots
@@ -172,7 +172,7 @@ class Scopes(Flow):
     def _load_outer(self, name: str) -> Value:
         function = self.frame.function
         closure = closure_of(function)
-        known = (closure,) if name in function.__code__.co_freevars else (function.__globals__, function.__builtins__)
+        known = (closure,) if name in function.__code__.co_freevars else (function.__globals__, builtins_of(function))
         for namespace in known:
             if name in namespace:
                 holder = function if namespace is closure else id(namespace)

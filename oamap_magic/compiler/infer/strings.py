@@ -28,11 +28,10 @@ def for_constants(t: Flow, function: Callable[..., Any], values: list[Value]) ->
     values = [t.narrowed(value) for value in values]
     if not all(is_few(value) or is_constant(t, value) for value in values):
         return None
-    for at, value in enumerate(values):
-        if not is_constant(t, value):
-            return t.each_string(
-                value, lambda s, at=at: for_constants(t, function, [*values[:at], t.label(s), *values[at + 1 :]])
-            )  # type: ignore[misc]
+    at = next((at for at, value in enumerate(values) if not is_constant(t, value)), None)
+    if at is not None:
+        before, after = values[:at], values[at + 1 :]
+        return t.each_string(values[at], lambda string: for_constants(t, function, [*before, t.label(string), *after]))
     return evaluate(t, function, values, {})
 
 

@@ -21,9 +21,7 @@ def assign(t: Scopes, target: ast.expr, value: Value) -> None:
         case ast.Subscript():
             t.refuse("Assigning to a slice is not compiled. Build a new list.")
         case _:
-            t.refuse(
-                "Objects cannot be changed in compiled code. Keep the value in a variable, or in a tuple beside the object."
-            )
+            t.refuse("Objects cannot be changed in compiled code. Use a variable, or a tuple with the object.")
 
 
 def _unpack(t: Scopes, targets: list[ast.expr], value: Value) -> None:

@@ -137,7 +137,7 @@ def fill(t: Flow, shape: Static, arguments: list[Value], keywords: dict[str, Val
     values = [t.narrowed(value) for value in (*arguments, *extras)]
     lists = [value for value in values if all(map(is_sequence, members(value.shape)))]
     if not lists:
-        return t.split_all(values[-2:], partial(one, *values[:-2])) if _optional(values[-2:]) else one(*values) or NONE
+        return t.split_all(values[-2:], partial(one, *values[:-2]))
     length = sequences.length(t, lists[0])
     for other in lists[1:]:
         t.check(
@@ -145,10 +145,6 @@ def fill(t: Flow, shape: Static, arguments: list[Value], keywords: dict[str, Val
         )
     t.loop(lambda at: one(*(sequences.item(t, v, at) if v in lists else v for v in values)), ZERO, length)
     return NONE
-
-
-def _optional(values: list[Value]) -> bool:
-    return any(NOTHING in members(value.shape) and value != NONE for value in values)
 
 
 def _coordinate(t: Flow, value: Value) -> Value:

@@ -59,10 +59,10 @@ replace(any, prelude.any_of)
 replace(all, prelude.all_of)
 replace(functools.reduce, prelude.folded)
 
-for _name, (_, _function) in ARITHMETIC.items():
-    rule(_function)(lambda t, a, b, /, *, _name=_name: operators.binary(t, _name, a, b))
-for _name, (_, _function) in COMPARISONS.items():
-    rule(_function)(lambda t, a, b, /, *, _name=_name: comparison.compare(t, _name, a, b))
+for _name in ARITHMETIC:
+    rule(ARITHMETIC[_name][1])(lambda t, a, b, /, *, _name=_name: operators.binary(t, _name, a, b))
+for _name in COMPARISONS:
+    rule(COMPARISONS[_name][1])(lambda t, a, b, /, *, _name=_name: comparison.compare(t, _name, a, b))
 rule(operator.neg)(lambda t, value, /: operators.unary(t, "-", value))
 rule(abs, operator.abs)(lambda t, value, /: operators.unary(t, "abs", value))
 rule(len)(lambda t, value, /: number(sequences.length(t, value)))

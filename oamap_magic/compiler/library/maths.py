@@ -13,7 +13,7 @@ from .. import prelude
 from ..infer import numbers, operators
 from ..infer.notebook import required
 from ..infer.scopes import Scopes
-from ..infer.values import FLOAT, INT, NONE, Number, Value, constant, is_sequence, members, number
+from ..infer.values import FLOAT, INT, NONE, Number, Span, Table, Value, constant, is_sequence, members, number
 from ..operations import LIBRARY, VECTORISED
 from ..tree import Atom, Const
 from .table import replace, rule
@@ -24,6 +24,7 @@ _BINARY = ("atan2", "hypot", "fmod", "power", "nextafter", "copysign")
 _TOTAL = ("atan", "atan2", "tanh", "asinh", "cbrt", "erf", "erfc", "hypot", "nextafter", "copysign")
 _NUMPY_NAMES = {name: f"arc{name[1:]}" for name in ("acos", "asin", "atan", "atan2", "acosh", "asinh", "atanh")}
 Formula = Callable[..., Atom]
+_function: Any
 
 replace(math.prod, prelude.multiplied)
 replace(math.isclose, prelude.is_close)
@@ -251,7 +252,8 @@ def _searchsorted(t: Scopes, /, a: Value, v: Value, side: Value | None = None) -
     which = "left" if side is None else required(t, side, "side")
     if which not in ("left", "right"):
         t.mismatch("side must be 'left' or 'right'.")
-    if not all(map(is_sequence, members(a.shape))) or getattr(getattr(a.shape, "content", None), "shape", ()):
+    rows = isinstance(a.shape, Span) and isinstance(a.shape.content, Table) and a.shape.content.shape
+    if rows or not all(map(is_sequence, members(a.shape))):
         t.refuse(f"searchsorted needs a flat list or array, not {a.describe()}.")
 
     def one(wanted: Value) -> Value:

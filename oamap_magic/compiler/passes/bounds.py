@@ -59,9 +59,9 @@ class _Prover:
         if isinstance(atom, Const):
             return {None: atom.known} if atom.known else {}
         if atom not in self._forms:
-            operation, operands = atom.definition or ("", ())
+            operation, operands = atom.definition or ("", (atom,))
             if operation in ("+", "-"):
-                self._forms[atom] = _add(self.linear(operands[0]), self.linear(operands[1]), int(f"{operation}1"))
+                self._forms[atom] = _add(self.linear(operands[0]), self.linear(operands[-1]), int(f"{operation}1"))
             else:
                 self._forms[atom] = {atom: 1}
         return self._forms[atom]

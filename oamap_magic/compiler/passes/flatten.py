@@ -41,7 +41,7 @@ def _exhausted(outer: Loop) -> Buffer | None:
     match _definition(inner.start), _definition(inner.stop):
         case ("load", (Buffer(role="offsets") as offsets, index)), ("load", (other, following)):
             if other is offsets and index is outer.counter and _definition(following) == ("+", (index, ONE)):
-                return offsets
+                return offsets  # type: ignore[no-any-return]
     return None
 
 

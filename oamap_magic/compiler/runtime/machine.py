@@ -93,7 +93,7 @@ class _Pipeline(compiler.CompilerBase):  # type: ignore[misc]
         return [manager]
 
 
-def compile_function(function: Any, signature: Any, inline: bool = False) -> Any:
+def compile_function(function: Any, signature: Any, inline: bool = False, arrays: bool = False) -> Any:
     """A dispatcher that only compiled code can call: wrappers for Python take as long to compile as a small kernel."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False, "error_model": "numpy"}
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": arrays, "error_model": "numpy"}
     return numba.njit(signature, forceinline=inline, pipeline_class=_Pipeline, **options)(function)
