@@ -33,6 +33,11 @@ def muon_pt(event):
         if mu.pt > 20{more}:
             yield mu.pt
 """
+GRID = """%%oamap oam.sample(1_000_000) --range -100 100
+def four(event, scale=1.0):
+    for mu in event.Muon:
+        yield {"pt": mu.pt * scale, "eta": mu.eta * scale, "phi": mu.phi * scale, "dxy": mu.dxy * scale}
+"""
 PYPLOT = "import matplotlib.pyplot as plt\nplt.stairs(*z.hist.to_numpy())\nplt.show()"
 # Each makes another kernel, where a mere change of number might not.
 VARIANTS = [f" and mu.{field} < 9" for field in ("eta", "phi", "mass", "dxy", "pfRelIso03_all")]
@@ -75,17 +80,20 @@ def completion(kernel, path):
 def control(kernel):
     cell = kernel.run(DIMUON.format(data="oam.sample(1_000_000)", more=""))
 
-    def move(model, value):
+    def move(cell, name, value):
         before = cell.picture
-        kernel.set(model, value=value)
+        kernel.set(kernel.control(cell, name), value=value)
         kernel.until(lambda: cell.picture != before)
 
     for name, values in (("pt_min", range(21, 32)), ("bins", range(40, 51))):
         times = []
         for value in values:
-            times.append(seconds(partial(move, kernel.control(cell, name), value)))
+            times.append(seconds(partial(move, cell, name, value)))
             kernel.settle()
         report(f"{name} control to picture, 1,000,000 events", times, 0.2)
+    grid = kernel.run(GRID)
+    times = [seconds(partial(move, grid, "scale", value)) for value in (0.5, 0.8, 1.1, 1.4, 1.7)]
+    report("a control to a grid of four pictures, 1,000,000 events", times)
     kernel.run(PYPLOT)
     report("  peer: pyplot, drawing alone", [seconds(partial(kernel.run, PYPLOT)) for _ in range(5)])
 

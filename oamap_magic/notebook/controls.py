@@ -92,15 +92,18 @@ class Controls:
             offer(self._menu, [("all", None), *((printable(name), name) for name in result)], self._menu.value)
             left = [self._menu] * (len(result) > 1) + [parameter.widget for parameter in self._parameters.values()]
             right = []
-            if self._name is None and (names := self._rebinnable(0)):
+            if self._name is None and (names := self._smooth()):
                 self._axis(0)[0].follow(result[names[0]].axes[0])
                 right.append(self._axis(0)[0].bins)
-            for axis, scale in enumerate([] if self._name is None else result[self._name].axes[:2]):
-                binner, chooser = self._axis(axis)
+            scales = [] if self._name is None else result[self._name].axes[:2]
+            # A category and a number may be drawn as curves, and are told apart by their controls anyway.
+            alike = [categories(scale) is None for scale in scales] in ([True, True], [False, False])
+            for axis, scale in enumerate(scales):
+                (binner, chooser), prefix = self._axis(axis), f"{'xy'[axis]} " if alike else ""
                 if self._name in self._rebinnable(axis):
-                    binner.follow(scale)
+                    binner.follow(scale, prefix)
                     right.append(binner.widget)
-                chooser.follow(scale, keep=self._chosen_in == self._name)
+                chooser.follow(scale, prefix, keep=self._chosen_in == self._name)
                 left.append(chooser.widget)
             self._chosen_in = self._name
             self._left.children, self._right.children = left, [*right, self._log]
@@ -119,7 +122,7 @@ class Controls:
     def _axis(self, axis: int) -> tuple[Binner, Chooser]:
         """The controls of an axis, made when first needed: each widget costs messages to the browser."""
         if axis == len(self._binners):
-            binner, chooser = Binner("y " if axis else ""), Chooser("y " if axis else "")
+            binner, chooser = Binner(), Chooser()
             self._binners.append(binner)
             self._choosers.append(chooser)
             self._on(binner.bins, lambda: self._ask("bins", axis, binner.bins.value))
@@ -138,14 +141,23 @@ class Controls:
             and any(categories(scale) is None for n, scale in enumerate(histogram.axes) if axis in (None, n))
         ]
 
+    def _smooth(self) -> list[str]:
+        """The histograms that the grid's one bins control is for: not those of small counts or of categories."""
+        return [name for name in self._rebinnable() if all(axis.traits.continuous for axis in self._result[name].axes)]
+
     def _ask(self, option: str, axis: int, value: Any) -> None:
-        for name in self._rebinnable() if self._name is None else [self._name]:
-            values = self._asked[option].setdefault(name, self._initial(option, name))
+        for name in self._smooth() if self._name is None else [self._name]:
+            values = self._asked[option][name] = self._current(option, name)
             for number in range(len(values)) if self._name is None else [axis]:
                 values[number] = value
+            if option == "range" and isinstance(self._current("bins", name)[axis], tuple):
+                # Edges from the magic's line would overrule the range.
+                self._ask("bins", axis, self._result[name].axes[axis].size)
 
-    def _initial(self, option: str, name: str) -> list[Any]:
-        """What the magic's line asked of each axis."""
+    def _current(self, option: str, name: str) -> list[Any]:
+        """What is asked of each axis: by the controls, or else by the magic's line."""
+        if name in self._asked[option]:
+            return self._asked[option][name]
         axes = ("float",) * self._result[name].ndim
         requests = self._options.requests(Output(name, axes))
         return [request.bins if option == "bins" else request.span for request in requests]

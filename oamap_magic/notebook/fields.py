@@ -89,15 +89,15 @@ def _travel(value: float) -> dict[str, Any]:
 class Binner:
     """The bins and the range of one axis."""
 
-    def __init__(self, prefix: str) -> None:
-        self.bins = labelled(widgets.IntSlider, f"{prefix}bins", "29.5em", value=100, min=1, max=200)
-        self.low = labelled(widgets.FloatText, f"{prefix}range", "16.2em")
+    def __init__(self) -> None:
+        self.bins = labelled(widgets.IntSlider, "bins", "29.5em", value=100, min=1, max=200)
+        self.low = labelled(widgets.FloatText, "range", "16.2em")
         self.high = widgets.FloatText(tooltip="upper end", layout={"width": "8.4em"})
         self.auto = widgets.Button(description="auto", tooltip="take the range from the data", layout={"width": "7em"})
-        self.range_row = row(self.low, self.high, self.auto)
-        self.widget = widgets.VBox([self.bins, self.range_row])
+        self.widget = widgets.VBox([self.bins, row(self.low, self.high, self.auto)])
 
-    def follow(self, axis: Any) -> None:
+    def follow(self, axis: Any, prefix: str = "") -> None:
+        self.bins.description, self.low.description = f"{prefix}bins", f"{prefix}range"
         self.bins.max = max(self.bins.max, axis.size)
         self.bins.value = axis.size
         self.low.value, self.high.value = (float(f"{np.nan_to_num(edge):.15g}") for edge in axis.edges[[0, -1]])
@@ -106,18 +106,19 @@ class Binner:
 class Chooser:
     """A stretch of one axis, from edge to edge, or one of its categories."""
 
-    def __init__(self, prefix: str) -> None:
+    def __init__(self) -> None:
         self.slider = labelled(
-            widgets.FloatRangeSlider, f"{prefix}select", continuous_update=False, readout=False, behavior="tap"
+            widgets.FloatRangeSlider, "select", continuous_update=False, readout=False, behavior="tap"
         )
-        self.menu = labelled(widgets.Dropdown, f"{prefix}select")
+        self.menu = labelled(widgets.Dropdown, "select")
         self.widget = row()
         self._readout = widgets.Label(layout={"margin": "0 0 0 1em"})
         self.slider.observe(self._read_out, "value")
         self._axis: Any = None
 
-    def follow(self, axis: Any, keep: bool) -> None:
+    def follow(self, axis: Any, prefix: str, keep: bool) -> None:
         """Fit an axis, keeping what is chosen if that is asked for and still there."""
+        self.slider.description = self.menu.description = f"{prefix}select"
         if keep and axis == self._axis:
             return
         low, high = self.bounds if keep and self._axis is not None else (None, None)

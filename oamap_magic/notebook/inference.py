@@ -220,7 +220,8 @@ class Inference:
         inner.update(zip(names, arguments, strict=False))
         inner.update(keywords)
         self._depth += 1
-        self._block([ast.Return(function.body)] if isinstance(function, ast.Lambda) else function.body, inner)
+        # Twice, since in a loop a variable may be read above the line that assigns it.
+        self._block([ast.Return(function.body)] if isinstance(function, ast.Lambda) else function.body * 2, inner)
         self._depth -= 1
         return inner[_RESULT]
 

@@ -104,14 +104,14 @@ class _Invocation:
         job = api.start(function, data, **execution, **binning)
         try:
             watch(job, lambda: self._screen.progress(job.progress, job.snapshot, self._look))
+            result = self._keep(job.result())
+            self._screen.show(result, self._look)
         except KeyboardInterrupt:
             self._screen.show(self._keep(job.result()), self._look)
             raise
         except Exception:
             self._screen.clear()
             raise
-        result = self._keep(job.result())
-        self._screen.show(result, self._look)
         if isinstance(self._screen, Outputs) and "--static" not in self._options:
             asked = RunOptions(**binning)
             view = LiveView(self._shell, function, result, asked, self._screen, self._look, self._options.out)

@@ -9,6 +9,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from IPython.core.error import UsageError
 
 from ..errors import did_you_mean
@@ -28,6 +29,8 @@ OPTIONS = {
     "--explain": "",
     "--static": "",
 }
+
+_COLLECTIONS = (Mapping, tuple, list, np.ndarray)
 
 _EXAMPLE = """\
 Example:
@@ -70,10 +73,10 @@ class Options:
     def binning(self, namespace: dict[str, Any]) -> dict[str, Any]:
         """The keywords that only `run` takes. It checks dicts and the pairs for two axes itself."""
         bins, limits = self._value("--bins", namespace), self._value("--range", namespace)
-        if not (bins is None or _is_count(bins) or isinstance(bins, Mapping | tuple | list)):
+        if not (bins is None or _is_count(bins) or isinstance(bins, _COLLECTIONS)):
             raise usage_error(f"--bins takes a whole number of at least 1, not {bins!r}.")
         typed = self.given.get("--range", ())
-        valid = _is_range(*limits) if len(typed) == 2 else isinstance(limits, Mapping | tuple | list | None)
+        valid = _is_range(*limits) if len(typed) == 2 else limits is None or isinstance(limits, _COLLECTIONS)
         if not valid:
             raise usage_error(f"--range takes two finite numbers, the lower first, not {' '.join(typed)}.")
         return {"bins": bins, "range": limits}

@@ -141,6 +141,8 @@ def _summary(result: Result) -> str:
         text += f", {_duration(compiling)} of it compiling"
     if stats.failed_files:
         text += f". Files skipped: {len(stats.failed_files):,}"
+    if result.complete and not any(tally.entries for tally in result._tallies.values()):
+        text += ". The function gave no values"
     return f"{text}." if result.complete else f"Interrupted, so the result is partial: {text}."
 
 

@@ -16,11 +16,13 @@ _PATIENCE = 30.0
 
 @functools.cache
 def start() -> threading.Thread:
-    thread = threading.Thread(target=_warm, name="oamap-warm-up", daemon=True)
+    enough = threading.Event()
+    thread = threading.Thread(target=_warm, args=[enough], name="oamap-warm-up", daemon=True)
     thread.start()
 
     def finish() -> None:
         if thread is not threading.current_thread():
+            enough.set()
             thread.join(_PATIENCE)
 
     # A thread cut off inside LLVM crashes the interpreter's exit, and a fork would inherit its locks, held.
@@ -30,10 +32,10 @@ def start() -> threading.Thread:
     return thread
 
 
-def _warm() -> None:
+def _warm(enough: threading.Event) -> None:
     # Whatever fails here fails again in the first cell, where the user can be told.
     with contextlib.suppress(Exception):
         picture([Panel("warm-up", bh.Histogram(bh.axis.Regular(1, 0, 1)))])._repr_png_()
         from ..compiler.program import warm_up
 
-        warm_up()
+        warm_up(lambda: not enough.is_set())

@@ -110,6 +110,7 @@ def test_browsing(matches, text, expected):
         (DEF + "    best = max(event.Jet, key=lambda j: j.|", JET),
         (DEF + "    a, *rest = sorted(event.Jet, key=lambda j: j.pt)\n    rest[0].|", JET),
         (DEF + "    best = None\n    for m in event.Muon:\n        best = m\n    best.|", MUON),
+        (DEF + "    best = None\n    for m in event.Muon:\n        if best.|:\n            best = m", MUON),
         (DEF + "    kept = []\n    for j in event.Jet:\n        kept.append(j)\n    kept[0].|", JET),
         (DEF + "    if (j := event.maybe) and j.|", JET),
         (DEF + "    for group in (event.Muon, event.Jet):\n        group[0].|", [*MUON, "btag"]),

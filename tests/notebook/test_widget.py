@@ -58,6 +58,15 @@ def test_rebinning_is_exact(kernel, muons):
     assert kernel.widgets[kernel.control(cell, "range")]["value"] == kernel.value("float(shown.hist.axes[0].edges[0])")
 
 
+def test_edges_hold_until_a_range_is_set(kernel, muons):
+    pt = muons[2][muons[2] > 30]
+    cell = kernel.run(MUON_PT.replace("--bins 20 --range 0 100", "--bins __import__('numpy').array([0, 35, 50, 100])"))
+    kernel.set(kernel.control(cell, "cut"), value=30)
+    assert shown(kernel) == counts(pt, [0, 35, 50, 100])
+    kernel.set(kernel.control(cell, "range"), value=10)
+    assert shown(kernel) == counts(pt, 3, (10, 100))
+
+
 def test_log_scale_only_redraws(kernel):
     cell = kernel.run(MUON_PT)
     linear = cell.picture
@@ -111,6 +120,7 @@ def test_each_of_several_histograms_has_its_own_axes(kernel):
     assert cell.data("text/plain")[0].startswith("map\n")
 
     kernel.set(menu, index=3)
+    kernel.settle()
     kernel.set(kernel.control(cell, "select", "Dropdown"), index=1)
     kernel.settle()
     assert ">7 entries" in kernel.notes(cell)
