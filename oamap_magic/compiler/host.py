@@ -20,7 +20,9 @@ from .outputs import Mode, Receiver, RegularBins, Rows
 from .tree import Buffer
 
 ROWS_IN_A_BATCH = 16_384
-_Callback = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64)
+# Few enough to stay in the processor's first cache, together with their bins.
+WORDS_TO_BIN = 1024
+_Callback = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_int64)
 _ALWAYS_STOP = np.ones(1, np.int64)
 
 
@@ -93,6 +95,7 @@ class Host:
         """Where the function is called that raised `error`, if one did."""
         self.first, self.stop = 0, stop
         self._streams: list[tuple[Buffer, NDArray[np.int64], int | None]] = []
+        self._fused: list[NDArray[np.int64]] = []
         self._kept: dict[Buffer, list[NDArray[np.int64]]] = {}
         self._room = memory_limit() // 8 if mode == "collect" else 0
         self._labels = list(facts.labels)
@@ -108,20 +111,22 @@ class Host:
     def open_stream(self, buffer: Buffer, output: int | None) -> NDArray[np.int64]:
         row = self.facts.outputs.get(buffer)
         width = self._width(row) if isinstance(row, RowType) else 1
-        data = self.scratch.array(np.int64, ROWS_IN_A_BATCH * width)
         header = np.zeros(words.STREAM_SIZE, np.int64)
-        header[words.DATA], header[words.CAPACITY] = location(data), len(data)
-        header[words.CALLBACK], header[words.NUMBER] = self.state[words.HOST], len(self._streams)
         if output is not None and self.mode == "fill" and output in self.receiver.fused:
             assert isinstance(row, RowType)
-            _fuse(header, self.receiver.fused[output], row.weighted)
+            _fuse(header, self.scratch.array(np.int64, 2 * WORDS_TO_BIN), self.receiver.fused[output], row)
+            self._fused.append(header)
+            return header
+        data = self.scratch.array(np.int64, ROWS_IN_A_BATCH * width)
+        header[words.DATA], header[words.CAPACITY] = location(data), len(data)
+        header[words.CALLBACK], header[words.ARGUMENT] = self.state[words.HOST], len(self._streams)
         self._streams.append((buffer, data, output))
         return header
 
     def _width(self, row: RowType) -> int:
         return sum(len(axis.kinds) for axis in row.axes) + row.weighted + row.sampled + (self.mode == "trace")
 
-    def _serve(self, number: int) -> int:
+    def _serve(self, _result: object, _exception: object, number: int) -> int:
         """Nothing may be raised into machine code: keep the exception, and make the kernel stop."""
         try:
             if number >= 0:
@@ -173,6 +178,8 @@ class Host:
         )
 
     def finish(self) -> None:
+        for header in self._fused:
+            cell_filler()[0].call(location(header))
         for number in range(len(self._streams)):
             self._flush(number)
 
@@ -200,11 +207,20 @@ class Host:
         self.failed_at = None
 
 
-def _fuse(header: NDArray[np.int64], bins: RegularBins, weighted: bool) -> None:
+def cell_filler() -> tuple[Any, float]:
+    """The compiled code that fills a regular axis, and the seconds that compiling it took."""
+    from .backend.build import build_runtime
+
+    return build_runtime("fill_cells")
+
+
+def _fuse(header: NDArray[np.int64], data: NDArray[np.int64], bins: RegularBins, row: RowType) -> None:
     cells = bins.cells
-    shape, dtype = ((bins.bins + 3, 3), np.float64) if weighted else ((bins.bins + 3,), np.int64)
+    shape, dtype = ((bins.bins + 3, 3), np.float64) if row.weighted else ((bins.bins + 3,), np.int64)
     # The kernel writes there unchecked.
-    if cells.shape != shape or cells.dtype != dtype or not cells.flags.c_contiguous:
+    if cells.shape != shape or cells.dtype != dtype or not cells.flags.c_contiguous or bins.bins > 2**30:
         raise ValueError(f"the cells of a fused histogram must be {np.dtype(dtype)} of shape {shape}")
-    header[words.CELLS] = location(cells)
+    header[words.DATA], header[words.CAPACITY], header[words.CELLS] = location(data), WORDS_TO_BIN, location(cells)
+    header[words.CALLBACK], header[words.ARGUMENT] = cell_filler()[0].address, location(header)
+    header[words.INTEGERS], header[words.WEIGHTED] = row.kinds != ("float",), row.weighted
     header.view(np.float64)[[words.BINS, words.LOW, words.WIDTH]] = bins.bins, bins.low, bins.high - bins.low

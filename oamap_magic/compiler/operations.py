@@ -97,9 +97,8 @@ OPERATIONS: dict[str, Operation] = {
     "new_item": Operation("int", effect="writes"),
     "order_of_floats": Operation("int", effect="writes"),
     "order_of_ints": Operation("int", effect="writes"),
-    **dict.fromkeys(
-        ("fill_float", "fill_int", "fill_float_weighted", "fill_int_weighted"), Operation(None, effect="writes")
-    ),
+    "push_int_if": Operation(None, effect="writes"),
+    "push_float_if": Operation(None, effect="writes"),
     "push_int": Operation(None, effect="writes"),
     "push_float": Operation(None, effect="writes"),
     "call_host": Operation("bool", effect="writes"),

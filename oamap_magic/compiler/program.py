@@ -13,7 +13,7 @@ from ..plur.place import Place
 from ..sources.base import Columns
 from . import decoding
 from .backend.lower import Lowered, lower
-from .host import Host, Scratch, location
+from .host import Host, Scratch, cell_filler, location
 from .infer.translator import Translator, infer
 from .infer.yields import Histogram, RowType, collect_stream
 from .memo import Memo, fingerprint, layout_of
@@ -101,7 +101,8 @@ class Program:
             return 0.0
         arrays = self._column_arrays(columns)
         kernels = [(self._main, False), *((quick, True) for quick, _ in self._derivations)]
-        return sum(_build(lowered, arrays, apart)[1] for lowered, apart in kernels)
+        seconds = cell_filler()[1] if self._mode == "fill" else 0.0
+        return seconds + sum(_build(lowered, arrays, apart)[1] for lowered, apart in kernels)
 
     def run(
         self,
@@ -231,12 +232,24 @@ def _call(
     return status
 
 
-_COMMON = ("fill_float", "stop_if_asked", "in_range", "fill_int", "new_list", "new_item", "clear_heap", "no_math_error")
-_COMMON_MATHS = ("cos", "sin", "sinh", "cosh", "too_big", "fill_float_weighted", "order_of_floats")
+_COMMON = (
+    "push_float",
+    "push_float_if",
+    "push_int",
+    "stop_if_asked",
+    "in_range",
+    "no_math_error",
+    "cos",
+    "sin",
+    "sinh",
+)
+_COMMON_TOO = ("cosh", "too_big", "new_list", "new_item", "clear_heap", "push_int_if", "order_of_floats")
 
 
 def warm_up(keep_going: Callable[[], bool] = lambda: True) -> None:
     """Load Numba, and compile the parts of the runtime that most kernels need, for as long as `keep_going` says."""
     from .backend.build import precompile
 
-    precompile(itertools.takewhile(lambda _: keep_going(), (*_COMMON, *_COMMON_MATHS)))
+    if keep_going():
+        cell_filler()
+    precompile(itertools.takewhile(lambda _: keep_going(), (*_COMMON, *_COMMON_TOO)))

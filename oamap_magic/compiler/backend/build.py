@@ -7,6 +7,7 @@ import json
 import sys
 import time
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -28,7 +29,7 @@ Signature = tuple[str, ...]
 Native = Callable[..., int | None]
 
 _SCALARS = {"int64": ctypes.c_int64, "float64": ctypes.c_double, "bool": ctypes.c_bool}
-_built: dict[Any, tuple[Native, Any]] = {}
+_built: "dict[Any, Built]" = {}
 # Made before anything takes Numba's compiler lock: making it takes that lock and another, in the opposite order.
 _CONTEXT = cpu_target.target_context
 
@@ -39,27 +40,47 @@ def build(lowered: Lowered, signature: Signature, apart: bool = False) -> tuple[
     The function releases the GIL. It returns None if it unwound.
     """
     theirs = tuple(value for value in lowered.constants.values() if not isinstance(value, int))
-    key = lowered.code, signature, theirs
-    seconds = 0.0
+    numbers = tuple((name, value) for name, value in lowered.constants.items() if isinstance(value, int))
+    compile_now = functools.partial(_compile, lowered, signature, apart)
+    built, seconds = _obtain((lowered.code, numbers, signature), theirs, signature, compile_now)
+    return built.call, seconds
+
+
+def build_runtime(name: str) -> tuple["Built", float]:
+    """A function of the runtime, of one word, that kernels call by its address and so need not compile again."""
+    return _obtain((name,), (), ("int64",), lambda _: next(iter(runtime.compiled(name).overloads.values())))
+
+
+@dataclass(frozen=True)
+class Built:
+    call: Native
+    address: int
+    library: Any
+    """Owns the machine code."""
+
+
+def _obtain(
+    content: tuple[Any, ...], theirs: tuple[Any, ...], signature: Signature, compile_now: Callable[[str], Any]
+) -> tuple[Built, float]:
+    key, seconds = (content, theirs), 0.0
     if key not in _built:
         with global_compiler_lock:
             if key not in _built:
-                library, symbol, seconds = _library(lowered, signature, apart, cacheable=not theirs)
-                _built[key] = _callable(library.get_pointer_to_function(symbol), signature), library
-    return _built[key][0], seconds
+                library, symbol, seconds = _library(content, compile_now, cacheable=not theirs)
+                address = library.get_pointer_to_function(symbol)
+                _built[key] = Built(_callable(address, signature), address, library)
+    return _built[key], seconds
 
 
-def _library(lowered: Lowered, signature: Signature, apart: bool, cacheable: bool) -> tuple[Any, str, float]:
-    numbers = {name: value for name, value in lowered.constants.items() if isinstance(value, int)}
-    digest = hashlib.sha256(json.dumps([lowered.code, numbers, signature, _environment()]).encode()).hexdigest()
+def _library(content: tuple[Any, ...], compile_now: Callable[[str], Any], cacheable: bool) -> tuple[Any, str, float]:
+    digest = hashlib.sha256(json.dumps([content, _environment()]).encode()).hexdigest()
     if cacheable and (saved := diskcache.load(digest)) is not None:
         heading, _, rest = saved.partition(b"\n")
         name, symbol, size = json.loads(heading)
         _CONTEXT.refresh()
-        codegen = _CONTEXT.codegen()
-        return codegen.unserialize_library((name, "object", (rest[:size], rest[size:]))), symbol, 0.0
+        return _CONTEXT.codegen().unserialize_library((name, "object", (rest[:size], rest[size:]))), symbol, 0.0
     start = time.perf_counter()
-    result = _compile(lowered, signature, apart, digest)
+    result = compile_now(digest)
     library, symbol = result.library, result.fndesc.llvm_func_name
     if cacheable and not library.has_dynamic_globals:
         name, _, (machine_code, bitcode) = library.serialize_using_object_code()

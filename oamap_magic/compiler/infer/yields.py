@@ -199,11 +199,7 @@ def _row(t: Flow, name: str, target: Any, axes: list[Value], weight: Value | Non
         t.facts.changed = True
     words = [slot for shape, axis in zip(row.axes, axes, strict=True) for slot in _widen(t, shape, axis).slots]
     words += [(weight or constant(1.0)).atom] * row.weighted + ([sample.atom] if sample else [])
-    if goal(t).mode == "fill" and len(row.axes) == 1 and isinstance(row.axes[0], Number) and not row.sampled:
-        value = words[0] if words[0].kind == "float" else numbers.cast(t, words[0], "int")
-        t.do(f"fill_{value.kind}{'_weighted' * row.weighted}", stream, value, *words[1:])
-    else:
-        push(t, stream, words + [goal(t).item] * (goal(t).mode == "trace"))
+    push(t, stream, words + [goal(t).item] * (goal(t).mode == "trace"))
 
 
 def push(t: Flow, stream: Buffer, words: list[Atom]) -> None:

@@ -5,7 +5,23 @@ What is known is a list of linear forms that are at least zero. A claim is prove
 
 from typing import Any
 
-from ..tree import FALSE, TRUE, Atom, Block, Body, Check, Const, If, Let, Loop, Var, falls_through, substitute
+from ..tree import (
+    FALSE,
+    TRUE,
+    Atom,
+    Block,
+    Body,
+    Check,
+    Const,
+    Copy,
+    If,
+    Let,
+    Loop,
+    Var,
+    falls_through,
+    substitute,
+    walk,
+)
 
 # Coefficients by variable; the constant is under None.
 Linear = dict[Var | None, int]
@@ -16,6 +32,32 @@ def remove_needless_checks(body: Body) -> None:
     prover = _Prover()
     prover.visit(body, [])
     substitute(body, prover.replacements)
+    counters = _counters(body)
+    for statement in walk(body):
+        if isinstance(statement, Check) and _is_a_step(statement.condition, "sum_fits", counters):
+            statement.condition = TRUE
+
+
+def _is_a_step(atom: Atom, operation: str, counters: set[Var]) -> bool:
+    name, operands = (isinstance(atom, Var) and atom.definition) or ("", ())
+    return name == operation and operands[0] in counters and _is_small(operands[-1])
+
+
+def _is_small(atom: Any) -> bool:
+    return bool(-2 <= atom.low and atom.high <= 2)
+
+
+def _counters(body: Body) -> set[Var]:
+    """Variables that start small and move by small steps. To overflow would take a century."""
+    copies = [pair for statement in walk(body) if isinstance(statement, Copy) for pair in statement.pairs]
+    counters = {target for target, _ in copies if target.kind == "int"}
+    while others := {
+        target
+        for target, source in copies
+        if target in counters and not (source in counters or _is_small(source) or _is_a_step(source, "+", counters))
+    }:
+        counters -= others
+    return counters
 
 
 def _add(a: Linear, b: Linear, factor: int = 1) -> Linear:

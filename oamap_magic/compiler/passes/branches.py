@@ -63,6 +63,8 @@ def _is_harmless(statement: Statement, valid: Valid) -> bool:
     if not isinstance(statement, Let):
         return isinstance(statement, Copy)
     operation, first = OPERATIONS[statement.operation], statement.operands[0]
+    if statement.operation.startswith("push_"):
+        return True
     if statement.operation == "load":
         return isinstance(first, Buffer) and first.role == "column" and _loaded(statement) in valid
     return operation.effect == "none" and not operation.costly and statement.operation not in _UNSAFE
@@ -72,16 +74,32 @@ def _selections(branch: If, valid: Valid, copies: Counter[Var]) -> Body | None:
     arms = branch.then, branch.otherwise
     if not all(_is_harmless(statement, valid) for arm in arms for statement in arm):
         return None
+    pushes = [s for arm in arms for s in arm if isinstance(s, Let) and s.operation.startswith("push_")]
+    if pushes and not _is_a_cut(branch):
+        return None
     lets: Body = [statement for arm in arms for statement in arm if isinstance(statement, Let)]
     a, b = ({t: s for copy in arm if isinstance(copy, Copy) for t, s in copy.pairs} for arm in arms)
     if len(lets) + len(a) > MOST_OPERATIONS or a.keys() != b.keys():
         return None
+    lets = [new for let in lets for new in (_only_if(branch.condition, let) if let in pushes else [let])]
     # A variable that other paths set too must go on being set by a copy.
     shared = {target: Var(target.kind) for target in a if copies[target] > 2}
     for target in a:
         copies[target] -= 1
         lets.append(_select(shared.get(target, target), branch.condition, a[target], b[target]))
     return [*lets, Copy([*shared.items()])] if shared else lets
+
+
+def _is_a_cut(branch: If) -> bool:
+    """One-sided, and on the data: a test of the notebook's numbers alone is always predicted."""
+    return not branch.otherwise and branch.condition.known is None
+
+
+def _only_if(condition: Atom, push: Any) -> list[Let]:
+    if not push.operation.endswith("_if"):
+        return [Let(None, f"{push.operation}_if", (condition, *push.operands))]
+    both = Var("bool")
+    return [Let(both, "&", (condition, push.operands[0])), Let(None, push.operation, (both, *push.operands[1:]))]
 
 
 def _select(target: Var, condition: Atom, a: Atom, b: Atom) -> Let:

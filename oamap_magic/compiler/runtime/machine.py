@@ -5,7 +5,7 @@ from typing import Any
 import numba
 from llvmlite import ir
 from numba import types
-from numba.core import compiler, typed_passes, untyped_passes
+from numba.core import cgutils, compiler, typed_passes, untyped_passes
 from numba.core.compiler_machinery import PassManager
 from numba.extending import intrinsic
 
@@ -38,11 +38,14 @@ def read_afresh(typing: Any, location: Any) -> Any:
 
 @intrinsic
 def call_address(typing: Any, location: Any, argument: Any) -> Any:
-    def generate(_: Any, builder: Any, __: Any, given: Any) -> Any:
-        function = builder.inttoptr(given[0], ir.FunctionType(_WORD, [_WORD]).as_pointer())
-        return builder.call(function, given[1:])
+    """Call a function of one word in Numba's convention, and give its status."""
 
-    return types.int64(types.int64, types.int64), generate
+    def generate(_: Any, builder: Any, __: Any, given: Any) -> Any:
+        places = [cgutils.alloca_once(builder, _WORD), cgutils.alloca_once(builder, _WORD)]
+        kind = ir.FunctionType(ir.IntType(32), [place.type for place in places] + [_WORD])
+        return builder.call(builder.inttoptr(given[0], kind.as_pointer()), [*places, given[1]])
+
+    return types.int32(types.int64, types.int64), generate
 
 
 @intrinsic

@@ -3,9 +3,10 @@
 from typing import Any
 
 import numpy as np
-from numba import float64, int64
+from numba import float64, int32, int64
 
 from ..memory_map import (
+    ARGUMENT,
     BINS,
     CALLBACK,
     CAPACITY,
@@ -15,13 +16,14 @@ from ..memory_map import (
     FAILED,
     FLUSHED,
     HOST,
+    INTEGERS,
     LOW,
-    NUMBER,
     STOP_ADDRESS,
+    WEIGHTED,
     WIDTH,
 )
 from .intrinsics import bits
-from .machine import address, call_address, pointer, read_afresh, select, unwind_if
+from .machine import call_address, pointer, read_afresh, select, unwind_if
 from .registry import Pointer, runtime
 
 
@@ -41,18 +43,29 @@ def call_host(state: Pointer, number: int) -> bool:
     return bool(call_address(state[HOST], -1 - number) == 0)
 
 
-@runtime("Iiv")
-def push_int(stream: Pointer, word: int) -> None:
+@runtime("bIiv")
+def push_int_if(wanted: bool, stream: Pointer, word: int) -> None:
+    """The word is written either way, and only counted if wanted, so that a cut costs no branch."""
     count = stream[COUNT]
     pointer(stream[DATA], int64)[count] = word
-    stream[COUNT] = count + 1
-    if count + 1 == stream[CAPACITY]:
-        call_address(stream[CALLBACK], stream[NUMBER])
+    stream[COUNT] = count + wanted
+    if count + wanted == stream[CAPACITY]:
+        call_address(stream[CALLBACK], stream[ARGUMENT])
+
+
+@runtime("bIfv")
+def push_float_if(wanted: bool, stream: Pointer, word: float) -> None:
+    push_int_if(wanted, stream, bits(word))
+
+
+@runtime("Iiv")
+def push_int(stream: Pointer, word: int) -> None:
+    push_int_if(True, stream, word)
 
 
 @runtime("Ifv")
 def push_float(stream: Pointer, word: float) -> None:
-    push_int(stream, bits(word))
+    push_int_if(True, stream, bits(word))
 
 
 @runtime("Ii")
@@ -60,59 +73,31 @@ def pushed(stream: Pointer) -> Any:
     return stream[FLUSHED] + stream[COUNT]
 
 
-@runtime("Ifi")
-def cell(stream: Pointer, x: float) -> Any:
-    """The same operations in the same order as boost-histogram's regular axis, so that edges round alike."""
-    header = pointer(address(stream), float64)
-    bins = header[BINS]
-    scaled = (x - header[LOW]) / header[WIDTH] * bins
-    scaled = select(scaled < bins, scaled, bins)
-    scaled = select(scaled > -1.0, scaled, -1.0)
-    return int64(np.floor(scaled)) + 1 + (x != x)
-
-
-@runtime("Ifv")
-def add_one(stream: Pointer, x: float) -> None:
-    pointer(stream[CELLS], int64)[cell(stream, x)] += 1
-
-
-@runtime("Iffv")
-def add_weight(stream: Pointer, x: float, weight: float) -> None:
-    sums, at = pointer(stream[CELLS], float64), 3 * cell(stream, x)
-    sums[at] += weight
-    sums[at + 1] += weight * weight
-    sums[at + 2] += 1.0
-
-
-@runtime("Ifv")
-def fill_float(stream: Pointer, x: float) -> None:
-    if stream[CELLS]:
-        add_one(stream, x)
+@runtime("ii", inline=False)
+def fill_cells(location: int) -> int:
+    """Empty a stream into its regular axis. Finding a batch's bins vectorises, which finding one at a time cannot."""
+    stream, numbers = pointer(location, int64), pointer(location, float64)
+    count, bins, low, width = stream[COUNT], numbers[BINS], numbers[LOW], numbers[WIDTH]
+    words, values = pointer(stream[DATA], int64), pointer(stream[DATA], float64)
+    found = pointer(stream[DATA] + 8 * stream[CAPACITY], int32)
+    if stream[INTEGERS]:
+        for at in range(0, count, 1 + stream[WEIGHTED]):
+            values[at] = float64(words[at])
+    for at in range(count):
+        # The same operations in the same order as boost-histogram's, so that values on an edge round alike.
+        scaled = (values[at] - low) / width * bins
+        scaled = select(scaled < bins, scaled, select(scaled != scaled, bins + 1.0, bins))
+        found[at] = int32(np.floor(select(scaled > -1.0, scaled, -1.0)) + 1.0)
+    if stream[WEIGHTED]:
+        sums = pointer(stream[CELLS], float64)
+        for at in range(0, count, 2):
+            cell, weight = 3 * found[at], values[at + 1]
+            sums[cell] += weight
+            sums[cell + 1] += weight * weight
+            sums[cell + 2] += 1.0
     else:
-        push_float(stream, x)
-
-
-@runtime("Iiv")
-def fill_int(stream: Pointer, x: int) -> None:
-    if stream[CELLS]:
-        add_one(stream, float64(x))
-    else:
-        push_int(stream, x)
-
-
-@runtime("Iffv")
-def fill_float_weighted(stream: Pointer, x: float, weight: float) -> None:
-    if stream[CELLS]:
-        add_weight(stream, x, weight)
-    else:
-        push_float(stream, x)
-        push_float(stream, weight)
-
-
-@runtime("Iifv")
-def fill_int_weighted(stream: Pointer, x: int, weight: float) -> None:
-    if stream[CELLS]:
-        add_weight(stream, float64(x), weight)
-    else:
-        push_int(stream, x)
-        push_float(stream, weight)
+        cells = pointer(stream[CELLS], int64)
+        for at in range(count):
+            cells[found[at]] += 1
+    stream[COUNT] = 0
+    return 0
