@@ -27,8 +27,15 @@ class Conformer:
         self._name = name
         self._model = model
         self._defaulted = defaulted
+        self._recipes: dict[str, Recipe] = {}
 
     def recipe(self, column: str) -> Recipe:
+        # Each level asks for those above it, which would double the work with every depth.
+        if column not in self._recipes:
+            self._recipes[column] = self._make(column)
+        return self._recipes[column]
+
+    def _make(self, column: str) -> Recipe:
         origin = self._catalog.origins[column]
         if isinstance(origin, LinkOrigin):
             inputs = filter(None, (origin.index, origin.offsets, origin.target_offsets, origin.valid))

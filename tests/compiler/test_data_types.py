@@ -131,3 +131,13 @@ def test_types_found_in_later_rounds_stay_with_their_own_code():
             seen.append(1)
 
     holds(function)
+
+
+def test_deep_lists_in_a_file(tmp_path):
+    value = 7
+    for _ in range(40):
+        value = [value]
+    oam.save(oam.from_objects([{"x": value}]), tmp_path / "deep.npz")
+    data = oam.open(tmp_path / "deep.npz")
+    assert oam.to_python(data) == [{"x": value}]
+    assert list(oam.collect(lambda e: len(e.x[0][0][0]), data)) == [1]

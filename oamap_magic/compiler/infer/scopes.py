@@ -121,10 +121,12 @@ class Scopes(Flow):
         return self.invoke(lift(self, function), list(arguments), keywords)
 
     def locate(self, node: Any) -> None:
-        """Errors from here on are about this piece of the user's code."""
-        if self.frame.shown:
+        """Errors from here on are about this piece of the user's code. Those in an installed package stay at its call."""
+        filename = self.frame.function.__code__.co_filename
+        if self.frame.shown and (
+            "site-packages" not in filename or self.position is None or filename == self.position.filename
+        ):
             end = node.end_col_offset if node.end_lineno == node.lineno else None
-            filename = self.frame.function.__code__.co_filename
             self.position = Position(filename, node.lineno, node.col_offset, end, self.frame.name)
 
     @contextmanager
