@@ -58,6 +58,14 @@ def style(axes: Axes, points: float) -> None:
     axes.set_title("", y=1)
 
 
+def plain_kind(panel: Panel) -> str | None:
+    """A name shared by panels that set an Axes up alike and add only lines and patches; None for the others."""
+    axis, *others = panel.histogram.axes
+    if others or categories(axis) is not None or getattr(axis, "transform", None) is not None:
+        return None
+    return "integer" if isinstance(axis, bh.axis.Integer) else "continuous"
+
+
 def side_room(panel: Panel, points: float) -> tuple[float, float]:
     """The inches that labels take to the left and to the right."""
     is_map = panel.histogram.ndim == 2 and _overlaid(panel) is None

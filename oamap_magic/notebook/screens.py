@@ -15,7 +15,7 @@ from ..engine import report
 from ..engine.job import Job, Progress
 from ..engine.result import Result
 from .panels import Panel, panels_of
-from .plots import picture
+from .plots import render
 from .terminal import as_text
 
 MOST_IN_GRID = 12
@@ -88,7 +88,7 @@ class Outputs:
 
     def _draw(self, result: Result, look: Look) -> int:
         panels = look.panels(result)
-        png, size = picture(panels, log=look.log, partial=not result.complete, shaded=look.shaded)._repr_png_()
+        png, size = render(panels, log=look.log, partial=not result.complete, shaded=look.shaded)
         data = {"image/png": base64.b64encode(png).decode(), "text/plain": as_text(panels, look.log)}
         self._publish("picture", data, {"image/png": size})
         return len(panels)

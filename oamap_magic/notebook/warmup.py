@@ -9,7 +9,7 @@ import threading
 import boost_histogram as bh
 
 from .panels import Panel
-from .plots import picture
+from .plots import render
 
 _PATIENCE = 30.0
 
@@ -35,7 +35,7 @@ def start() -> threading.Thread:
 def _warm(enough: threading.Event) -> None:
     # Whatever fails here fails again in the first cell, where the user can be told.
     with contextlib.suppress(Exception):
-        picture([Panel("warm-up", bh.Histogram(bh.axis.Regular(1, 0, 1)))])._repr_png_()
+        render([Panel("warm-up", bh.Histogram(bh.axis.Regular(1, 0, 1)))])
         from ..compiler.program import warm_up
 
         warm_up(lambda: not enough.is_set())

@@ -11,7 +11,7 @@ from PIL import Image
 
 import oamap_magic as oam
 from oamap_magic.notebook.panels import Panel
-from oamap_magic.notebook.plots import picture
+from oamap_magic.notebook.plots import picture, render
 from oamap_magic.notebook.terminal import as_text
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -110,3 +110,15 @@ def test_every_kind_draws_without_a_warning(kind, log):
     lines = as_text([panel], log).splitlines()
     assert (lines[0], lines[-1]) == (kind, "a caption")
     assert len(lines) < 50
+
+
+def test_a_reused_figure_gives_the_pixels_that_savefig_gives_for_a_new_one():
+    def pixels(png):
+        return np.asarray(Image.open(io.BytesIO(png)))
+
+    wide = Panel("wide", filled(bh.axis.Regular(50, -1e9, 1e9), storage=bh.storage.Weight, weight=1e6), "before")
+    for kind, log in (("negative", False), ("open ends", True), ("profile", False), ("integers", False)):
+        render([wide], log=log, partial=True, shaded=(0, 1e8))
+        panels, saved = [Panel(kind, KINDS[kind], "after")], io.BytesIO()
+        picture(panels, log=log).savefig(saved)
+        assert np.array_equal(pixels(render(panels, log=log)[0]), pixels(saved.getvalue()))
