@@ -118,7 +118,7 @@ class Host:
             self._fused.append(header)
             return header
         data = self.scratch.array(np.int64, ROWS_IN_A_BATCH * width)
-        header[words.DATA], header[words.CAPACITY] = location(data), len(data)
+        _point_at(header, data)
         header[words.CALLBACK], header[words.ARGUMENT] = self.state[words.HOST], len(self._streams)
         self._streams.append((buffer, data, output))
         return header
@@ -141,7 +141,7 @@ class Host:
     def _take(self, number: int) -> NDArray[np.int64]:
         buffer, data, _ = self._streams[number]
         header = self.arrays[buffer]
-        count, header[words.COUNT] = int(header[words.COUNT]), 0
+        count, header[words.CURSOR] = int(header[words.CURSOR] - header[words.DATA]) // 8, header[words.DATA]
         header[words.FLUSHED] += count
         return data[:count]
 
@@ -207,6 +207,11 @@ class Host:
         self.failed_at = None
 
 
+def _point_at(header: NDArray[np.int64], data: NDArray[np.int64]) -> None:
+    header[words.DATA] = header[words.CURSOR] = location(data)
+    header[words.END] = header[words.DATA] + data.nbytes
+
+
 def cell_filler() -> tuple[Any, float]:
     """The compiled code that fills a regular axis, and the seconds that compiling it took."""
     from .backend.build import build_runtime
@@ -220,7 +225,8 @@ def _fuse(header: NDArray[np.int64], data: NDArray[np.int64], bins: RegularBins,
     # The kernel writes there unchecked.
     if cells.shape != shape or cells.dtype != dtype or not cells.flags.c_contiguous or bins.bins > 2**30:
         raise ValueError(f"the cells of a fused histogram must be {np.dtype(dtype)} of shape {shape}")
-    header[words.DATA], header[words.CAPACITY], header[words.CELLS] = location(data), WORDS_TO_BIN, location(cells)
+    _point_at(header, data[:WORDS_TO_BIN])
+    header[words.CELLS] = location(cells)
     header[words.CALLBACK], header[words.ARGUMENT] = cell_filler()[0].address, location(header)
     header[words.INTEGERS], header[words.WEIGHTED] = row.kinds != ("float",), row.weighted
     header.view(np.float64)[[words.BINS, words.LOW, words.WIDTH]] = bins.bins, bins.low, bins.high - bins.low

@@ -3,9 +3,9 @@
 # The state of a run.
 STOP_ADDRESS, HOST, CURRENT_ITEM, RESULT, FAILED, STATE_SIZE = range(6)
 
-# A stream of words out of the kernel. When COUNT reaches CAPACITY, CALLBACK is called with ARGUMENT to empty it.
+# A stream of words out of the kernel. When the address CURSOR reaches END, CALLBACK is called with ARGUMENT to empty it.
 # That is the interpreter, or for a regular axis compiled code, which the words from CELLS on are for.
-DATA, COUNT, CAPACITY, FLUSHED, CALLBACK, ARGUMENT, CELLS, BINS, LOW, WIDTH, INTEGERS, WEIGHTED, STREAM_SIZE = range(13)
+DATA, CURSOR, END, FLUSHED, CALLBACK, ARGUMENT, CELLS, BINS, LOW, WIDTH, INTEGERS, WEIGHTED, STREAM_SIZE = range(13)
 
 # The heap of local lists, and the header of one list.
 TOP, LIMIT, HEAP_ITEM, FIRST_FREE = range(4)

@@ -239,14 +239,12 @@ def pairwise(values: Any, /) -> Iterator[Any]:
         previous = value
 
 
-def first_few(values: Any, count: int, /) -> Iterator[Any]:
-    if count < 0:
-        raise ValueError("the stop of islice() must not be negative")
+def first_few(values: Any, count: int, skipped: int = 0) -> Iterator[Any]:
     if count > 0:
-        for value in values:
-            yield value
-            count -= 1
-            if count == 0:
+        for index, value in enumerate(values):
+            if index >= skipped:
+                yield value
+            if index == count - 1:
                 return
 
 
@@ -417,60 +415,7 @@ def bisect(values: Any, wanted: Any, right: bool) -> int:
     return low
 
 
-def search_sorted(values: Any, wanted: Any, right: bool) -> int:
-    """As `bisect`, in NumPy's order, where NaN comes last."""
-    low, high = 0, len(values)
-    while low < high:
-        middle = (low + high) >> 1
-        value = item(values, middle)
-        a, b = (wanted, value) if right else (value, wanted)
-        if (bool(a < b) | (bool(b != b) & bool(a == a))) != right:
-            low = middle + 1
-        else:
-            high = middle
-    return low
-
-
 def position_in(keys: Any, wanted: Any) -> int:
     """Where a key is among sorted ones, or -1."""
     index = bisect(keys, wanted, False)
     return index if index < len(keys) and item(keys, index) == wanted else -1
-
-
-def gcd(a: int, b: int, /) -> int:
-    while b:
-        a, b = b, a % b
-    return abs(a)
-
-
-def comb(n: int, k: int, /) -> int:
-    if n < 0 or k < 0:
-        raise ValueError("n and k must not be negative")
-    result = int(k <= n)
-    for step in range(1, min(k, n - k) + 1):
-        shared = gcd(result, step)
-        result = result // shared * ((n - step + 1) // (step // shared))
-    return result
-
-
-def factorial(n: int, /) -> int:
-    if n < 0:
-        raise ValueError("factorial() is not defined for negative values")
-    return int(multiplied(range(2, n + 1)))
-
-
-def is_close(a: float, b: float, *, rel_tol: float = 1e-09, abs_tol: float = 0.0) -> bool:
-    if rel_tol < 0 or abs_tol < 0:
-        raise ValueError("tolerances must be non-negative")
-    a, b = float(a), float(b)
-    gap = abs(b - a)
-    near = gap <= abs(rel_tol * b) or gap <= abs(rel_tol * a) or gap <= abs_tol
-    return a == b or (isfinite(a) and isfinite(b) and near)
-
-
-def round_int(value: int, digits: int) -> int:
-    if digits >= 0:
-        return value
-    unit: int = 10 ** abs(digits)
-    quotient, rest = value // unit, value % unit
-    return unit * (quotient + (rest > unit - rest or (rest == unit - rest and quotient % 2 == 1)))

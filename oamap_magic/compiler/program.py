@@ -236,6 +236,8 @@ _COMMON = (
     "push_float",
     "push_float_if",
     "push_int",
+    "cursor_of",
+    "save_cursor",
     "stop_if_asked",
     "in_range",
     "no_math_error",

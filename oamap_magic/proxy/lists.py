@@ -1,7 +1,9 @@
 """Lists: all that a list proxy does, on top of the few operations that each kind of list provides."""
 
+import dis
 import importlib
 import operator
+import sys
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
@@ -15,6 +17,8 @@ from ..plur.types import List, Type, Union
 from .bulk import numbers_of, type_at
 from .levels import Block, Stretch
 from .records import MissingField, Proxy, no_field
+
+_IN_PLACE_ADD = [bytes([step.opcode, step.arg or 0]) for step in dis.get_instructions("a += b") if step.argrepr == "+="]
 
 
 class ListProxy(Proxy, Sequence[Any]):
@@ -134,7 +138,10 @@ class ListProxy(Proxy, Sequence[Any]):
         return [*self, *other] if isinstance(other, list) else NotImplemented
 
     def __radd__(self, other: object) -> Any:
-        return [*other, *self] if isinstance(other, list) else NotImplemented
+        # Python asks here first for `a_list += proxy` too, and a new list would leave aliases of the old one behind.
+        caller = sys._getframe(1)
+        in_place = caller.f_code.co_code[caller.f_lasti : caller.f_lasti + 2] in _IN_PLACE_ADD
+        return [*other, *self] if isinstance(other, list) and not in_place else NotImplemented
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, ListProxy | list):

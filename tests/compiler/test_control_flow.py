@@ -269,6 +269,29 @@ def dicts(e):
     yield {"pick": {0: 1.5, 3: 2.5, 7: 3.5}[e.n]}
 
 
+@case
+def counting_in_a_dict(e):
+    counts = {1: 0, -1: 0}
+    for muon in e.Muon:
+        counts[muon.charge] += 1
+    pt, index = [e.x, counts[1]]
+    return counts[-1], range(9)[index], pt, e.n in {e.m, 3}
+
+
+@case
+def keys_keep_the_order_of_their_own_path(e):
+    out = {"a": 1, "c": 2} if e.flag else {"b": 3, "c": 4}
+    out["a"] = 5
+    out["b"] = 6
+    return list(out.values())
+
+
+@case
+def methods_of_a_union(e):
+    table = {"a": 1, "b": 2} if e.flag else {"b": 3, "a": 4}
+    return list(table.values()), Pair(e.n, e.x)._replace(first=e.m)._asdict()
+
+
 case(lambda e: e.n + 1)
 case(lambda e: (muon.pt for muon in e.Muon))
 case((lambda e: e.x, lambda e: e.y)[1])

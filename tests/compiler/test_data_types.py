@@ -39,6 +39,16 @@ def a_member_without_the_field_raises_when_it_is_met(e):
     return [item.q for item in e.mixed]
 
 
+@case
+def a_test_repeated_with_more_known_implies_no_more(e):
+    best = max(e.Muon + e.Jet, key=lambda p: p.pt, default=None)
+    empty = best is None
+    if not hasattr(best, "hits") and best is None:
+        yield -1.0
+    if not empty:
+        yield best.pt
+
+
 case(lambda e: e.maybe + 1)
 case(lambda e: (e.maybe == 0, e.maybe is not None and e.maybe > 0, e.maybe in (None, 2.5), bool(e.maybe)))
 case(lambda e: [(item == 1, type(item) is int, getattr(item, "q", -1)) for item in e.mixed])

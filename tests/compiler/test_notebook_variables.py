@@ -60,6 +60,13 @@ case(lambda e: (SETTINGS.scale * e.x + SETTINGS.inner.offset, [m.charge == Charg
 case(lambda e: (SELECTOR.count(e.Muon), SELECTOR.doubled, [m.pt for m in filter(SELECTOR, e.Jet)]))
 
 
+@case
+def a_slice_is_a_copy(e):
+    copy = EDGES[:]
+    copy[0] = e.x
+    return copy, EDGES[0] * 1.0
+
+
 @case.each
 def test_notebook_objects(function):
     holds(function)

@@ -92,7 +92,9 @@ def test_math(name):
     follows_python(lambda x: function(x), [*FLOATS, 710.0, -800.0, 1e10], ulps=2)
 
 
-@pytest.mark.parametrize("function", [math.atan2, math.hypot, math.copysign, math.fmod, math.pow, math.isclose])
+@pytest.mark.parametrize(
+    "function", [math.atan2, math.hypot, math.copysign, math.fmod, math.pow, math.isclose, math.remainder]
+)
 def test_math_of_two(function):
     follows_python(lambda pair: function(*pair), list(product(FLOATS, FLOATS)), ulps=2)
 
@@ -127,6 +129,11 @@ case(
 case(lambda e: (e.n < 10**30, e.x / 10**20, e.n + -9223372036854775800, 2**70 // 2**68, e.x < 2**64))
 case(lambda e: (e.flag & (e.n > 0), e.flag | 2, e.flag ^ True, -e.flag, e.flag * 2.5, e.flag is True))
 case(lambda e: (2**e.m, math.log(8, 2) > 2.9, float("inf") > e.x, int("12") + e.n))
+
+
+case(lambda e: (np.digitize(e.x, [-2.5, 0, 1.5]), np.digitize(e.x, EDGES[:4], right=True), np.logical_or(e.n, e.flag)))
+case(lambda e: [np.interp(x, EDGES[:4], [0.1, 3.0, 4.0, -7.0]) for x in (e.x, e.y, e.n / 7, math.nan)])
+case(lambda e: (np.argmax([m.pt for m in e.Muon]), np.argmin(e.Jet[-1].hits), np.argmax(EDGES)))
 
 
 @case.each

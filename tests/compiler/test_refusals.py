@@ -5,7 +5,7 @@ import math
 import random
 import sys
 import traceback
-from collections import defaultdict
+from collections import defaultdict, namedtuple
 
 import numpy as np
 import pytest
@@ -35,7 +35,7 @@ refused("pass key=", lambda e: max(e.Muon).pt)
 refused("pass key=", lambda e: sorted(e.Muon)[0].pt)
 refused("factorial is recursive", lambda e: factorial(e.n))
 refused("oam.python(gauss)", lambda e: random.gauss(0, 1))
-refused("oam.python(mean)", lambda e: np.mean(e.Muon.pt))
+refused("oam.python(np.mean)", lambda e: np.mean(e.Muon.pt))
 refused("single numbers", lambda e: np.sqrt(e.Muon.pt))
 refused("whole arrays", lambda e: (ARRAY * 2)[0])
 refused("Index arrays and masks", lambda e: e.Muon[[0]])
@@ -96,6 +96,26 @@ def changes_an_aliased_dict(e):
     second = first
     second["a"] = 2
     return first
+
+
+@refused("holds under this one name")
+def changes_a_dict_that_a_closure_returned(e):
+    table = {"a": 1}
+
+    def get():
+        return table
+
+    same = get()
+    table["a"] = e.n
+    return same["a"]
+
+
+class Ordered(namedtuple("Ordered", "a b")):
+    def __lt__(self, other):
+        return self.b < other.b
+
+
+refused("cannot make Ordered", lambda e: Ordered(e.x, 1) < Ordered(e.y, 0))
 
 
 @refused("'early' is used before it is given a value")

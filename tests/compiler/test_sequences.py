@@ -77,6 +77,14 @@ def aliased_lists(e):
 
 
 @case
+def adding_the_data_to_a_list_in_place(e):
+    particles = list(e.Muon)
+    alias = particles
+    particles += e.Jet
+    return len(alias), len(particles + e.Jet), [p.pt for p in itertools.islice(alias, 1, 3)]
+
+
+@case
 def list_methods(e):
     values = [muon.pt for muon in e.Muon]
     values.extend(values)

@@ -99,6 +99,9 @@ def _attribute(t: Flow, value: Value, name: str) -> Value:
             return field(t, value, name)
     if isinstance(shape, Bundle) and shape.cls is not dict and name in (shape.keys or ()):
         return value.entries[name]
+    if isinstance(shape, Bundle) and issubclass(shape.cls, tuple) and shape.keys and name in ("_replace", "_asdict"):
+        rebuild = shape.cls if name == "_replace" else dict
+        return Value(Function(lambda arguments, keywords: t.call(rebuild, *arguments, **(value.entries | keywords))))
     found = _of_sequence(t, value, name) if is_sequence(shape) else None
     if found is not None:
         return found

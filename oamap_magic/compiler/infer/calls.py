@@ -17,7 +17,7 @@ from ..library import rule_for
 from . import foreign, inlining
 from .notebook import evaluate, lift
 from .scopes import Scopes
-from .values import NOTHING, Bundle, Function, Static, Value, bundle
+from .values import NOTHING, Bundle, Function, Static, Value, bundle, is_plain_tuple
 
 
 def invoke(t: Scopes, callee: Value, arguments: list[Value], keywords: dict[str, Value]) -> Value:
@@ -59,7 +59,17 @@ def _call_object(
     if not callable(function):
         t.mismatch(f"{shape.name} is {callee.describe()}, which cannot be called.")
     name = getattr(function, "__name__", shape.name)
-    t.refuse(f"{name} cannot be compiled. Wrap it as oam.python({name}) before the function, or run with --python.")
+    if isinstance(function, type):
+        fix = (
+            "Use a list."
+            if function in (set, frozenset)
+            else "Use a tuple, or a named tuple or dataclass of fields alone."
+        )
+        t.refuse(f"Compiled code cannot make {name} objects. {fix}")
+    module = str(getattr(function, "__module__", "")).partition(".")[0]
+    name = {"numpy": "np.", "math": "math."}.get(module, "") + name
+    fix = f"Write it as a loop; or, if it returns a number, wrap it as oam.python({name}) before the function."
+    t.refuse(f"{name} cannot be compiled. {fix}")
 
 
 def _is_inlined(function: object) -> bool:
@@ -93,8 +103,12 @@ def _unwrap(t: Scopes, callee: Value, shape: Static) -> Value | None:
 def _field_names(cls: Any) -> tuple[str, ...] | None:
     """The fields of a class whose instances are nothing but their fields."""
     if issubclass(cls, tuple) and hasattr(cls, "_fields"):
-        return tuple(cls._fields) if cls.__new__.__module__.startswith("namedtuple_") else None
-    if not dataclasses.is_dataclass(cls) or hasattr(cls, "__post_init__"):
+        return tuple(cls._fields) if cls.__new__.__module__.startswith("namedtuple_") and is_plain_tuple(cls) else None
+    if (
+        not dataclasses.is_dataclass(cls)
+        or hasattr(cls, "__post_init__")
+        or cls.__getattribute__ is not object.__getattribute__
+    ):
         return None
     fields = dataclasses.fields(cls)
     generated = getattr(cls.__init__, "__code__", None) and cls.__init__.__code__.co_filename == "<string>"  # type: ignore[misc]

@@ -122,6 +122,8 @@ def _compare(t: Flow, name: str, a: Value, b: Value) -> Value:
         equal = _equal(t, a, b)
         return number(equal if name == "==" else t.op("not", equal))
     if _family(x) is not _family(y) or _family(x) not in (list, tuple):
+        if any(isinstance(shape, Bundle) and not is_sequence(shape) and shape.cls is not dict for shape in (x, y)):
+            t.refuse(f"{name!r} is not compiled for {a.describe()} and {b.describe()}. Compare a field, or pass key=.")
         records = isinstance(x, Item) or isinstance(y, Item)
         fix = " Records have no order: compare a field, or pass key=, as in key=lambda x: x.pt." if records else ""
         t.mismatch(f"{name!r} does not work between {a.describe()} and {b.describe()}.{fix}")

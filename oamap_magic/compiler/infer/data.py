@@ -74,7 +74,7 @@ def read_row(t: Flow, table: Table, index: Atom) -> Value:
     if table.shape:
         width = Const(table.shape[0])
         inner = Table(table.buffer, table.element, table.shape[1:], table.unsigned, table.row_class)
-        return Value(Span(inner, table.row_class), (t.bounded(t.op("*", index, width)), width, ONE))
+        return Value(Span(inner, table.row_class), (t.op("*", index, width), width, ONE))
     atom = t.op("load", table.buffer, index)
     if table.unsigned:
         t.check(t.op(">=", atom, ZERO), OverflowError, f"{table.buffer.name} does not fit a signed 64-bit integer")

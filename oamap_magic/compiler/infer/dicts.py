@@ -4,12 +4,12 @@ import ast
 from functools import partial
 from typing import Any
 
-from ...errors import did_you_mean
+from ...errors import CompileError, did_you_mean
 from ..tree import TRUE, ZERO
 from . import comparison, sequences, strings
 from .flow import Flow, Thunk
 from .iteration import complete
-from .notebook import derived, is_constant, lift, lower, required
+from .notebook import derived, is_constant, lift, lower
 from .values import NONE, UNBOUND, DictView, Value, bundle, dictionary
 
 
@@ -53,13 +53,30 @@ def method(t: Flow, whole: Value, name: str, arguments: list[Value], keywords: d
     )
 
 
+def _with_key(t: Flow, entries: dict[Any, Value], key: Any, value: Value) -> Value:
+    """A key keeps its place, but where it was absent it comes last."""
+    absent = t.is_a(entries.get(key, NONE), UNBOUND)
+    others = {own: item for own, item in entries.items() if own != key}
+    return t.branch(absent, lambda: dictionary(others | {key: value}), lambda: dictionary(entries | {key: value}))
+
+
 def with_entry(t: Flow, whole: Value, key: Value, value: Value) -> Value:
     key = t.narrowed(key)
     if strings.is_few(key):
-        return t.each_string(key, lambda string: dictionary(whole.entries | {string: value}))
+        return t.each_string(key, lambda string: _with_key(t, whole.entries, string, value))
     if is_constant(t, key):
-        return dictionary(whole.entries | {required(t, key, "The key"): value})
-    t.refuse("The key that is assigned to must be a constant. Use a list, with the number as the index.")
+        return _with_key(t, whole.entries, lower(t, key), value)
+
+    def new_key() -> Value:
+        t.fail(CompileError, "A key that varies can be assigned only if the dict has it already.")
+
+    entries = complete(t, whole).entries
+    cases: list[tuple[Any, Thunk]] = [
+        (partial(comparison.is_key, t, own, key), partial(dictionary, entries | {own: value})) for own in entries
+    ]
+    if not cases:
+        t.refuse("A dict cannot gain keys that vary. Give it its keys at once, or use a list.")
+    return t.cases([*cases, (lambda: TRUE, new_key)], exact=False)
 
 
 def is_unshared(function: ast.AST, name: str, may_yield: bool) -> bool:
@@ -76,28 +93,40 @@ def is_unshared(function: ast.AST, name: str, may_yield: bool) -> bool:
         match parents[use]:
             case ast.Assign(targets=[target], value=ast.Dict() | ast.DictComp()):
                 return target is use
-            case ast.Subscript(value=value) | ast.Attribute(value=value, attr="get"):
+            case ast.Subscript(value=value):
                 return value is use
+            case ast.Attribute(attr="get") as method:
+                return getattr(parents[method], "func", None) is method
             case ast.Attribute(attr="keys" | "values" | "items") as method:
                 return harmless(parents[method]) and not assigned_in(parents[parents[method]])  # type: ignore[arg-type]
             case ast.For(target=target) as loop:
                 return all(
                     ast.dump(own.slice) == ast.dump(target).replace("Store", "Load") for own in assigned_in(loop)
                 )
-            case ast.Call(
-                func=ast.Name(id="len" | "sum" | "min" | "max" | "sorted" | "list" | "any" | "all" | "print")
+            case (
+                ast.Call(
+                    func=ast.Name(id="len" | "sum" | "min" | "max" | "sorted" | "list" | "any" | "all" | "print")
+                ) as call
             ):
-                return True
-            case ast.Yield():
-                return may_yield
+                return len(call.args) == 1 or ast.unparse(call.func) == "print"
+            case ast.Yield() as expression:
+                return may_yield and _function_of(expression, parents) is function
             case ast.Dict(keys=keys, values=values):
                 return keys[values.index(use)] is None if use in values else False
             case ast.comprehension() as clause:
                 return not isinstance(parents[clause], ast.GeneratorExp)
-            case ast.Return() | ast.Compare() | ast.If() | ast.UnaryOp():
+            case ast.Return() as statement:
+                return _function_of(statement, parents) is function
+            case ast.Compare() | ast.If() | ast.UnaryOp():
                 return True
         return False
 
     names = [node for node in ast.walk(function) if isinstance(node, ast.Name) and node.id == name]
     is_argument = any(isinstance(node, ast.arg) and node.arg == name for node in ast.walk(function))
     return not is_argument and any(isinstance(node.ctx, ast.Store) for node in names) and all(map(harmless, names))
+
+
+def _function_of(node: ast.AST, parents: dict[ast.AST, ast.AST]) -> ast.AST:
+    while not isinstance(node, ast.FunctionDef | ast.Lambda):
+        node = parents[node]
+    return node

@@ -12,10 +12,10 @@ from ..operations import ARITHMETIC, COMPARISONS
 from ..tree import Atom
 from . import attributes, comparison, heap, inlining, operators, sequences, strings
 from .iteration import Consumer, complete, generator, iterable, iterate, unrolled
-from .notebook import is_constant, lift, required
+from .notebook import is_constant, lift, lower, required
 from .scopes import Frame, Scopes
 from .targets import assign
-from .values import NONE, Bundle, Formatted, Value, bundle, constant, dictionary, is_string, number
+from .values import NONE, Bundle, Formatted, Number, OneOf, Value, bundle, constant, dictionary, is_string, number
 
 _ARITHMETIC = {type(syntax): name for name, (syntax, _) in ARITHMETIC.items()}
 _COMPARISONS = {type(syntax): name for name, (syntax, _) in COMPARISONS.items()}
@@ -123,7 +123,7 @@ def _compare(node: ast.Compare, t: Scopes) -> Value:
     def link(left: Value, at: int) -> Value:
         operator, last = node.ops[at], at == len(node.ops) - 1
         searching = isinstance(operator, ast.In | ast.NotIn)
-        right = (consumed if searching and last else type(t).evaluate)(t, node.comparators[at])
+        right = (_searched if searching and last else type(t).evaluate)(t, node.comparators[at])
         if type(operator) in _COMPARISONS:
             result = comparison.compare(t, _COMPARISONS[type(operator)], left, right)
         else:
@@ -151,9 +151,19 @@ def _tuple(node: ast.Tuple, t: Scopes) -> Value:
 
 @translate.register
 def _set(node: ast.Set, t: Scopes) -> Value:
-    return bundle(
-        [lift(t, key) for key in {required(t, item, "An item of a set") for item in _items(t, node.elts)}], set
-    )
+    items = _items(t, node.elts)
+    if is_constant(t, *items):
+        return bundle([lift(t, key) for key in {lower(t, item) for item in items}], set)
+    t.refuse("A set of values that vary is compiled only right after 'in'. Use a list.")
+
+
+def _searched(t: Scopes, node: ast.expr) -> Value:
+    if not isinstance(node, ast.Set):
+        return consumed(t, node)
+    items = _items(t, node.elts)
+    if not all(isinstance(item.shape, Number) or is_string(item.shape) for item in items):
+        return t.evaluate(node) if is_constant(t, *items) else t.refuse("This set is not compiled. Use a tuple.")
+    return bundle(items, set)
 
 
 @translate.register
@@ -264,7 +274,11 @@ def _lambda(node: ast.Lambda, t: Scopes) -> Value:
 
 @translate.register
 def _call(node: ast.Call, t: Scopes) -> Value:
-    callee, arguments = t.evaluate(node.func), _items(t, node.args)
+    method = node.func.attr if isinstance(node.func, ast.Attribute) else None
+    callee = t.evaluate(node.func.value if isinstance(node.func, ast.Attribute) else node.func)
+    if method is not None and not isinstance(t.narrowed(callee).shape, OneOf):
+        callee, method = _located_attribute(t, node.func, callee, method), None
+    arguments = _items(t, node.args)
     keywords: dict[str, Value] = {}
     for keyword in node.keywords:
         value = t.evaluate(keyword.value)
@@ -272,7 +286,18 @@ def _call(node: ast.Call, t: Scopes) -> Value:
         if more.keys() & keywords.keys() or not all(isinstance(word, str) for word in more):
             t.mismatch("Each keyword must be a string, and be given once.")
         keywords |= more
-    return t.invoke(callee, arguments, keywords)
+    if method is None:
+        return t.invoke(callee, arguments, keywords)
+    # A bound method cannot be one of several, so each member of a union makes its own call.
+    return t.split(callee, lambda member: t.invoke(attributes.attribute(t, member, method), arguments, keywords))
+
+
+def _located_attribute(t: Scopes, node: ast.expr, value: Value, name: str) -> Value:
+    whole = t.position
+    t.locate(node)
+    found = attributes.attribute(t, value, name)
+    t.position = whole
+    return found
 
 
 @translate.register

@@ -66,6 +66,9 @@ class Facts:
         """One number a type, in whichever union, so that widening a union leaves its tag alone."""
         return self._tags.setdefault(member, len(self._tags))
 
+    def all_tags(self) -> frozenset[int]:
+        return frozenset(range(len(self._tags)))
+
     def cell(self, cell: int) -> int:
         while cell in self._merged:
             cell = self._merged[cell]
@@ -156,11 +159,15 @@ class Facts:
 
 
 def _joint_keys(a: Bundle, b: Bundle) -> tuple[Any, ...] | None:
-    """The keys of both dicts, or None if they hold the ones they share in different orders."""
+    """The keys of both dicts, in an order that agrees with both; None if there is none."""
     left, right = a.keys or (), b.keys or ()
     if [repr(key) for key in left if key in right] != [repr(key) for key in right if key in left]:
         return None
-    return (*left, *(key for key in right if key not in left))
+    joint = list(left)
+    for at, key in reversed(list(enumerate(right))):
+        if key not in left:
+            joint.insert(joint.index(right[at + 1]) if right[at + 1 :] else len(joint), key)
+    return tuple(joint)
 
 
 class Mismatch(CompileError):

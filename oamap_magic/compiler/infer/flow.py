@@ -309,10 +309,13 @@ class Flow(Emitter):
         yes, no = (frozenset(tag for tag in tags if tags[tag] is outcome) for outcome in (True, False))
         if not yes or not no:
             return TRUE if yes else FALSE
+        # The same test may be met again with less narrowed, so what it implies is put in terms of all tags.
         if len(yes) <= len(no):
             result = self.any_of(*(self.op("==", value.atom, Const(tag)) for tag in sorted(yes)))
+            no = self.facts.all_tags() - yes
         else:
             result = self.all_of(*(self.op("!=", value.atom, Const(tag)) for tag in sorted(no)))
+            yes = self.facts.all_tags() - no
         if isinstance(result, Var) and isinstance(value.atom, Var):
             self.implied[result] = {value.atom: yes}, {value.atom: no}
         return result

@@ -28,6 +28,7 @@ from .values import (
     Value,
     bundle,
     dtype_kind,
+    is_plain_tuple,
 )
 
 DEEPEST, WIDEST = 8, 1000
@@ -102,7 +103,7 @@ def _container(t: Flow, given: Any, name: str, key: Hashable, depth: int) -> Val
         return bundle([inner(n, item) for n, item in enumerate(given)], kind)
     if kind in (dict, OrderedDict, MappingProxyType) and len(given) <= WIDEST:
         return bundle([inner(step, item) for step, item in given.items()], dict, tuple(given))
-    if isinstance(given, tuple) and hasattr(kind, "_fields"):
+    if isinstance(given, tuple) and hasattr(kind, "_fields") and is_plain_tuple(kind):
         return bundle([inner(step, item) for step, item in zip(kind._fields, given, strict=True)], kind, kind._fields)
     if is_dataclass(kind) and is_ours(getattr(kind, "__add__", None)):
         names = tuple(field.name for field in fields(kind))

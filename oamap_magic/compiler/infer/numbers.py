@@ -43,7 +43,8 @@ def as_index(t: Flow, value: Value, user: str) -> Atom:
         if is_numeric(member.shape) and not member.slots:
             t.fail(OverflowError, OVERFLOW)
         if not isinstance(member.shape, Number) or member.shape.kind == "float" or member.shape.cls is np.bool_:
-            t.mismatch(f"{user} must be an integer, not {member.describe()}.")
+            hint = " An int becomes one where it meets a float in a variable or a list." * (member.shape == FLOAT)
+            t.mismatch(f"{user} must be an integer, not {member.describe()}.{hint}")
         return number(cast(t, member.atom, "int"))
 
     return t.split(value, one).atom

@@ -16,6 +16,7 @@ from .values import (
     NONE,
     UNBOUND,
     Bundle,
+    Choice,
     DictView,
     Local,
     Number,
@@ -140,7 +141,9 @@ def sliced(t: Flow, value: Value, start: Value, stop: Value, step: Value) -> Val
         return evaluate(t, lambda string, *ends: string[slice(*ends)], [value, start, stop, step], {})
     if not (is_sequence(shape) or is_string(shape)) or shape.cls is DictView:
         t.mismatch(f"{capital(value.describe())} cannot be sliced.")
-    if isinstance(shape, Bundle) and (shape.cls is not list or is_constant(t, start, stop, step)):
+    if isinstance(shape, Bundle) and (
+        shape.cls is not list or not all(isinstance(own, Number | Choice) for own in shape.items)
+    ):
         ends = [required(t, end, "The slice of a tuple") for end in (start, stop, step)]
         if ends[2] == 0:
             t.fail(ValueError, "slice step cannot be zero")
@@ -158,7 +161,7 @@ def sliced(t: Flow, value: Value, start: Value, stop: Value, step: Value) -> Val
         if step.atom != ONE:
             t.refuse("A string of the data can be sliced only with a step of 1.")
         return strings.substring(t, value, first.atom, count.atom)
-    if isinstance(shape, Span):
+    if isinstance(shape, Span) and shape.cls is not list:
         origin, _, stride = value.slots
         begin = checked(t, "+", origin, checked(t, "*", first.atom, stride))
         return Value(shape, (begin, count.atom, checked(t, "*", stride, step.atom)))

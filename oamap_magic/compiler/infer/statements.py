@@ -55,8 +55,10 @@ def _expression(node: ast.Expr, t: Scopes) -> None:
 @translate.register
 def _assign(node: ast.Assign | ast.AnnAssign, t: Scopes) -> None:
     if node.value is not None:
-        value = t.evaluate(node.value)
-        for target in node.targets if isinstance(node, ast.Assign) else [node.target]:
+        targets = node.targets if isinstance(node, ast.Assign) else [node.target]
+        unpacked = all(isinstance(target, ast.Tuple | ast.List) for target in targets)
+        value = consumed(t, node.value) if unpacked else t.evaluate(node.value)
+        for target in targets:
             assign(t, target, value)
 
 

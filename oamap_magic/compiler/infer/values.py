@@ -299,6 +299,27 @@ def dictionary(entries: "dict[Any, Value]") -> Value:
     return bundle(list(entries.values()), dict, tuple(entries))
 
 
+_OWN_PROTOCOLS = (
+    "len",
+    "getitem",
+    "iter",
+    "contains",
+    "bool",
+    "lt",
+    "le",
+    "gt",
+    "ge",
+    "ne",
+    "reversed",
+    "getattribute",
+)
+
+
+def is_plain_tuple(cls: type) -> bool:
+    """Whether a named tuple is looped over, indexed and compared as any tuple is."""
+    return all(getattr(cls, f"__{name}__", None) is getattr(tuple, f"__{name}__", None) for name in _OWN_PROTOCOLS)
+
+
 def members(shape: Shape) -> tuple[Shape, ...]:
     return shape.members if isinstance(shape, OneOf) else (shape,)
 

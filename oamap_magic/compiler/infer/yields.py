@@ -86,12 +86,15 @@ def _histograms(t: Flow, value: Value) -> None:
         return
     entries = value.entries
     weight = entries.pop("weight", None)
+    weight = None if weight == NONE else weight
     if not all(isinstance(key, str) for key in entries):
         t.refuse("The keys of a yielded dict name histograms, so they must be strings.")
     if weight is not None and not entries:
         t.refuse("This dict has a weight and nothing to weight. To histogram the weights, give them another key.")
     if weight is not None:
-        weight = t.split(weight, lambda own: constant(1.0) if own.shape == UNBOUND else _real(t, own, "A weight"))
+        weight = t.split(
+            weight, lambda own: constant(1.0) if own.shape in (UNBOUND, NOTHING) else _real(t, own, "A weight")
+        )
     for name, entry in entries.items():
         t.split(entry, partial(_point, t, name, weight))
 

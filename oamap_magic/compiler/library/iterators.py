@@ -33,7 +33,6 @@ replace(map, prelude.mapped)
 replace(filter, prelude.filtered)
 replace(itertools.chain, prelude.chained)
 replace(itertools.pairwise, prelude.pairwise)
-replace(itertools.islice, prelude.first_few)
 replace(iter, prelude.each)
 
 
@@ -46,6 +45,17 @@ def _range(t: Scopes, first: Value, second: Value | None = None, third: Value = 
     if step == ONE:
         t.range_stops[start, length] = stop
     return Value(Span(None, range), (start, length, step))
+
+
+@rule(itertools.islice)
+def _islice(t: Scopes, values: Value, first: Value, second: Value | None = None, /) -> Value:
+    start, stop = (NONE, first) if second is None else (first, second)
+    skipped = constant(0) if start == NONE else number(numbers.as_index(t, start, "The start of islice"))
+    count = constant(INT_MAX) if stop == NONE else number(numbers.as_index(t, stop, "The stop of islice"))
+    t.check(
+        t.op(">=", t.smaller(skipped.atom, count.atom), ZERO), ValueError, "the ends of islice() must not be negative"
+    )
+    return t.call(prelude.first_few, values, number(t.larger(skipped.atom, count.atom)), skipped)
 
 
 @rule(next)

@@ -11,11 +11,11 @@ from ...errors import CompileError
 from ...physics import quiet
 from .. import prelude
 from ..infer import numbers, operators
-from ..infer.notebook import required
 from ..infer.scopes import Scopes
-from ..infer.values import FLOAT, INT, NONE, Number, Span, Table, Value, constant, is_sequence, members, number
+from ..infer.values import FLOAT, INT, NONE, Number, Value, constant, number
 from ..operations import LIBRARY, VECTORISED
 from ..tree import Atom, Const
+from . import formulas
 from .table import replace, rule
 
 INFINITY = Const(math.inf)
@@ -27,14 +27,14 @@ Formula = Callable[..., Atom]
 _function: Any
 
 replace(math.prod, prelude.multiplied)
-replace(math.isclose, prelude.is_close)
+replace(math.isclose, formulas.is_close)
 
 
 def _integer_function(written: Callable[..., Any], t: Scopes, /, *values: Value) -> Value:
     return t.call(written, *(number(numbers.as_index(t, value, "The argument")) for value in values))
 
 
-for _function, _written in ((math.gcd, prelude.gcd), (math.comb, prelude.comb), (math.factorial, prelude.factorial)):
+for _function, _written in ((math.gcd, formulas.gcd), (math.comb, formulas.comb), (math.factorial, formulas.factorial)):
     rule(_function)(partial(_integer_function, _written))
 
 
@@ -123,6 +123,9 @@ _numpy(np.rad2deg, _FORMULAS["degrees"])
 _numpy(np.deg2rad, _FORMULAS["radians"])
 
 
+_math(math.remainder, lambda t, x, y: t.call(formulas.remainder, number(x), number(y)).atom, 2)
+
+
 @rule(math.log)
 def _log(t: Scopes, x: Value, base: Value | None = None, /) -> Value:
     logarithms = [number(_checked(t, "log", numbers.as_float(t, value, "log"))) for value in (x, base) if value]
@@ -179,7 +182,7 @@ def _round(t: Scopes, /, number: Value, ndigits: Value = NONE) -> Value:
         if member.shape.numpy:
             t.refuse("NumPy rounds to digits in a way of its own. Convert the number with float() first.")
         if member.shape != FLOAT:
-            return t.call(prelude.round_int, Value(INT, (numbers.cast(t, member.atom, "int"),)), Value(INT, (digits,)))
+            return t.call(formulas.round_int, Value(INT, (numbers.cast(t, member.atom, "int"),)), Value(INT, (digits,)))
         few = t.all_of(t.op(">=", digits, Const(-22)), t.op("<=", digits, Const(22)))
         t.check(few, CompileError, "round is compiled for up to 22 digits.")
         return Value(FLOAT, (t.op("round_digits", member.atom, digits),))
@@ -233,6 +236,13 @@ def _sign(t: Scopes, value: Value) -> Value:
     return Value(value.shape, (t.op("select", numbers.not_nan(t, value.atom), sign, value.atom),))
 
 
+def _logical(name: str, function: Any, t: Scopes, *values: Value) -> Value:
+    truths = (numbers.cast(t, value.atom, "bool") for value in _scalars(t, function, values))
+    return Value(Number(np.bool_), (t.op(name, *truths),))
+
+
+for _function, _name in ((np.logical_and, "&"), (np.logical_or, "|"), (np.logical_not, "not")):
+    _ufunc(_function, partial(_logical, _name, _function), _function.nin)
 _ufunc(np.clip, _clip, 3)
 _ufunc(np.sign, _sign, 1)
 
@@ -245,21 +255,3 @@ def _convert(cls: type, t: Scopes, value: Value) -> Value:
 
 for _function in (np.float64, np.float32, np.int64, np.int32, np.bool_):
     _ufunc(_function, partial(_convert, _function), 1)
-
-
-@rule(np.searchsorted)
-def _searchsorted(t: Scopes, /, a: Value, v: Value, side: Value | None = None) -> Value:
-    which = "left" if side is None else required(t, side, "side")
-    if which not in ("left", "right"):
-        t.mismatch("side must be 'left' or 'right'.")
-    rows = isinstance(a.shape, Span) and isinstance(a.shape.content, Table) and a.shape.content.shape
-    if rows or not all(map(is_sequence, members(a.shape))):
-        t.refuse(f"searchsorted needs a flat list or array, not {a.describe()}.")
-
-    def one(wanted: Value) -> Value:
-        # NumPy makes an array of the number first, so it is never narrowed to the type of the other.
-        (wanted,) = _scalars(t, np.searchsorted, (wanted,))
-        strong = wanted if wanted.shape.numpy else Value(Number(np.dtype(wanted.shape.cls).type), wanted.slots)  # type: ignore[attr-defined]
-        return Value(Number(np.int64), t.call(prelude.search_sorted, a, strong, constant(which == "right")).slots)
-
-    return t.split(v, one)

@@ -96,10 +96,11 @@ def _is_a_cut(branch: If) -> bool:
 
 
 def _only_if(condition: Atom, push: Any) -> list[Let]:
-    if not push.operation.endswith("_if"):
-        return [Let(None, f"{push.operation}_if", (condition, *push.operands))]
+    stream, *earlier, word = push.operands
+    if not earlier:
+        return [Let(None, f"{push.operation}_if", (stream, condition, word))]
     both = Var("bool")
-    return [Let(both, "&", (condition, push.operands[0])), Let(None, push.operation, (both, *push.operands[1:]))]
+    return [Let(both, "&", (condition, *earlier)), Let(None, push.operation, (stream, both, word))]
 
 
 def _select(target: Var, condition: Atom, a: Atom, b: Atom) -> Let:

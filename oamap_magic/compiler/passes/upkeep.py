@@ -1,6 +1,8 @@
-"""Adds what running needs and meaning does not: emptying the heap for each event, and looking at the stop flag."""
+"""Adds what running needs and meaning does not: emptying the heap, looking at the stop flag, and cursors."""
 
-from ..tree import LONGEST, Body, Buffer, Const, Kernel, Let, Loop, Operand, Var, bodies, reads, walk
+from typing import Any
+
+from ..tree import LONGEST, Body, Buffer, Const, Kernel, Let, Loop, Operand, Statement, Var, bodies, reads, walk
 
 SHORT = 10_000
 
@@ -18,6 +20,33 @@ def add_upkeep(kernel: Kernel) -> None:
     heap = next((o for o in operands if isinstance(o, Buffer) and o.role == "heap" and o.kind == "int"), None)
     if heap is not None and items is not None:
         items.body.insert(0, Let(None, "clear_heap", (heap, kernel.item)))
+    _add_cursors(kernel)
+
+
+def _add_cursors(kernel: Kernel) -> None:
+    """A stream's cursor stays in a variable, and so a register, unless other code needs to see it."""
+    shared = {operand for helper in kernel.helpers for statement in walk(helper.body) for operand in reads(statement)}
+    shared |= {s.operands[0] for s in walk(kernel.body) if isinstance(s, Let) and s.operation == "pushed"}
+    cursors: dict[Any, Var] = {}
+
+    def with_cursor(push: Any) -> Body:
+        stream, *rest = push.operands
+        cursor = cursors.setdefault(stream, Var("int", f"{stream.name}_at"))
+        moved = Let(cursor, push.operation, (stream, cursor, *rest))
+        if stream in shared or stream.key == ("arguments",):
+            shared.add(stream)
+            return [Let(cursor, "cursor_of", (stream,)), moved, Let(None, "save_cursor", (stream, cursor))]
+        return [moved]
+
+    for body in [*kernel.bodies, *(inner for own in kernel.bodies for s in walk(own) for inner in bodies(s))]:
+        body[:] = [new for s in body for new in (with_cursor(s) if _is_push(s) else [s])]
+    own = [(stream, cursor) for stream, cursor in cursors.items() if stream not in shared]
+    kernel.body[:0] = [Let(cursor, "cursor_of", (stream,)) for stream, cursor in own]
+    kernel.body += [Let(None, "save_cursor", pair) for pair in own]
+
+
+def _is_push(statement: Statement) -> bool:
+    return isinstance(statement, Let) and statement.operation.startswith("push_")
 
 
 def _loops_in(body: Body) -> list[Loop]:

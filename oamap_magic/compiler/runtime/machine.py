@@ -5,7 +5,7 @@ from typing import Any
 import numba
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils, compiler, typed_passes, untyped_passes
+from numba.core import compiler, typed_passes, untyped_passes
 from numba.core.compiler_machinery import PassManager
 from numba.extending import intrinsic
 
@@ -41,7 +41,8 @@ def call_address(typing: Any, location: Any, argument: Any) -> Any:
     """Call a function of one word in Numba's convention, and give its status."""
 
     def generate(_: Any, builder: Any, __: Any, given: Any) -> Any:
-        places = [cgutils.alloca_once(builder, _WORD), cgutils.alloca_once(builder, _WORD)]
+        with builder.goto_entry_block():
+            places = [builder.alloca(_WORD)] * 2
         kind = ir.FunctionType(ir.IntType(32), [place.type for place in places] + [_WORD])
         return builder.call(builder.inttoptr(given[0], kind.as_pointer()), [*places, given[1]])
 

@@ -9,10 +9,10 @@ from ..memory_map import (
     ARGUMENT,
     BINS,
     CALLBACK,
-    CAPACITY,
     CELLS,
-    COUNT,
+    CURSOR,
     DATA,
+    END,
     FAILED,
     FLUSHED,
     HOST,
@@ -43,43 +43,55 @@ def call_host(state: Pointer, number: int) -> bool:
     return bool(call_address(state[HOST], -1 - number) == 0)
 
 
-@runtime("bIiv")
-def push_int_if(wanted: bool, stream: Pointer, word: int) -> None:
-    """The word is written either way, and only counted if wanted, so that a cut costs no branch."""
-    count = stream[COUNT]
-    pointer(stream[DATA], int64)[count] = word
-    stream[COUNT] = count + wanted
-    if count + wanted == stream[CAPACITY]:
-        call_address(stream[CALLBACK], stream[ARGUMENT])
+@runtime("Iibii")
+def push_int_if(stream: Pointer, cursor: int, wanted: bool, word: int) -> Any:
+    """Gives the next cursor. The word is written either way, and only kept if wanted, so that a cut costs no branch."""
+    pointer(cursor, int64)[0] = word
+    cursor += 8 * wanted
+    if cursor != stream[END]:
+        return cursor
+    stream[CURSOR] = cursor
+    call_address(stream[CALLBACK], stream[ARGUMENT])
+    return stream[DATA]
 
 
-@runtime("bIfv")
-def push_float_if(wanted: bool, stream: Pointer, word: float) -> None:
-    push_int_if(wanted, stream, bits(word))
+@runtime("Iibfi")
+def push_float_if(stream: Pointer, cursor: int, wanted: bool, word: float) -> Any:
+    return push_int_if(stream, cursor, wanted, bits(word))
+
+
+@runtime("Iiii")
+def push_int(stream: Pointer, cursor: int, word: int) -> Any:
+    return push_int_if(stream, cursor, True, word)
+
+
+@runtime("Iifi")
+def push_float(stream: Pointer, cursor: int, word: float) -> Any:
+    return push_int_if(stream, cursor, True, bits(word))
+
+
+@runtime("Ii")
+def cursor_of(stream: Pointer) -> Any:
+    return stream[CURSOR]
 
 
 @runtime("Iiv")
-def push_int(stream: Pointer, word: int) -> None:
-    push_int_if(True, stream, word)
-
-
-@runtime("Ifv")
-def push_float(stream: Pointer, word: float) -> None:
-    push_int_if(True, stream, bits(word))
+def save_cursor(stream: Pointer, cursor: int) -> None:
+    stream[CURSOR] = cursor
 
 
 @runtime("Ii")
 def pushed(stream: Pointer) -> Any:
-    return stream[FLUSHED] + stream[COUNT]
+    return stream[FLUSHED] + (stream[CURSOR] - stream[DATA] >> 3)
 
 
 @runtime("ii", inline=False)
 def fill_cells(location: int) -> int:
     """Empty a stream into its regular axis. Finding a batch's bins vectorises, which finding one at a time cannot."""
     stream, numbers = pointer(location, int64), pointer(location, float64)
-    count, bins, low, width = stream[COUNT], numbers[BINS], numbers[LOW], numbers[WIDTH]
+    count, bins, low, width = stream[CURSOR] - stream[DATA] >> 3, numbers[BINS], numbers[LOW], numbers[WIDTH]
     words, values = pointer(stream[DATA], int64), pointer(stream[DATA], float64)
-    found = pointer(stream[DATA] + 8 * stream[CAPACITY], int32)
+    found = pointer(stream[END], int32)
     if stream[INTEGERS]:
         for at in range(0, count, 1 + stream[WEIGHTED]):
             values[at] = float64(words[at])
@@ -99,5 +111,5 @@ def fill_cells(location: int) -> int:
         cells = pointer(stream[CELLS], int64)
         for at in range(count):
             cells[found[at]] += 1
-    stream[COUNT] = 0
+    stream[CURSOR] = stream[DATA]
     return 0
