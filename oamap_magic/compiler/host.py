@@ -57,9 +57,9 @@ class Scratch:
     def array(self, dtype: Any, length: int) -> NDArray[Any]:
         size = length * np.dtype(dtype).itemsize
         if self._taken == len(self._arrays):
-            self._arrays.append(np.empty(0, np.uint8))
+            self._arrays.append(np.empty(8, np.uint8))
         if len(self._arrays[self._taken]) < size:
-            self._arrays[self._taken] = np.empty(size + size // 8, np.uint8)
+            self._arrays[self._taken] = np.empty(size + size // 8 + 8, np.uint8)
         self._taken += 1
         taken: NDArray[Any] = self._arrays[self._taken - 1][:size].view(dtype)
         return taken

@@ -203,6 +203,9 @@ def _output(histogram: Histogram, row: RowType) -> Output:
 
 
 def _for_kernel(column: NDArray[Any]) -> NDArray[Any]:
+    if not column.size:
+        # A turn of a loop that is switched off reads item 0.
+        column = np.zeros(1, column.dtype)[:0]
     if column.dtype.kind == "S":
         return column.view(np.uint8)
     if column.dtype.kind == "f" and column.itemsize not in (4, 8):

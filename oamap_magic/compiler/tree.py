@@ -132,6 +132,8 @@ class Loop:
     counter: Var | None = None
     start: Atom = ZERO
     stop: Atom = ZERO
+    bounded: bool = False
+    """It has no counter, but is known to be no longer than a list."""
 
 
 @dataclass(eq=False, slots=True)

@@ -90,6 +90,21 @@ def test_hoisting_raises_nothing_for_skipped_objects_and_hides_nothing():
     holds(function, objects, ulps=2)
 
 
+def test_short_loops_run_in_blocks_at_any_length():
+    def function(items):
+        best = None
+        for item in items:
+            if best is None or item.x > best.x:
+                best = item
+        return best and best.n, sum(item.x > 0 for item in items), sum((item.x for item in items), -0.0)
+
+    lists = [[{"x": math.sin(3 * n + at), "n": at} for at in range(n)] for n in (0, 1, 3, 4, 5, 0, 8, 9, 0)]
+    schema = oam.List(oam.Record({"x": float, "n": int}))
+    assert code(function, oam.from_objects(lists)).count("for turn") >= 2
+    holds(function, lists, schema)
+    holds(function, [[], []], schema)
+
+
 def chain_of_helpers(depth, path):
     lines = ["def f0(p, x):\n    return [x + 1.0 / p.pt, 2.0][0]\n"]
     lines += [f"def f{n}(p, x):\n    return f{n - 1}(p, x) - f{n - 1}(p, x / 2) / 3\n" for n in range(1, depth + 1)]

@@ -91,8 +91,8 @@ def is_unshared(function: ast.AST, name: str, may_yield: bool) -> bool:
 
     def harmless(use: ast.expr) -> bool:
         match parents[use]:
-            case ast.Assign(targets=[target], value=ast.Dict() | ast.DictComp()):
-                return target is use
+            case ast.Assign(targets=[target], value=value):
+                return target is use and _is_new_dict(value)
             case ast.Subscript(value=value):
                 return value is use
             case ast.Attribute(attr="get") as method:
@@ -124,6 +124,12 @@ def is_unshared(function: ast.AST, name: str, may_yield: bool) -> bool:
     names = [node for node in ast.walk(function) if isinstance(node, ast.Name) and node.id == name]
     is_argument = any(isinstance(node, ast.arg) and node.arg == name for node in ast.walk(function))
     return not is_argument and any(isinstance(node.ctx, ast.Store) for node in names) and all(map(harmless, names))
+
+
+def _is_new_dict(node: ast.expr) -> bool:
+    if isinstance(node, ast.IfExp):
+        return _is_new_dict(node.body) and _is_new_dict(node.orelse)
+    return isinstance(node, ast.Dict | ast.DictComp)
 
 
 def _function_of(node: ast.AST, parents: dict[ast.AST, ast.AST]) -> ast.AST:

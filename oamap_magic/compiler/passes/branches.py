@@ -4,28 +4,19 @@ from collections import Counter
 from typing import Any
 
 from ..operations import LIBRARY, OPERATIONS
-from ..tree import FALSE, TRUE, Atom, Body, Buffer, Copy, If, Let, Loop, Operand, Statement, Var, bodies, walk
+from ..tree import FALSE, TRUE, ZERO, Atom, Body, Buffer, Copy, If, Let, Loop, Operand, Statement, Var, bodies, walk
 
 MOST_OPERATIONS = 12
 # They may trap, read memory that is not there, or take longer than a wrong guess does.
-_UNSAFE = {
-    *LIBRARY,
-    "//",
-    "%",
-    "characters",
-    "character_offset",
-    "compare_text",
-    "find_text",
-    "int_power",
-    "power_fits",
-}
+_UNSAFE = {*LIBRARY, "//", "%", "<<", ">>", "int_power", "power_fits", "int_quotient", "round_digits"}
+_UNSAFE |= {"characters", "character_offset", "compare_text", "find_text"}
 # The indices that are known to be items at each level.
 Valid = frozenset[tuple[Any, Operand]]
 
 
 def remove_short_branches(body: Body) -> None:
     copies = Counter(target for s in walk(body) if isinstance(s, Copy) for target, _ in s.pairs)
-    _visit(body, frozenset(), copies)
+    _visit(body, held_items(body), copies)
 
 
 def _visit(body: Body, valid: Valid, copies: Counter[Var]) -> None:
@@ -34,7 +25,7 @@ def _visit(body: Body, valid: Valid, copies: Counter[Var]) -> None:
         if isinstance(statement, Let) and (key := _loaded(statement)) is not None:
             valid |= {key}
         for inner in bodies(statement):
-            _visit(inner, valid | _counted(statement), copies)
+            _visit(inner, valid | counted_items(statement), copies)
         rewritten += (isinstance(statement, If) and _selections(statement, valid, copies)) or [statement]
     body[:] = rewritten
 
@@ -50,7 +41,7 @@ def _loaded(let: Let) -> tuple[Any, Operand] | None:
     return (buffer.level, index) if buffer.role == "column" else None
 
 
-def _counted(statement: Statement) -> Valid:
+def counted_items(statement: Statement) -> Valid:
     """A counter that stops at the end of a list, and cannot be negative, is an item of its content."""
     if isinstance(statement, Loop) and statement.counter and statement.start.low >= 0:
         match getattr(statement.stop, "definition", None):
@@ -59,7 +50,27 @@ def _counted(statement: Statement) -> Valid:
     return frozenset()
 
 
-def _is_harmless(statement: Statement, valid: Valid) -> bool:
+def held_items(body: Body) -> Valid:
+    """Variables that hold nothing but such counters, or 0 while they stand for None. Item 0 can always be read."""
+    sources: dict[Operand, list[Operand]] = {}
+    counted: set[tuple[Any, Operand]] = set()
+    for statement in walk(body):
+        counted |= counted_items(statement)
+        for target, source in statement.pairs if isinstance(statement, Copy) else ():
+            sources.setdefault(target, []).append(source)
+        if isinstance(statement, Let) and statement.target and statement.operation == "select":
+            sources[statement.target] = list(statement.operands[1:])
+    held = {(level, variable) for level, _ in counted for variable in sources}
+    while others := {
+        (level, variable)
+        for level, variable in held
+        if not all(s == ZERO or (level, s) in held or (level, s) in counted for s in sources[variable])
+    }:
+        held -= others
+    return frozenset(held)
+
+
+def is_harmless(statement: Statement, valid: Valid) -> bool:
     if not isinstance(statement, Let):
         return isinstance(statement, Copy)
     operation, first = OPERATIONS[statement.operation], statement.operands[0]
@@ -72,7 +83,7 @@ def _is_harmless(statement: Statement, valid: Valid) -> bool:
 
 def _selections(branch: If, valid: Valid, copies: Counter[Var]) -> Body | None:
     arms = branch.then, branch.otherwise
-    if not all(_is_harmless(statement, valid) for arm in arms for statement in arm):
+    if not all(is_harmless(statement, valid) for arm in arms for statement in arm):
         return None
     pushes = [s for arm in arms for s in arm if isinstance(s, Let) and s.operation.startswith("push_")]
     if pushes and not _is_a_cut(branch):

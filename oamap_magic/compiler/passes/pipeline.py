@@ -1,6 +1,7 @@
 """The passes, in order."""
 
 from ..tree import Kernel
+from .blocks import run_short_loops_in_blocks
 from .bounds import remove_needless_checks
 from .branches import remove_short_branches
 from .flatten import flatten_loops
@@ -22,4 +23,5 @@ def run_passes(kernel: Kernel, optimise: bool) -> None:
             tidy(body)
             flatten_loops(body, kernel)
             tidy(body)
+        run_short_loops_in_blocks(kernel.body)
     add_upkeep(kernel)

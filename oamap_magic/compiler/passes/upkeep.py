@@ -11,10 +11,11 @@ def add_upkeep(kernel: Kernel) -> None:
     statements = [statement for body in kernel.bodies for statement in walk(body)]
     items = next((statement for statement in kernel.body if isinstance(statement, Loop)), None)
     for loop in (statement for statement in statements if isinstance(statement, Loop)):
-        inner = [statement for statement in walk(loop.body) if isinstance(statement, Loop)]
-        holds_leaf = any(not any(isinstance(deep, Loop) for deep in walk(own.body)) for own in _loops_in(loop.body))
+        inner = [statement for statement in walk(loop.body) if isinstance(statement, Loop) and not statement.bounded]
+        holds_leaf = any(own.bounded or not _loops_in(own.body) for own in _loops_in(loop.body))
         # Leaf loops over lists are the hot ones, and end soon; so does a chunk's worth of one of them.
-        if _calls_out(loop) or (len(inner) > 1 if loop is items else holds_leaf or not _ends_soon(loop)):
+        long = len(inner) > 1 if loop is items else holds_leaf or not _ends_soon(loop)
+        if _calls_out(loop) or (long and not loop.bounded):
             loop.body.insert(0, Let(None, "stop_if_asked", (kernel.state,)))
     operands = (operand for statement in statements for operand in reads(statement))
     heap = next((o for o in operands if isinstance(o, Buffer) and o.role == "heap" and o.kind == "int"), None)
