@@ -3,7 +3,7 @@
 # The state of a run.
 STOP_ADDRESS, HOST, CURRENT_ITEM, RESULT, FAILED, STATE_SIZE = range(6)
 
-# A stream of words out of the kernel. When the address CURSOR reaches END, CALLBACK is called with ARGUMENT to empty it.
+# A stream of words out of the kernel. When the address CURSOR reaches END, CALLBACK(ARGUMENT) empties it.
 # That is the interpreter, or for a regular axis compiled code, which the words from CELLS on are for.
 DATA, CURSOR, END, FLUSHED, CALLBACK, ARGUMENT, CELLS, BINS, LOW, WIDTH, INTEGERS, WEIGHTED, STREAM_SIZE = range(13)
 

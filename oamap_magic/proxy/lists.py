@@ -18,7 +18,8 @@ from .bulk import numbers_of, type_at
 from .levels import Block, Stretch
 from .records import MissingField, Proxy, no_field
 
-_IN_PLACE_ADD = [bytes([step.opcode, step.arg or 0]) for step in dis.get_instructions("a += b") if step.argrepr == "+="]
+_STEPS = dis.get_instructions(compile("a += b", "", "exec"))
+_IN_PLACE_ADD = [bytes([step.opcode, step.arg or 0]) for step in _STEPS if step.argrepr == "+="]
 
 
 class ListProxy(Proxy, Sequence[Any]):

@@ -55,6 +55,7 @@ refused("A list cannot hold a function", lambda e: [lambda: 1][0]())
 refused("takes 1 argument, not 2", lambda e: math.sqrt(1, 2))
 refused("missing a required argument", lambda e: factorial())
 refused("both numbers and strings", lambda e: (x for x in (1, "a")))
+refused("cannot be ndarray", lambda e: {ARRAY: 1})
 refused("complex values", lambda e: abs(1j * e.x))
 
 

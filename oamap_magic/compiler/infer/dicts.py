@@ -9,7 +9,7 @@ from ..tree import TRUE, ZERO
 from . import comparison, sequences, strings
 from .flow import Flow, Thunk
 from .iteration import complete
-from .notebook import derived, is_constant, lift, lower
+from .notebook import derived, is_constant, key_of, lift
 from .values import NONE, UNBOUND, DictView, Value, bundle, dictionary
 
 
@@ -24,8 +24,8 @@ def lookup(t: Flow, whole: Value, key: Value, default: Value | None = None) -> V
     def found(value: Value) -> Value:
         return t.branch(t.is_a(value, UNBOUND), missing, lambda: t.narrowed(value))
 
-    if is_constant(t, key) and key.shape.cls.__hash__ is not None:
-        wanted = lower(t, key)
+    if is_constant(t, key):
+        wanted = key_of(t, key)
         if wanted in entries:
             return found(entries[wanted])
         if default is None and isinstance(wanted, str):
@@ -65,7 +65,7 @@ def with_entry(t: Flow, whole: Value, key: Value, value: Value) -> Value:
     if strings.is_few(key):
         return t.each_string(key, lambda string: _with_key(t, whole.entries, string, value))
     if is_constant(t, key):
-        return _with_key(t, whole.entries, lower(t, key), value)
+        return _with_key(t, whole.entries, key_of(t, key), value)
 
     def new_key() -> Value:
         t.fail(CompileError, "A key that varies can be assigned only if the dict has it already.")

@@ -12,7 +12,7 @@ from ..operations import ARITHMETIC, COMPARISONS
 from ..tree import Atom
 from . import attributes, comparison, heap, inlining, operators, sequences, strings
 from .iteration import Consumer, complete, generator, iterable, iterate, unrolled
-from .notebook import is_constant, lift, lower, required
+from .notebook import is_constant, key_of, lift
 from .scopes import Frame, Scopes
 from .targets import assign
 from .values import NONE, Bundle, Formatted, Number, OneOf, Value, bundle, constant, dictionary, is_string, number
@@ -153,7 +153,7 @@ def _tuple(node: ast.Tuple, t: Scopes) -> Value:
 def _set(node: ast.Set, t: Scopes) -> Value:
     items = _items(t, node.elts)
     if is_constant(t, *items):
-        return bundle([lift(t, key) for key in {lower(t, item) for item in items}], set)
+        return bundle([lift(t, key) for key in {key_of(t, item) for item in items}], set)
     t.refuse("A set of values that vary is compiled only right after 'in'. Use a list.")
 
 
@@ -190,7 +190,7 @@ def _dict(node: ast.Dict, t: Scopes) -> Value:
             elif strings.is_few(key) and not is_constant(t, key):
                 return t.each_string(key, lambda string: build(entries | {string: value}, at))  # noqa: B023
             else:
-                entries = entries | {required(t, key, "The key of a dict"): value}
+                entries = entries | {key_of(t, key): value}
         return dictionary(entries)
 
     return build({}, 0)
@@ -261,7 +261,7 @@ def _dict_comprehension(node: ast.DictComp, t: Scopes) -> Value:
     def keep(value: Value) -> None:
         if t.body is not body:
             t.refuse("A dict comprehension is compiled only over a constant tuple or dict, with no 'if' that varies.")
-        entries[required(t, value.items[0], "The key of a dict")] = value.items[1]
+        entries[key_of(t, value.items[0])] = value.items[1]
 
     _comprehension(t, node, pair)(keep)
     return dictionary(entries)

@@ -199,6 +199,16 @@ def required(t: Flow, value: Value, what: str) -> Any:
         t.refuse(f"{what} must be a constant or a notebook variable.")
 
 
+def key_of(t: Flow, value: Value) -> Hashable:
+    """A key of a dict, or an item of a set."""
+    key: Hashable = required(t, value, "The key of a dict")
+    try:
+        hash(key)
+    except TypeError:
+        t.mismatch(f"A key of a dict or a set cannot be {value.describe()}.")
+    return key
+
+
 def evaluate(t: Flow, function: Any, arguments: list[Value], keywords: dict[str, Value]) -> Value:
     """Call a pure function now, on constants and notebook objects."""
     given = (*arguments, *keywords.values())

@@ -121,7 +121,7 @@ class Scopes(Flow):
         return self.invoke(lift(self, function), list(arguments), keywords)
 
     def locate(self, node: Any) -> None:
-        """Errors from here on are about this piece of the user's code. Those in an installed package stay at its call."""
+        """Errors from here on are about this piece of code. Those in an installed package stay at its call."""
         filename = self.frame.function.__code__.co_filename
         if self.frame.shown and (
             "site-packages" not in filename or self.position is None or filename == self.position.filename

@@ -7,34 +7,30 @@ events. That costs more than a few idle turns do.
 from typing import Any
 
 from ..tree import ZERO, Block, Body, Const, Copy, Exit, If, Label, Let, Loop, Var, bodies
-from .branches import Valid, counted_items, held_items, is_harmless
+from .branches import counted_items, is_harmless
 
 WIDTH = 4
 MOST_OPERATIONS = 8
 
 
-def run_short_loops_in_blocks(body: Body) -> None:
-    _visit(body, held_items(body), 0)
-
-
-def _visit(body: Body, held: Valid, depth: int) -> None:
+def run_short_loops_in_blocks(body: Body, depth: int = 0) -> None:
     rewritten: Body = []
     for statement in body:
         for inner in bodies(statement):
-            _visit(inner, held, depth + isinstance(statement, Loop))
+            run_short_loops_in_blocks(inner, depth + isinstance(statement, Loop))
         # Deeper loops repeat over the same list, so the processor learns their length.
-        suits = depth == 1 and isinstance(statement, Loop) and _is_tiny_reduction(statement, held)
+        suits = depth == 1 and isinstance(statement, Loop) and _is_tiny_reduction(statement)
         rewritten += _in_blocks(statement) if suits else [statement]
     body[:] = rewritten
 
 
-def _is_tiny_reduction(loop: Loop, held: Valid) -> bool:
-    """Its only effect is on the variables that it carries, and item 0 will do for a turn that is off."""
+def _is_tiny_reduction(loop: Loop) -> bool:
+    """It reads its own item alone and only changes what it carries, so item 0 will do for a turn that is off."""
     own = counted_items(loop)
     if not own or not loop.body or not isinstance(last := loop.body[-1], Copy):
         return False
     lets = loop.body[:-1]
-    harmless = all(isinstance(let, Let) and let.target is not None and is_harmless(let, own | held) for let in lets)
+    harmless = all(isinstance(let, Let) and let.target is not None and is_harmless(let, own) for let in lets)
     return harmless and len(lets) + len(last.pairs) <= MOST_OPERATIONS
 
 

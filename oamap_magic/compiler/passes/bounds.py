@@ -44,7 +44,7 @@ def _is_a_step(atom: Atom, operation: str, counters: set[Var]) -> bool:
 
 
 def _is_small(atom: Any) -> bool:
-    return bool(-2 <= atom.low and atom.high <= 2)
+    return bool(atom.low >= -2 and atom.high <= 2)
 
 
 def _counters(body: Body) -> set[Var]:

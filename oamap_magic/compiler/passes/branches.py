@@ -16,7 +16,7 @@ Valid = frozenset[tuple[Any, Operand]]
 
 def remove_short_branches(body: Body) -> None:
     copies = Counter(target for s in walk(body) if isinstance(s, Copy) for target, _ in s.pairs)
-    _visit(body, held_items(body), copies)
+    _visit(body, _held_items(body), copies)
 
 
 def _visit(body: Body, valid: Valid, copies: Counter[Var]) -> None:
@@ -50,7 +50,7 @@ def counted_items(statement: Statement) -> Valid:
     return frozenset()
 
 
-def held_items(body: Body) -> Valid:
+def _held_items(body: Body) -> Valid:
     """Variables that hold nothing but such counters, or 0 while they stand for None. Item 0 can always be read."""
     sources: dict[Operand, list[Operand]] = {}
     counted: set[tuple[Any, Operand]] = set()

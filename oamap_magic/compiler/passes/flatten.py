@@ -22,7 +22,7 @@ def flatten_loops(body: Body, kernel: Kernel) -> None:
         lookups = [
             Let(end, "load", (offsets, index)) for end, index in zip(ends, (outer.start, outer.stop), strict=True)
         ]
-        body[at : at + 1] = [*lookups, Loop(inner.body, inner.counter, *ends)]
+        body[at : at + 1] = [*lookups, Loop(inner.body, inner.counter, ends[0], ends[1])]
         if outer.counter is kernel.item:
             kernel.item = inner.counter
             kernel.flattened.append(offsets)
