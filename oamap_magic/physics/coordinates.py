@@ -10,6 +10,11 @@ COORDINATES = ("px", "py", "pz", "energy", "pt", "eta", "phi", "mass")
 # As fields, x, y, z and t are usually a vertex and tau a jet's shape, so they count only as keywords.
 _FIELDS = {name: name for name in COORDINATES} | {"m": "mass", "e": "energy"}
 _KEYWORDS = _FIELDS | {"x": "px", "y": "py", "z": "pz", "t": "energy", "tau": "mass", "rho": "pt"}
+# ROOT's classes put an f before each name. Inside a record that is known to be a momentum, x, y, z and t count too.
+_MEMBERS = {f"f{name.capitalize()}": meaning for name, meaning in _FIELDS.items()}
+_INNER = _KEYWORDS | {f"f{name}": meaning for name, meaning in _KEYWORDS.items() if name != "rho"}
+# TLorentzVector, ROOT::Math::LorentzVector and EDM4hep.
+_HOLDERS = ("fP", "fCoordinates", "momentum")
 _POSITIONAL = ("pt", "eta", "phi", "mass")
 
 Form = tuple[bool, bool, bool]
@@ -17,6 +22,22 @@ Form = tuple[bool, bool, bool]
 
 Origin = tuple[str | None, str | int | None]
 """A field's name; and the keyword or the position of an argument, which comes first. Either may be None."""
+
+
+@static
+@lru_cache(maxsize=256)
+def holder_among(fields: tuple[str, ...]) -> str:
+    """The field that may hold a record's momentum, if the record has no direction of its own; else ""."""
+    if _held(fields).keys() & {"px", "phi"}:
+        return ""
+    return next((name for name in _HOLDERS if name in fields), "")
+
+
+@static
+@lru_cache(maxsize=256)
+def with_inner(fields: tuple[str, ...], holder: str, inner: tuple[str, ...]) -> tuple[str, ...]:
+    """A record's fields, and the paths to those of its holder."""
+    return (*fields, *(f"{holder}.{name}" for name in inner))
 
 
 @static
@@ -78,10 +99,16 @@ def _choose(given: set[str], held: set[str]) -> tuple[str, ...]:
 
 def _held(fields: tuple[str, ...]) -> dict[str, str]:
     held: dict[str, str] = {}
-    for field in sorted(fields, key=lambda field: (-len(field), not field.islower(), field)):
-        if field.lower() in _FIELDS:
-            held.setdefault(_FIELDS[field.lower()], field)
+    for field in sorted(fields, key=_preference):
+        holder, _, name = field.rpartition(".")
+        meaning = _INNER.get(name.lower()) if holder in _HOLDERS else _FIELDS.get(field.lower(), _MEMBERS.get(field))
+        if meaning:
+            held.setdefault(meaning, field)
     return held
+
+
+def _preference(field: str) -> tuple[bool, int, bool, str]:
+    return field.lower() not in _FIELDS, -len(field), not field.islower(), field
 
 
 def _arguments(count: int, keywords: tuple[str, ...]) -> dict[str, str | int]:

@@ -2,11 +2,21 @@
 
 from dataclasses import dataclass
 from math import copysign, pi, tau
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
 
-from .coordinates import COORDINATES, Form, Origin, fields_for_angle, fields_for_vector, origins_for_p4
+from .coordinates import (
+    COORDINATES,
+    Form,
+    Origin,
+    fields_for_angle,
+    fields_for_vector,
+    holder_among,
+    origins_for_p4,
+    with_inner,
+)
 from .marks import field_names, per_type
 from .quiet import acos, asinh, atan2, cos, divide, log, sin, sinh, sqrt
 
@@ -221,10 +231,19 @@ def _components(item: Any) -> Components:
         if item != 0:
             raise TypeError("A number other than 0 cannot be added to a four-vector.")
         return 0.0, 0.0, 0.0, 0.0
-    form, (a, b, c, d) = fields_for_vector(field_names(item))
-    return _cartesian(
-        form, float(getattr(item, a)), float(getattr(item, b)), float(getattr(item, c)), float(getattr(item, d))
-    )
+    form, (a, b, c, d) = fields_for_vector(_paths(item))
+    return _cartesian(form, _number(item, a), _number(item, b), _number(item, c), _number(item, d))
+
+
+def _paths(item: Any) -> tuple[str, ...]:
+    """The names of the fields, and of those inside one that holds the momentum, as in `fP.fX`."""
+    fields = field_names(item)
+    holder = holder_among(fields)
+    return with_inner(fields, holder, field_names(getattr(item, holder))) if holder else fields
+
+
+def _number(item: Any, path: str) -> float:
+    return float(attrgetter(path)(item))
 
 
 @per_type
@@ -232,10 +251,10 @@ def _build(item: Any, arguments: tuple[Any, ...], keywords: dict[str, float]) ->
     def value(origin: Origin) -> float:
         field, argument = origin
         if argument is None:
-            return float(getattr(item, field))  # type: ignore[arg-type]
+            return _number(item, field)  # type: ignore[arg-type]
         return float(keywords[argument] if isinstance(argument, str) else arguments[argument])
 
-    fields = COORDINATES if isinstance(item, FourVector) else field_names(item)
+    fields = COORDINATES if isinstance(item, FourVector) else _paths(item)
     form, (a, b, c, d) = origins_for_p4(fields, len(arguments), tuple(keywords))
     return FourVector(*_cartesian(form, value(a), value(b), value(c), value(d)))
 
@@ -256,21 +275,21 @@ def _cartesian(form: Form, a: float, b: float, c: float, d: float) -> Components
 def _azimuth(item: Any) -> float:
     if isinstance(item, (int, float, np.integer, np.floating)):
         return float(item)
-    names = fields_for_angle(field_names(item), "phi")
-    first = float(getattr(item, names[0]))
-    return first if len(names) == 1 else atan2(float(getattr(item, names[1])), first)
+    names = fields_for_angle(_paths(item), "phi")
+    first = _number(item, names[0])
+    return first if len(names) == 1 else atan2(_number(item, names[1]), first)
 
 
 @per_type
 def _eta(item: Any) -> float:
-    names = fields_for_angle(field_names(item), "eta")
-    first = float(getattr(item, names[0]))
+    names = fields_for_angle(_paths(item), "eta")
+    first = _number(item, names[0])
     if len(names) == 1:
         return first
-    second = float(getattr(item, names[1]))
+    second = _number(item, names[1])
     if len(names) == 2:
         return _pseudorapidity(first, second)
-    return _pseudorapidity(sqrt(first * first + second * second), float(getattr(item, names[2])))
+    return _pseudorapidity(sqrt(first * first + second * second), _number(item, names[2]))
 
 
 def _pseudorapidity(pt: float, pz: float) -> float:

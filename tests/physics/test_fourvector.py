@@ -81,6 +81,54 @@ def test_any_coordinates_in_any_case(evaluate, names):
     assert_close(found, [(*components(a + b), a.deltaR(b), a.deltaphi(b)) for a, b in PAIRS])
 
 
+CLASSES = {
+    "TLorentzVector": lambda v: {"fP": {"fX": v.px, "fY": v.py, "fZ": v.pz}, "fE": v.E},
+    "PxPyPzEVector": lambda v: {"fCoordinates": {"fX": v.px, "fY": v.py, "fZ": v.pz, "fT": v.E}},
+    "PtEtaPhiMVector": lambda v: {"fCoordinates": {"fPt": v.pt, "fEta": v.eta, "fPhi": v.phi, "fM": v.mass}},
+    "TParticle": lambda v: {"fPx": v.px, "fPy": v.py, "fPz": v.pz, "fE": v.E, "fVx": 1.0},
+    "EDM4hep": lambda v: {"momentum": {"x": v.px, "y": v.py, "z": v.pz}, "mass": v.mass, "vertex": {"x": 1.0}},
+    "own fields first": lambda v: record(v) | {"momentum": {"x": 1.0, "y": 1.0, "z": 1.0}, "fPt": 1.0},
+}
+
+
+@pytest.mark.parametrize("name", CLASSES)
+def test_the_classes_of_root_and_edm4hep(evaluate, name):
+    data = [{"a": CLASSES[name](a), "b": record(b)} for a, b in PAIRS]
+    found = evaluate(lambda x: (*components(x.a + x.b), delta_r(x.a, x.b), p4(x.a).pt), data)
+    assert_close(found, [(*components(a + b), a.deltaR(b), a.pt) for a, b in PAIRS])
+
+
+@pytest.mark.parametrize("momentum", [None, 1.0, {"x": 1.0}])
+def test_a_momentum_that_is_missing_is_refused(evaluate, momentum):
+    with pytest.raises((*REFUSED, AttributeError)):
+        evaluate(lambda x: p4(x).pt, [CLASSES["EDM4hep"](A[0]) | {"momentum": m} for m in (momentum, None)])
+
+
+def test_lorentz_vectors_in_a_file_add_as_the_flat_branches_do(public_data):
+    def masses(name, muons):
+        events = oam.open(public_data / "scikit-hep-testdata" / name)[muons]
+        return np.asarray(oam.collect(lambda pair: (pair[0] + pair[1]).mass if len(pair) > 1 else None, events))
+
+    found = masses("uproot-HZZ-objects.root", "muonp4")
+    assert len(found) > 1000
+    assert_close(found, masses("uproot-HZZ.root", "Muon"))
+
+
+@pytest.mark.parametrize(
+    ("function", "advice"),
+    [
+        (lambda x: x.a.E, r"use oam.p4\(record\).e\."),
+        (lambda x: x.a.deltaR(x.b), r"use oam.delta_r\(a, b\)"),
+        (lambda x: x.a.M, "Did you mean 'mass'"),
+        (lambda x: x.a.Pt, "Did you mean 'pt'"),
+        (lambda x: x.energy, "no field 'energy'.($|\n)"),
+    ],
+)
+def test_a_record_says_how_to_get_what_only_a_vector_has(evaluate, function, advice):
+    with pytest.raises((AttributeError, oam.CompileError), match=advice):
+        evaluate(function, pairs())
+
+
 def test_records_of_several_types_in_one_list(evaluate):
     def total(x):
         return sum(x.muons + x.jets).mass, min(delta_r(one, x.muons[0]) for one in x.muons[1:] + x.jets)
