@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from fnmatch import fnmatchcase
 
 import numpy as np
 
@@ -14,45 +15,81 @@ from ..plur.types import List, Option, Primitive, Record, Type, Union
 from ..sources.base import Columns
 
 Choice = Mapping[Place, Sequence[str]]
-"""For some records, the fields to copy. Of all others, every field is."""
+"""For some records, the fields to copy; `Jet.PT` and `Jet.P*` reach inside one. Of all others, every field is."""
+
+# The names chosen in the first record at or below a place; None for all.
+Only = Sequence[str] | None
 
 
-def _fields(place: Place, choice: Choice) -> dict[str, Place]:
+def _fields(place: Place, only: Only) -> dict[str, tuple[Place, Only]]:
     assert isinstance(place.node, Records)
+    inside: dict[str, list[str]] = {}
+    for name in place.node.fields if only is None else only:
+        for key, rest in _matches(place, name):
+            inside.setdefault(key, []).append(rest)
     try:
-        return {key: place.field(key) for key in choice.get(place, place.node.fields)}
+        return {key: (place.field(key), rests if all(rests) else None) for key, rests in inside.items()}
     except DataError as error:
         raise DataError(f"{error}. To leave it out, name the other fields in save(..., fields=)") from None
 
 
-def _contents(place: Place, choice: Choice) -> list[Place]:
+def _matches(place: Place, name: str) -> list[tuple[str, str]]:
+    """The fields that a name begins with, each with the rest of the name. Their own names may hold dots."""
+    assert isinstance(place.node, Records)
+    if place.has_field(name):
+        return [(name, "")]
+    for at in reversed(range(len(name) - 1)):
+        for key in (name[:at], name[: at + 1]) if name[at] == "." else ():
+            if key in place.node.fields:
+                return [(key, name[at + 1 :])]
+    if found := [(key, "") for key in place.node.fields if fnmatchcase(key, name)]:
+        return found
+    raise DataError(place.no_field(name))
+
+
+def _contents(place: Place, only: Only) -> list[tuple[Place, Only]]:
     match place.node:
         case Records():
-            return list(_fields(place, choice).values())
+            return list(_fields(place, only).values())
         case Unions(_, _, contents):
-            return [place.member(number) for number in range(len(contents))]
+            return [(place.member(number), only) for number in range(len(contents))]
         case Unreadable(_, reason):
             raise DataError(f"{place.label} cannot be read: {reason}")
-    return [] if isinstance(place.node, Values) else [place.content]
+        case Values():
+            if only:
+                raise DataError(place.no_field(only[0]))
+            return []
+    return [(place.content, only)]
 
 
-def columns_at(place: Place, choice: Choice) -> Iterator[str]:
+def columns_at(place: Place, only: Only) -> Iterator[str]:
     yield from own_columns(place.node)
-    for content in _contents(place, choice):
-        yield from columns_at(content, {})
+    for content in _contents(place, only):
+        yield from columns_at(*content)
 
 
-def _type(place: Place, choice: Choice) -> Type:
+def _pruned(place: Place, only: Only) -> Node:
+    if only is None:
+        return place.node
+    match place.node:
+        case Records():
+            return Records({key: _pruned(*field) for key, field in _fields(place, only).items()})
+        case Lists() | Options():
+            return replace(place.node, content=_pruned(place.content, only))
+        case Unions():
+            return replace(place.node, contents=tuple(_pruned(*content) for content in _contents(place, only)))
+    return place.node
+
+
+def _type(place: Place, only: Only, named: bool = True) -> Type:
     match place.node:
         case Records(_, name):
-            fields = {key: _type(field, {}) for key, field in _fields(place, choice).items()}
-            # A few fields of a muon and the same few of an electron are one kind of row.
-            return Record(fields, None if len(choice) > 1 else name)
+            return Record({key: _type(*field) for key, field in _fields(place, only).items()}, name if named else None)
         case Lists():
-            return List(_type(place.content, {}))
+            return List(_type(place.content, only))
         case Options() | Links():
-            return Option(_type(place.content, {}))
-    contents = [_type(content, {}) for content in _contents(place, {})]
+            return Option(_type(place.content, only))
+    contents = [_type(*content) for content in _contents(place, only)]
     return Union(contents) if contents else place.type
 
 
@@ -86,7 +123,8 @@ class Copier:
         kinds: list[Type] = []
         self._numbers: dict[Place, int] = {}
         for place in places:
-            kind = _type(place, choice)
+            # A few fields of a muon and the same few of an electron are one kind of row.
+            kind = _type(place, choice.get(place), named=len(choice) <= 1)
             commons = (*(_common(known, kind) for known in kinds), kind)
             number, common = next((number, common) for number, common in enumerate(commons) if common)
             kinds[number : number + 1], self._numbers[place] = [common], number
@@ -106,9 +144,7 @@ class Copier:
             tags = np.full(len(indices), number + 1, np.int8)
             copied = blank_columns(layout) | {layout.tags: tags, layout.offsets: union_offsets(tags)}
             layout = layout.contents[number]
-        node = place.node
-        if place in self.choice:
-            node = Records({key: field.node for key, field in _fields(place, self.choice).items()})
+        node = _pruned(place, self.choice.get(place))
         self._rename(place, take(node, columns, indices), layout, columns, copied)
         if self._wider:
             self.layout, self._wider = self._widened(self.layout), {}
@@ -139,7 +175,7 @@ class Copier:
             for old, new in zip(own_columns(node), own_columns(target), strict=True):
                 # Kept, so that lists which share their offsets go on sharing them.
                 taken[old] = copied[new] = taken[old].astype(np.int8 if new.endswith("-Ut") else np.int64, copy=False)
-            inner = list(zip(_contents(place, {}), children(target), strict=True))
+            inner = [(place.member(number), child) for number, child in enumerate(children(target))]
         for content, inner_target in inner:
             self._rename(content, taken, inner_target, columns, copied)
 

@@ -158,7 +158,7 @@ class _Reader:
     def _read(self, dataset: Dataset, part: int, places: Sequence[Place], start: int, stop: int) -> Columns:
         for place in places:
             if place not in self._columns:
-                self._columns[place] = [*level_columns(place), *columns_at(place, self._copier.choice)]
+                self._columns[place] = [*level_columns(place), *columns_at(place, self._copier.choice.get(place))]
         names = list(dict.fromkeys(name for place in places for name in self._columns[place]))
         columns = dataset.read(part, names, start, stop, keep=False)
         fitting = BATCH_BYTES * (stop - start) // max(_size(columns), 1)

@@ -42,6 +42,7 @@ def locate(files: Files, tree: str | None) -> list[Location]:
     if tree is not None and not isinstance(tree, str):
         raise TypeError(f"tree must be a name, not {type(tree).__name__}; give several files as one list")
     if isinstance(files, Mapping):
+        _check_trees(files)
         given = [(file, own or tree) for file, own in files.items()]
     elif isinstance(files, str | bytes | os.PathLike) or not isinstance(files, Iterable) or hasattr(files, "read"):
         given = [(files, tree)]
@@ -51,6 +52,16 @@ def locate(files: Files, tree: str | None) -> list[Location]:
     if not given:
         raise DataError("there is nothing to open: the list of files is empty")
     return [location for file, own in given for location in _expand(_text(file), own)]
+
+
+def _check_trees(files: Mapping[Any, Any]) -> None:
+    """uproot's files and trees are mappings too, as are named arrays."""
+    for tree in files.values():
+        if tree is not None and not isinstance(tree, str):
+            raise TypeError(
+                f"open takes paths, or a dict from paths to names of trees, but this {type(files).__name__[:40]} holds "
+                f"a {type(tree).__name__}; give the file's path, or for data in memory use from_arrays or from_objects"
+            )
 
 
 def _text(file: object) -> str:

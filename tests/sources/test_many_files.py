@@ -74,6 +74,7 @@ def test_a_tree_is_told_from_a_port(url, address, tree):
         ([[]], oam.DataError, "empty"),
         ([""], oam.DataError, "empty"),
         ([[{"x": 1}]], TypeError, "from_objects"),
+        ([{"x-Ld": np.zeros(3)}], TypeError, "holds a ndarray.*from_arrays"),
         (["a.root:A", "B"], ValueError, "names the tree 'A'"),
     ],
 )

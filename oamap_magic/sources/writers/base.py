@@ -25,9 +25,10 @@ class Table:
     def records(self, suffix: str) -> Records:
         """The layout, for a format whose rows have named columns."""
         if not isinstance(self.layout, Records) or not self.layout.fields:
+            kind = str(node_type(self.layout)).partition("\n")[0]
             raise DataError(
-                f"a {suffix} file holds records with fields, not {str(node_type(self.layout))[:80]}; "
-                "collect dicts, or save as .npz or .h5"
+                f"a {suffix} file holds records with fields, not {kind}; "
+                "save the events with fields=, collect records or dicts, or save as .npz or .h5"
             )
         return self.layout
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import uproot
 
+from ...errors import DataError
 from ...plur.layout import Lists, Node, Records, Unions, Values
 from ...plur.names import is_bytes
 from ...plur.slicing import blank_columns, own_columns, walk
@@ -79,6 +80,14 @@ def _write_tree(table: Table, layout: Records, counters: Mapping[str, str | None
 
 
 def _check_rntuple(layout: Records) -> None:
+    nested = [key for key, node in layout.fields.items() if not _is_branch(node)]
+    misnamed = [key for key in layout.fields if not _FIELD_NAME.fullmatch(key) and _BRANCH_NAME.fullmatch(key)]
+    if misnamed and nested:
+        raise DataError(
+            f"a .root file cannot hold the name {misnamed[0]!r}, which only a TTree allows, with the type of "
+            f"{', '.join(map(repr, nested[:3]))}{f' and {len(nested) - 3} more' if nested[3:] else ''}, which needs "
+            "an RNTuple; keep only numbers, strings and lists of numbers with fields=, or save as .parquet, .npz or .h5"
+        )
     for key, field in layout.fields.items():
         for node in walk(Records({key: field})):
             if what := _obstacle(node):
