@@ -15,7 +15,17 @@ from typing import Any
 from ..errors import CompileError
 
 _PACKAGE = __name__.partition(".")[0]
-_LIBRARIES = {*sys.stdlib_module_names, "awkward", "boost_histogram", "hist", "numpy", "pandas", "scipy", "vector"}
+_LIBRARIES = {
+    *sys.stdlib_module_names,
+    "awkward",
+    "boost_histogram",
+    "hist",
+    "numba",
+    "numpy",
+    "pandas",
+    "scipy",
+    "vector",
+}
 
 
 @dataclass(frozen=True)

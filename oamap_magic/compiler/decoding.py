@@ -1,13 +1,19 @@
 """Reads the words that a kernel pushed back into what they stand for."""
 
 import ctypes
+import operator
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import fields, is_dataclass
+from functools import reduce
+from itertools import groupby
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..plur.place import Place
+from ..proxy.convert import from_objects
+from ..proxy.entry import to_python
 from . import outputs
 from .infer.facts import Facts
 from .infer.foreign import Template
@@ -16,7 +22,6 @@ from .infer.values import (
     UNBOUND,
     Bundle,
     Choice,
-    DictView,
     Item,
     Local,
     Number,
@@ -26,6 +31,7 @@ from .infer.values import (
     Static,
     Streamed,
     Text,
+    members,
 )
 from .memory_map import LENGTH, START
 from .outputs import Collected, Receiver
@@ -86,9 +92,9 @@ def collected(facts: Facts, streams: Callable[[Buffer], Words], stream: Buffer) 
                 counts = np.ascontiguousarray(columns[1])
                 starts = columns[0] // table.shape[1] - (np.cumsum(counts) - counts)
                 return outputs.Nested(counts, decode(item, table[np.repeat(starts, counts) + np.arange(counts.sum())]))
-            case OneOf(members):
+            case OneOf(possible):
                 tags, contents = np.zeros(len(words), np.int64), []
-                for number, member in enumerate(members):
+                for number, member in enumerate(possible):
                     chosen = columns[0] == facts.tag(member)
                     tags[chosen] = number
                     contents.append(decode(member, words[chosen][:, shape.positions(member)]))
@@ -114,7 +120,7 @@ class Arguments:
 
     def decode(self, shape: Shape, words: Sequence[int]) -> Any:
         value = self._decode(shape, words)
-        if isinstance(value, list | dict) and not isinstance(shape, Static):
+        if (isinstance(value, list | dict) or is_dataclass(value)) and not isinstance(shape, Static):
             self.copies.append((value, _entries(value)))
         return value
 
@@ -130,8 +136,8 @@ class Arguments:
                 return _text(*words)
             case Item(place):
                 return self.receiver.record(place, words[0])
-            case OneOf(members):
-                (member,) = (member for member in members if self.facts.tag(member) == words[0])
+            case OneOf(possible):
+                (member,) = (member for member in possible if self.facts.tag(member) == words[0])
                 return self._decode(member, [words[at] for at in shape.positions(member)])
             case Span():
                 return self._span(shape, range(words[0], words[0] + words[1] * words[2], words[2]))
@@ -139,10 +145,22 @@ class Arguments:
                 item = self.facts.item_shape(shape) or NOTHING
                 start, length, width = self.heap()[words[0] + START], self.heap()[words[0] + LENGTH], len(item.kinds)
                 table = self.heap()[start : start + length * width].reshape(length, width).tolist()
-                return (shape.python_class or list)(self.decode(item, row) for row in table)
+                if shape.python_class is None:
+                    return self._joined(item, table)
+                return shape.python_class(self.decode(item, row) for row in table)
             case Bundle():
                 return _bundle(shape, [self.decode(*part) for part in _grouped(shape.items, words)])
         return UNBOUND
+
+    def _joined(self, shape: Shape, rows: list[list[int]]) -> Any:
+        """A list proxy, as `event.Muon + event.Electron` is."""
+        places = [member.place for member in members(shape) if isinstance(member, Item)]
+        if len(places) < len(members(shape)):
+            return from_objects([to_python(self.decode(shape, row)) for row in rows])
+        by_tag = {self.facts.tag(Item(place)): place for place in places}
+        runs = groupby(rows, key=lambda row: by_tag[row[0]] if len(places) > 1 else places[0])
+        parts = [self.receiver.items(place, np.array([row[-1] for row in run])) for place, run in runs]
+        return reduce(operator.add, parts or [self.receiver.items(places[0], np.empty(0, np.int64))])
 
     def _span(self, shape: Span, indices: range) -> Any:
         content = shape.content
@@ -161,6 +179,8 @@ class Arguments:
 
 
 def _entries(container: Any) -> list[Any]:
+    if is_dataclass(container):
+        return [id(getattr(container, field.name, None)) for field in fields(container)]
     return [(key, id(container[key])) for key in (container if isinstance(container, dict) else range(len(container)))]
 
 
@@ -168,6 +188,6 @@ def _bundle(shape: Bundle, items: list[Any]) -> Any:
     if shape.cls is Template:
         return items[0].format(*items[1:])
     if shape.keys is None:
-        return (list if shape.cls is DictView else shape.cls)(items)
+        return shape.cls(items)
     named = {key: item for key, item in zip(shape.keys, items, strict=True) if item is not UNBOUND}
     return named if shape.cls is dict else shape.cls(**named)

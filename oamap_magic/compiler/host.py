@@ -200,7 +200,8 @@ class Host:
         result = call.function(*arguments, **keywords)
         if not reader.unchanged():
             raise CompileError(
-                "This function changes a list or a dict that it is given. Return the result instead.", call.position
+                "This function changes a list, a dict or an object that it is given. Return the result instead.",
+                call.position,
             )
         if call.returns is not None:
             self.state.view(np.float64 if call.returns == "float" else np.int64)[words.RESULT] = result

@@ -79,6 +79,14 @@ class Program:
         self.columns: tuple[str, ...] = tuple(self.column_labels)
         self.sources = self._facts.sources
         self.has_effects = bool(self._calls)
+        self._variables = self._notebook_variables()
+
+    def _notebook_variables(self) -> dict[tuple[Any, str], object]:
+        """As they are now, if the kernel calls Python code that could change them behind its back."""
+        if all(call.function is print for call in self._calls):
+            return {}
+        values = {key: read() for key, read in self._facts.watched.items()}
+        return {key: fingerprint(value, None) for key, value in values.items() if not callable(value)}
 
     @property
     def code(self) -> str:
@@ -167,6 +175,10 @@ class Program:
             copy, original = self._facts.kept[key]
             if not np.array_equal(copy, original, equal_nan=True):
                 raise CompileError("A Numba function changes an array that it is given, which threads cannot share.")
+        for (_, name), _ in self._notebook_variables().items() ^ self._variables.items():
+            raise CompileError(
+                f"An oam.python function changes {name!r}, which compiled code reads. Return the value instead."
+            )
         host.finish()
         if self._mode == "collect":
             host.receiver.collected(decoding.collected(self._facts, host.kept, self._collected))

@@ -203,3 +203,33 @@ def test_print(capsys):
     oam.collect(function, DATA)
     assert capsys.readouterr() == wanted
     assert "30.0, 20.0" in wanted.out
+
+
+def test_a_python_function_gets_joined_lists_as_proxies():
+    total_pt = oam.python(lambda particles: sum(particles.pt))
+    length = oam.python(lambda values: len(np.asarray(values)), returns=int)
+    holds(lambda e: (total_pt(e.Muon + e.Jet), length((e.Muon + e.Jet).eta)), on_plain=False)
+
+
+def test_a_python_function_may_not_change_what_compiled_code_reads():
+    state = {"calls": 0}
+    bump = oam.python(lambda: state.update(calls=state["calls"] + 1), returns=None)
+    with pytest.raises(oam.CompileError, match="changes 'state'"):
+        oam.collect(lambda e: bump() or state["calls"], DATA)
+
+
+def test_big_sets_and_dicts():
+    good, weights = set(range(1, 5000, 2)), {n: n / 2 for n in range(0, 5000, 3)}
+    veto = {(n, n - 1) for n in range(1500)}
+    holds(lambda e: (e.n in good, weights.get(e.n, 1.0), (e.n, e.m) in veto, weights[3]))
+
+
+def test_histograms_named_by_channel_add_up_in_size():
+    def function(e):
+        c = "even" if e.flag else "odd"
+        yield {c + "_n": e.n, c + "_m": e.m, c + "_x": e.x, c + "_y": e.y, c + "_j": len(e.Jet), c + "_k": len(e.Muon)}
+
+    assert len(oam.explain(function, DATA).splitlines()) < 150
+    result = oam.run(function, DATA, bins=4, range=(-4, 4))
+    assert dict(result) == dict(oam.run(function, DATA, bins=4, range=(-4, 4), compiled=False))
+    assert [result[name].sum(flow=True) for name in ("even_x", "odd_x")] == [1, 4]

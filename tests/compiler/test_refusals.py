@@ -119,6 +119,13 @@ class Ordered(namedtuple("Ordered", "a b")):
 refused("cannot make Ordered", lambda e: Ordered(e.x, 1) < Ordered(e.y, 0))
 
 
+@refused("+= is not compiled for list and ndarray")
+def adds_an_array_to_a_list(e):
+    values = [e.x, e.y, 0.0]
+    values += ARRAY
+    return len(values)
+
+
 @refused("'early' is used before it is given a value")
 def reads_too_early(e):
     late = early  # noqa: F821

@@ -90,7 +90,7 @@ def field(t: Flow, value: Value, name: str) -> Value:
 
 def _attribute(t: Flow, value: Value, name: str) -> Value:
     shape = value.shape
-    if isinstance(shape, Static) and shape != NOTHING:
+    if isinstance(shape, Static) and shape != NOTHING and shape.cls is not dict:
         return _of_object(t, value, shape, name)
     if isinstance(shape, Item) or is_data_list(shape):
         if name.startswith("_"):
@@ -111,7 +111,7 @@ def _attribute(t: Flow, value: Value, name: str) -> Value:
             t.refuse(f"{value.describe()}.{name} is not compiled.")
         known = (*dir(shape.cls), *(getattr(shape, "keys", None) or ()))
         hint = did_you_mean(name, (own for own in known if isinstance(own, str)))
-        if shape.cls is dict and name in value.entries:
+        if isinstance(shape, Bundle) and name in value.entries:
             hint = f" Write [{name!r}]."
         elif isinstance(shape, Local) and shape.cls is list:
             hint = hint or f" Only lists of the data project: write [x.{name} for x in ...]."
@@ -191,6 +191,7 @@ def _of_object(t: Flow, value: Value, shape: Static, name: str) -> Value:
             t.facts.kept[identity] = getattr(owner, name), owner
         except AttributeError:
             t.mismatch(f"{shape.name} has no attribute {name!r}.{did_you_mean(name, dir(owner))}")
+    t.facts.watched[id(owner), name] = partial(getattr, owner, name, None)
     fixed = isinstance(owner, ModuleType) and (owner.__name__ in ("math", "numpy") or is_ours(owner))
     return lift(t, t.facts.kept[identity][0], name, None if fixed else identity)
 

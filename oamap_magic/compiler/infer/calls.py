@@ -113,7 +113,8 @@ def _field_names(cls: Any) -> tuple[str, ...] | None:
     fields = dataclasses.fields(cls)
     generated = getattr(cls.__init__, "__code__", None) and cls.__init__.__code__.co_filename == "<string>"
     plain = all(field.init and field.default_factory is dataclasses.MISSING for field in fields)
-    return tuple(field.name for field in fields) if generated and plain else None
+    names = tuple(field.name for field in fields)
+    return names if generated and plain and set(names) == set(_signature(cls).parameters) else None
 
 
 @functools.lru_cache(maxsize=256)

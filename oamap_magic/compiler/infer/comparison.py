@@ -19,6 +19,7 @@ from .iteration import complete
 from .notebook import derived, evaluate, is_constant, lift, lower
 from .values import (
     BOOL,
+    NONE,
     NOTHING,
     UNBOUND,
     Bundle,
@@ -43,6 +44,7 @@ from .values import (
 WIDEST_RECORD = 200
 # Keys beyond this many are found by bisection, not one test each.
 FEW_KEYS = 8
+TOO_BIG = "A dict or a set this big can be searched only if its keys are all integers, or all tuples of integers."
 _BY_IDENTITY = (type(None), type, FunctionType, BuiltinFunctionType, ModuleType)
 
 
@@ -235,6 +237,10 @@ def contains(t: Flow, container: Value, wanted: Value) -> Atom:
         shape = whole.shape
         if is_string(shape):
             return t.split(wanted, partial(strings.contains, t, whole))
+        if (position := key_position(t, whole, wanted)) is not None:
+            return number(t.op(">=", position, ZERO))
+        if isinstance(shape, Static) and shape.cls in (dict, set, frozenset):
+            t.refuse(TOO_BIG)
         if isinstance(shape, Bundle) and shape.cls in (dict, set):
             return number(_has_key(t, whole, wanted))
         if isinstance(shape, Bundle) and is_sequence(shape) and all(isinstance(own, Number) for own in shape.items):
@@ -256,18 +262,32 @@ def is_key(t: Flow, key: object, wanted: Value) -> Atom:
 
 
 def key_position(t: Flow, whole: Value, wanted: Value) -> Atom | None:
-    """Where a number is among the sorted integer keys of a big dict or set of the notebook; None if it is not one."""
-    original = t.originals.get(whole)
-    if not isinstance(original, dict | set | frozenset) or len(original) <= FEW_KEYS:
+    """Where a key is among the sorted ones of a big dict or set of the notebook, or -1.
+
+    None unless the keys are all integers, or all tuples of integers of one length.
+    """
+    original: Any = whole.shape.object if isinstance(whole.shape, Static) else t.originals.get(whole)
+    if type(original) not in (dict, set, frozenset) or len(original) <= FEW_KEYS:
         return None
-    if not isinstance(t.narrowed(wanted).shape, Number) or any(type(key) is not int for key in original):
+    wanted = t.narrowed(wanted)
+    items = wanted.items if isinstance(wanted.shape, Bundle) and wanted.shape.cls is tuple else None
+    if not all(isinstance(item.shape, Number) for item in items or [wanted]):
         return None
-    return t.call(prelude.position_in, derived(t, whole, "keys", sorted), wanted).atom
+
+    def rows(keys: Any) -> Any:
+        fits = all(type(key) is tuple and len(key) == len(items) for key in keys) if items else True
+        leaves = (leaf for key in keys for leaf in (key if items else [key]))
+        if fits and all(isinstance(leaf, int | np.integer) and abs(int(leaf)) < 2**63 for leaf in leaves):
+            return [list(map(int, key)) if items else int(key) for key in sorted(keys)]
+        return None
+
+    keys = derived(t, whole, f"keys{len(items or ())}", rows)
+    if keys == NONE:
+        return None
+    return t.call(prelude.position_in, keys, t.call(prelude.to_list, wanted) if items else wanted).atom
 
 
 def _has_key(t: Flow, whole: Value, wanted: Value) -> Atom:
-    if (position := key_position(t, whole, wanted)) is not None:
-        return t.op(">=", position, ZERO)
     if whole.shape.cls is set:
         keys = [lower(t, item) for item in whole.items] if is_constant(t, whole) else None
         if keys is None:

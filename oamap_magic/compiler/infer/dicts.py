@@ -10,11 +10,11 @@ from . import comparison, sequences, strings
 from .flow import Flow, Thunk
 from .iteration import complete
 from .notebook import derived, is_constant, key_of, lift
-from .values import NONE, UNBOUND, DictView, Value, bundle, dictionary
+from .values import NONE, UNBOUND, Bundle, DictView, Value, bundle, dictionary
 
 
 def lookup(t: Flow, whole: Value, key: Value, default: Value | None = None) -> Value:
-    entries = whole.entries
+    entries = whole.entries if isinstance(whole.shape, Bundle) else None
 
     def missing() -> Value:
         if default is None:
@@ -24,7 +24,7 @@ def lookup(t: Flow, whole: Value, key: Value, default: Value | None = None) -> V
     def found(value: Value) -> Value:
         return t.branch(t.is_a(value, UNBOUND), missing, lambda: t.narrowed(value))
 
-    if is_constant(t, key):
+    if entries is not None and is_constant(t, key):
         wanted = key_of(t, key)
         if wanted in entries:
             return found(entries[wanted])
@@ -34,8 +34,8 @@ def lookup(t: Flow, whole: Value, key: Value, default: Value | None = None) -> V
     if (position := comparison.key_position(t, whole, key)) is not None:
         values = derived(t, whole, "values", lambda original: [original[own] for own in sorted(original)])
         return t.branch(t.op(">=", position, ZERO), lambda: sequences.item(t, values, position), missing)
-    if len(entries) > 64:
-        t.refuse("A dict this big can take a varying key only if all its keys are integers.")
+    if entries is None or len(entries) > 64:
+        t.refuse(comparison.TOO_BIG)
     cases: list[tuple[Any, Thunk]] = [
         (partial(comparison.is_key, t, own, key), partial(found, value)) for own, value in entries.items()
     ]
@@ -45,7 +45,7 @@ def lookup(t: Flow, whole: Value, key: Value, default: Value | None = None) -> V
 def method(t: Flow, whole: Value, name: str, arguments: list[Value], keywords: dict[str, Value]) -> Value:
     if name == "get" and 1 <= len(arguments) <= 2 and not keywords:
         return lookup(t, whole, arguments[0], arguments[1] if arguments[1:] else NONE)
-    if name not in ("keys", "values", "items") or arguments or keywords:
+    if not isinstance(whole.shape, Bundle) or name not in ("keys", "values", "items") or arguments or keywords:
         t.refuse(f"dict.{name} is not compiled in this form. Dicts have get, keys, values and items.")
     pairs = [(lift(t, key), value) for key, value in complete(t, whole).entries.items()]
     return bundle(

@@ -15,7 +15,20 @@ from .iteration import Consumer, complete, generator, iterable, iterate, unrolle
 from .notebook import is_constant, key_of, lift
 from .scopes import Frame, Scopes
 from .targets import assign
-from .values import NONE, Bundle, Formatted, Number, OneOf, Value, bundle, constant, dictionary, is_string, number
+from .values import (
+    MISSING,
+    NONE,
+    Bundle,
+    Formatted,
+    Number,
+    OneOf,
+    Value,
+    bundle,
+    constant,
+    dictionary,
+    is_string,
+    number,
+)
 
 _ARITHMETIC = {type(syntax): name for name, (syntax, _) in ARITHMETIC.items()}
 _COMPARISONS = {type(syntax): name for name, (syntax, _) in COMPARISONS.items()}
@@ -182,6 +195,11 @@ def _dict(node: ast.Dict, t: Scopes) -> Value:
     keys = [None if key is None else t.evaluate(key) for key in node.keys]
     values = [t.evaluate(value) for value in node.values]
 
+    choices = [key.shape.strings for key in keys if key is not None and strings.is_few(key)]  # type: ignore[attr-defined]
+    apart = len(choices) == len(keys) and len(frozenset().union(*choices)) == sum(map(len, choices))
+    if apart and sum(len(own) > 1 for own in choices) > 2:
+        return _with_optional_keys(t, keys, values)
+
     def build(entries: dict[Any, Value], at: int) -> Value:
         for key, value in zip(keys[at:], values[at:], strict=True):
             at += 1
@@ -194,6 +212,16 @@ def _dict(node: ast.Dict, t: Scopes) -> Value:
         return dictionary(entries)
 
     return build({}, 0)
+
+
+def _with_optional_keys(t: Scopes, keys: list[Any], values: list[Value]) -> Value:
+    """One dict with every key that it may have, since a dict for each combination would multiply the code."""
+
+    def entry(key: Value, string: str, value: Value) -> Value:
+        return t.branch(t.op("==", key.atom, t.label(string).atom), lambda: value, lambda: MISSING)
+
+    pairs = zip(keys, values, strict=True)
+    return dictionary({own: entry(key, own, value) for key, value in pairs for own in sorted(key.shape.strings)})
 
 
 def _entries(t: Scopes, value: Value) -> dict[Any, Value]:

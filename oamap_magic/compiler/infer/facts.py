@@ -4,7 +4,7 @@ The function is translated with what is known so far. If that teaches anything n
 thrown away and it is translated again. Facts only widen, so this ends.
 """
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from typing import Any
 
 from ...errors import CompileError
@@ -41,6 +41,8 @@ class Facts:
         """Variables that are read where they may have no value. No others need outlive the turn that sets them."""
         self.places: dict[Any, None] = {}
         """The places of the data that the code has looked at."""
+        self.watched: dict[tuple[Any, str], Callable[[], object]] = {}
+        """Ways to read again each variable of the notebook that the code uses."""
         self.reusable = True
         """Whether the translation rests on nothing but those and on what the function names."""
         self._sites: dict[Hashable, int] = {}

@@ -17,6 +17,7 @@ from .notebook import lift
 from .values import (
     AMBIGUOUS,
     NONE,
+    DictView,
     Formatted,
     Number,
     Shape,
@@ -59,7 +60,7 @@ def interpret(
         shape = value.shape
         if isinstance(shape, Formatted):
             return bundle([t.label(shape.template), *map(passable, shape.values)], Template)
-        if any(isinstance(part, Transient) or part == AMBIGUOUS for part in parts(shape)):
+        if any(isinstance(part, Transient) or part == AMBIGUOUS or part.cls is DictView for part in parts(shape)):
             t.refuse(f"{value.describe().capitalize()} cannot be handed to the interpreter.")
         return t.narrowed(value)
 

@@ -101,7 +101,7 @@ def unary(t: Flow, name: str, value: Value) -> Value:
 def subscript(t: Flow, value: Value, index: Value) -> Value:
     def one(whole: Value) -> Value:
         shape, key = whole.shape, t.narrowed(index)
-        if isinstance(shape, Bundle) and shape.cls is dict:
+        if shape.cls is dict:
             return dicts.lookup(t, whole, key)
         if isinstance(shape, Item) or (is_data_list(shape) and is_string(key.shape)):
             if not isinstance(key.shape, Choice):

@@ -16,7 +16,7 @@ from ..tree import Helper
 from .facts import Facts
 from .flow import Flow, Target, name_slots
 from .notebook import lift
-from .values import AMBIGUOUS, MISSING, NONE, UNBOUND, Marker, OneOf, Value, members
+from .values import AMBIGUOUS, MISSING, NONE, UNBOUND, Formatted, Local, Marker, OneOf, Value, members, parts
 
 _SCOPES = (ast.FunctionDef, ast.AsyncFunctionDef, ast.Lambda, ast.ClassDef)
 
@@ -168,6 +168,10 @@ class Scopes(Flow):
         frame = self.owner(name)
         if frame is None:
             self.refuse(f"Compiled code cannot assign to the outer variable {name!r}. Yield the value instead.")
+        if isinstance(value.shape, Formatted) and any(
+            isinstance(p, Local) for v in value.shape.values for p in parts(v.shape)
+        ):
+            self.refuse("A formatted string that shows a list cannot be kept. Write it in the call of print.")
         name_slots(value, name if frame.shown else None)
         self.state.variables[frame, name] = value
 
@@ -178,6 +182,11 @@ class Scopes(Flow):
         for namespace in known:
             if name in namespace:
                 holder = function if namespace is closure else id(namespace)
+                self.facts.watched[holder, name] = functools.partial(_outer_value, function, name)
                 return lift(self, namespace[name], name, (holder, name) if self.frame.shown else None)
         near = (*self.frame.names, *closure, *function.__globals__, *vars(builtins))
         self.mismatch(f"The name {name!r} is not defined.{did_you_mean(name, near)}")
+
+
+def _outer_value(function: FunctionType, name: str) -> object:
+    return (closure_of(function) if name in function.__code__.co_freevars else function.__globals__).get(name)

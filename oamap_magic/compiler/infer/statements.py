@@ -75,8 +75,9 @@ def _augmented(node: ast.AugAssign, t: Scopes) -> None:
     def in_place(old: Value, operand: Value) -> Value:
         if not hasattr(old.shape.cls, "__iadd__"):
             return operators.binary(t, name, old, operand)
-        if name != "+" or old.shape.cls is not list:
-            t.refuse(f"{name}= is not compiled for {old.describe()}.")
+        by_numpy = any(shape.cls.__module__ == "numpy" for shape in members(operand.shape))
+        if name != "+" or old.shape.cls is not list or by_numpy:
+            t.refuse(f"{name}= is not compiled for {old.describe()} and {operand.describe()}. Use extend, or a loop.")
         t.call(prelude.extend, attributes.changing(t, old), operand)
         return old
 
