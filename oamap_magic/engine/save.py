@@ -6,7 +6,7 @@ import importlib
 import os
 import shutil
 import uuid
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 
 from ..errors import DataError
 from ..plur.layout import Lists, Node, Records
@@ -88,6 +88,10 @@ def _members(group: Node) -> set[str]:
     return set(records.fields) if isinstance(records, Records) else set()
 
 
+def _matching(pattern: str, names: Collection[str]) -> list[str]:
+    return [pattern] if pattern in names else [name for name in names if fnmatch.fnmatchcase(name, pattern)]
+
+
 def _branches(dataset: Dataset, place: Place, wanted: Sequence[str] | None, counters: bool) -> list[str]:
     """The fields to write. A group is written as its branches, from which opening the file makes it again."""
     if not isinstance(place.node, Records):
@@ -100,11 +104,14 @@ def _branches(dataset: Dataset, place: Place, wanted: Sequence[str] | None, coun
         if not isinstance(given, str):
             raise TypeError(f"fields= takes names, not {type(given).__name__}")
         group, _, member = given.partition(".")
-        if given not in nodes and member in groups.get(group, ()):
-            given = groups[group][member]
-        names = [given] if place.has_field(given) else [name for name in nodes if fnmatch.fnmatchcase(name, given)]
+        members = groups.get(group, {})
+        names = [members[key] for key in _matching(member, members)] if given not in nodes else []
+        names = names or ([given] if place.has_field(given) else _matching(given, nodes))
         if not names:
-            raise DataError(place.no_field(given))
+            if not member or group in groups:
+                raise DataError(place.no_field(given))
+            # A member of a split branch, which the copier finds or refuses.
+            chosen.append(given)
         for name in names:
             # ATLAS keeps some members inside a split branch, which cannot be written in part.
             whole = name in groups and groups[name].keys() == _members(nodes[name])

@@ -261,3 +261,14 @@ def test_parquet_is_not_written_deeper_than_it_can_be_read(tmp_path):
 def test_labels_serve_as_branch_names(tmp_path):
     rows = [{"m(ll)": 91.0, "lead pt": 3, "Δφ": 0.5}]
     assert oam.to_python(reopened(oam.from_objects(rows), tmp_path / "a.root")) == rows
+
+
+@suffixes
+def test_members_of_split_branches_and_patterns_of_members(public_data, tmp_path, suffix):
+    delphes = oam.open(public_data / "scikit-hep-testdata" / "uproot-issue513.root")[::2]
+    oam.save(delphes, tmp_path / f"delphes{suffix}", fields=["Jet.PT", "Jet.Area.fE"])
+    jets = oam.open(tmp_path / f"delphes{suffix}").Jet
+    assert (dir(jets[0][0]), jets.PT, jets.Area.fE) == (["Area", "PT"], delphes.Jet.PT, delphes.Jet.Area.fE)
+    nano = oam.open(public_data / "coffea" / "nano_dy.root")
+    oam.save(nano, tmp_path / f"nano{suffix}", fields=["Muon.pt*"])
+    assert list(oam.schema(oam.open(tmp_path / f"nano{suffix}").Muon).content.content.fields) == ["pt", "ptErr"]
