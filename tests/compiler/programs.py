@@ -7,6 +7,8 @@ from hypothesis import strategies as st
 import oamap_magic as oam
 
 INT, FLOAT, BOOL, STR = "int", "float", "bool", "str"
+# Of any type, so it is only passed on and yielded.
+MIXED = "mixed"
 SCALARS = [INT, FLOAT, BOOL, STR]
 VALUES = {
     INT: st.integers(-4, 6) | st.integers(0, 3) | st.sampled_from([2**53 + 1, -(2**62), 100]),
@@ -83,7 +85,7 @@ class Writer:
         return f"v{self.count}"
 
     def paths(self):
-        found = list(self.scope.items())
+        found = [(name, kind) for name, kind in self.scope.items() if kind != MIXED]
         for text, kind in found:
             if is_a(kind, "record"):
                 found += [(f"{text}.{name}", field) for name, field in kind[1]]
@@ -257,7 +259,7 @@ class Writer:
 
         name, kind = self.fresh(), self.pick(SCALARS)
         variables = [(own, kind) for own, kind in self.scope.items() if kind in SCALARS]
-        choices = ["yield", "yield", "assign", "assign", "list", "helper", "leave"]
+        choices = ["yield", "yield", "assign", "assign", "list", "helper", "leave", "mix", "mix"]
         choices += ["update"] * 3 * bool(variables) + ["change"] * 2 * bool(self.own_lists)
         match self.pick(choices + ["if", "guard", "for", "for", "while"] * (indent < 4)):
             case "yield":
@@ -284,6 +286,20 @@ class Writer:
                 changes = [f".append({value})"] * 3 + [f".insert({self.index()}, {value})", ".sort()", ".reverse()"]
                 say(f"if len({name}) < 6: {name}{self.pick(changes)}")
                 say(f"if len({name}) > 2: {name}{self.pick(['.pop()', f'[{self.index()}] = {value}'])}")
+            case "mix":
+                mixed = [own for own, kind in self.scope.items() if kind == MIXED]
+                name = self.pick([name, *mixed, *mixed])
+                a, b = (
+                    self.pick([self.pick(self.paths())[0], self.scalar(self.pick(SCALARS), 1), "None", *mixed])
+                    for _ in "ab"
+                )
+                forms = [
+                    f"{a} if {self.scalar(BOOL, 1)} else {b}",
+                    f"[{a}, {b}, {self.scalar(kind, 0)}][{self.index()}]",
+                ]
+                say(f"{name} = {self.pick(forms)}")
+                say(f"yield {{'{name}': ({name}, {name} is None, isinstance({name}, str))}}")
+                self.scope = self.scope | {name: MIXED}
             case "helper":
                 parameter = self.pick(SCALARS)
                 test, a, b = (self.within("p", parameter, lambda k=k: self.scalar(k, 1)) for k in (BOOL, kind, kind))

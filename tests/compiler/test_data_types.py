@@ -49,6 +49,16 @@ def a_test_repeated_with_more_known_implies_no_more(e):
         yield best.pt
 
 
+@case
+def a_union_joins_a_wider_one(e):
+    values = [e.name, e.x, None]
+    values.append(e.n if e.n > 0 else None)
+    value = e.n if e.n > 2 else None
+    if e.m < 0:
+        value = e.x if e.n else e.name
+    return values, value, len((1,) * 20_000)
+
+
 case(lambda e: e.maybe + 1)
 case(lambda e: (e.maybe == 0, e.maybe is not None and e.maybe > 0, e.maybe in (None, 2.5), bool(e.maybe)))
 case(lambda e: [(item == 1, type(item) is int, getattr(item, "q", -1)) for item in e.mixed])

@@ -6,7 +6,7 @@ import os
 from collections import Counter
 
 import pytest
-from hypothesis import HealthCheck, Phase, given, note, seed, settings
+from hypothesis import HealthCheck, Phase, assume, given, note, seed, settings
 from hypothesis import strategies as st
 
 import oamap_magic as oam
@@ -39,7 +39,7 @@ def define(source, filename):
 
 @pytest.mark.timeout(300 + 10 * COUNT)
 def test_random_programs_obey_the_law():
-    tally = Counter()
+    tally, seen = Counter(), set()
 
     @seed(int(os.environ.get("OAMAP_SEED", "1")))
     @settings(
@@ -49,6 +49,8 @@ def test_random_programs_obey_the_law():
     def check(data, kind, rng):
         objects = data.draw(st.lists(programs.values(kind), min_size=6, max_size=8))
         source = programs.Writer(rng, kind).program()
+        assume(source not in seen)
+        seen.add(source)
         note(source)
         tally["programs"] += 1
         filename = f"<program {tally['programs']}>"

@@ -22,9 +22,11 @@ from .values import (
     OneOf,
     Shape,
     Value,
+    bundle,
     is_runaway,
     is_transient,
     members,
+    number,
 )
 
 Thunk = Callable[[], Value | None]
@@ -272,7 +274,9 @@ class Flow(Emitter):
         if isinstance(value.shape, OneOf):
             if all(member in members(shape) for member in value.shape.members):
                 return _restrict(value, shape)
-            return self.split(value, lambda member: self.convert(member, shape))
+            # As bare numbers, or the join would narrow the results again.
+            rows = self.split(value, lambda member: bundle(list(map(number, self.convert(member, shape).slots))))
+            return Value(shape, rows.slots)
         if isinstance(shape, OneOf):
             alike = (m for m in shape.members if self.facts.alike(m, value.shape))
             member = value.shape if value.shape in shape.members else next(alike)

@@ -10,7 +10,7 @@ from .. import prelude
 from ..operations import ARITHMETIC
 from . import attributes, dicts, numbers, sequences, strings
 from .flow import Flow
-from .notebook import evaluate, is_constant, required
+from .notebook import evaluate
 from .values import (
     Bundle,
     Choice,
@@ -69,8 +69,9 @@ def _binary(t: Flow, name: str, a: Value, b: Value) -> Value:
         )
     for many, times in ((a, b), (b, a)):
         if name == "*" and _kind(many.shape) and not is_data_list(many.shape) and times.shape.cls in (int, bool):
-            if isinstance(many.shape, Bundle) and _kind(many.shape) is tuple and is_constant(t, times):
-                return bundle(many.items * min(required(t, times, "The count"), 10_000))
+            count = times.atom.known
+            if isinstance(many.shape, Bundle) and _kind(many.shape) is tuple and count is not None and count <= 64:
+                return bundle(many.items * count)
             return sequences.as_class(t.call(prelude.repeated, many, number(times.atom)), _kind(many.shape))
     if any(isinstance(shape, Bundle | Static) and shape.cls not in (tuple, list, type(None)) for shape in (x, y)):
         t.refuse(f"{name!r} is not compiled for {a.describe()} and {b.describe()}.")

@@ -79,9 +79,7 @@ def item(t: Flow, value: Value, index: Atom) -> Value:
         if index.known is not None and 0 <= index.known < len(items) and len({own.shape for own in items}) > 1:
             return items[index.known]  # type: ignore[no-any-return]
         if len(items) > 64:
-            t.refuse(
-                "To take a varying index or key, over 64 items must be numbers, strings, or rows of one length."
-            )
+            t.refuse("To take a varying index or key, over 64 items must be numbers, strings, or rows of one length.")
         return t.cases(
             [(partial(t.op, "==", index, Const(n)), partial(items.__getitem__, n)) for n in range(len(items))]
         )
