@@ -63,7 +63,10 @@ def test_result():
     result = oam.run(lambda x: x, oam.from_objects([1.0]), compiled=False)
     public = {name for name in dir(result) if not name.startswith("_")}
     assert public == {"hist", "events", "plot", "complete", "stats", "get", "items", "keys", "values"}
-    assert (bare(result.events), bare(result.plot)) == ("(low, high, name=None)", "(name=None, *, log=False, ax=None)")
+    assert (bare(result.events), bare(result.plot)) == (
+        "(low, high=None, name=None)",
+        "(name=None, *, log=False, ax=None)",
+    )
     assert {"entries", "columns", "seconds", "failed_files"} <= set(dir(result.stats))
 
 

@@ -384,8 +384,8 @@ def name_slots(value: Value, name: str | None) -> None:
     if name is None:
         return
     if isinstance(value.shape, Bundle):
-        for number, (key, item) in enumerate(zip(value.shape.keys or value.shape.items, value.items, strict=True)):
-            name_slots(item, f"{name}_{key if isinstance(key, str) else number}")
+        for place, (key, item) in enumerate(zip(value.shape.keys or value.shape.items, value.items, strict=True)):
+            name_slots(item, f"{name}_{key if isinstance(key, str) else place}")
         return
     suffixes = {"OneOf": ["_tag"], "Span": ["_start", "_length", "_step"], "Text": ["_address", "_size"]}
     endings = iter(suffixes.get(type(value.shape).__name__, []))
