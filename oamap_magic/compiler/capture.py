@@ -65,7 +65,9 @@ def definition_of(function: FunctionType) -> Definition:
             linecache.checkcache(code.co_filename)
             found = _find(code, _lines(function))
         if found is None:
-            cause = "has changed since it was defined" if _lines(function) else "is not available"
+            # The lines of "<string>" are those of `python -c`, which code from `exec` is no part of.
+            stale = code.co_filename != "<string>" and _lines(function)
+            cause = "has changed since it was defined" if stale else "is not available"
             raise CompileError(
                 f"The source of {function.__name__} {cause}, so it cannot be compiled. "
                 "Define it afresh in a file or a notebook cell, or pass compiled=False."

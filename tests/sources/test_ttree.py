@@ -123,6 +123,30 @@ def test_windows_and_threads_decompress_a_basket_once(tmp_path, decompressed):
     assert len(decompressed) == 4
 
 
+def test_tables_that_repeat_the_counter_are_not_inflated(tmp_path, decompressed):
+    path = write_tree(tmp_path / "toy.root", [3000, 2000])
+    assert field(opened(path), "Muon_pt", 0, 5000) == ak.to_list(toy_branches(5000)["Muon"].pt)
+    assert decompressed == [4 * 3000, 4 * 2000]  # the counter's
+
+
+def test_the_checksum_covers_values_whose_table_is_not_inflated(tmp_path):
+    path = write_tree(tmp_path / "toy.root", [3000])
+    original, expected = path.read_bytes(), field(opened(path), "Muon_pt", 0, 3000)
+    with uproot.open(path) as file:
+        key = file["Events/Muon_pt"].basket_key(0)
+    first, size = key.data_cursor.index, key.data_compressed_bytes
+    refused = 0
+    for position in range(first + 11, first + size, 97):
+        copy = tmp_path / f"{position}.root"
+        copy.write_bytes(original)
+        overwrite(copy, position, bytes([original[position] ^ 4]))
+        try:
+            assert field(opened(copy), "Muon_pt", 0, 3000) == expected
+        except DataError:
+            refused += 1
+    assert refused > 0.7 * size / 97
+
+
 def test_a_member_of_a_split_class_is_read_alone(decompressed):
     source = opened(WRITTEN_BY_ROOT / "ttree.root")
     assert read(source, project(source.layout, ["object.", "p", "k"]), 3, 5) == [3, 4]

@@ -2,7 +2,7 @@
 
 import bisect
 import struct
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..access import File, Range
-from .compression import Bytes, as_bytes, decompress
+from .compression import Bytes, as_bytes, decompress, inflate_start
 from .directory import key_at
 from .faults import damaged
 from .pieces import Loader, Piece
@@ -97,7 +97,28 @@ class _BasketOnDisk(Basket):
         np.copyto(out, out.view(stored))
 
 
-def _load(where: Range, entries: int, loader: Loader) -> Basket:
+class Counted(NamedTuple):
+    """What a counter says of some entries of a branch: where each begins, in items, and the bytes of an item."""
+
+    offsets: NDArray[Any]
+    itemsize: int
+
+    def tables(self, origin: int, border: int) -> Iterator[Bytes]:
+        """How a basket of just these entries ends: as ROOT writes it, and then as uproot does."""
+        offsets = self.offsets
+        if int(offsets[-1] - offsets[0]) * self.itemsize != border:
+            return
+        table = np.empty(len(offsets) + 1, np.int32)
+        table[0] = len(offsets)
+        positions = np.subtract(offsets, offsets[0], out=table[1:], casting="unsafe")
+        positions *= self.itemsize
+        positions += origin
+        stored = table.astype(">i4")
+        for stored[-1] in (0, origin + border):
+            yield stored.view(np.uint8)
+
+
+def _load(where: Range, entries: int, counted: Counted | None, loader: Loader) -> Basket:
     file, (seek, end) = loader.file, where
     if not 0 <= seek <= end <= file.size:
         raise damaged(f"a basket at byte {seek} overruns the file")
@@ -115,7 +136,9 @@ def _load(where: Range, entries: int, loader: Loader) -> Basket:
     if not whole and key.size == key.nbytes - key.length:
         return _BasketOnDisk(entries, border, key.length, file, where)
     stored = raw[key.length :] if whole else file.read(seek + key.length, end)
-    return Basket(entries, border, key.length, decompress(stored, key.size))
+    # The table takes about a third of the time to inflate, and only repeats the counter.
+    content = inflate_start(stored, key.size, border, counted.tables(key.length, border)) if counted else None
+    return Basket(entries, border, key.length, decompress(stored, key.size) if content is None else content)
 
 
 class Part(NamedTuple):
@@ -143,7 +166,8 @@ class Baskets:
     def pieces(self, start: int, stop: int) -> list[Piece[Basket]]:
         return [self._piece(number, start, stop) for number in self._numbers(start, stop) if number < len(self._seeks)]
 
-    def parts(self, loader: Loader, start: int, stop: int) -> list[Part]:
+    def parts(self, loader: Loader, start: int, stop: int, counted: Counted | None = None) -> list[Part]:
+        """With `counted`, which covers the same entries, whole baskets may come without their tables."""
         if not self._in_order:
             raise damaged("its table of baskets is out of order")
         if start < stop > self.starts[-1]:
@@ -155,7 +179,8 @@ class Baskets:
                 basket = self._embedded[inside]
             else:
                 ahead = range(number + 1, min(number + 1 + _AHEAD, len(self._seeks)))
-                basket = loader.load(self._piece(number, start, stop), (self._piece(later, 0, 0) for later in ahead))
+                piece = self._piece(number, start, stop, counted)
+                basket = loader.load(piece, (self._piece(later, 0, 0) for later in ahead))
             first = self.starts[number]
             parts.append(Part(basket, max(start - first, 0), min(stop - first, basket.entries), first))
         return parts
@@ -167,7 +192,10 @@ class Baskets:
         numbers = range(bisect.bisect_right(starts, start) - 1, bisect.bisect_left(starts, min(stop, starts[-1])))
         return [number for number in numbers if starts[number] < starts[number + 1]]
 
-    def _piece(self, number: int, start: int, stop: int) -> Piece[Basket]:
+    def _piece(self, number: int, start: int, stop: int, counted: Counted | None = None) -> Piece[Basket]:
         first, last = self.starts[number : number + 2]
         where = self._seeks[number], self._seeks[number] + self._sizes[number]
-        return Piece(where, last - first, partial(_load, where, last - first), first < start or stop < last)
+        shared = first < start or stop < last
+        if counted:
+            counted = None if shared else Counted(counted.offsets[first - start : last - start + 1], counted.itemsize)
+        return Piece(where, last - first, partial(_load, where, last - first, counted), shared)

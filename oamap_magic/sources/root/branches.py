@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ...plur.layout import Lists, Node, Values
 from ..base import Columns
 from .arena import new_column
-from .baskets import Baskets, Part
+from .baskets import Baskets, Counted, Part
 from .faults import damaged
 from .offsets import offsets_from
 from .pieces import Loader
@@ -40,8 +40,8 @@ class Request:
             self._offsets[counter] = offsets_from(self.columns(counter)[counter.path])
         return self._offsets[counter]
 
-    def parts(self, reader: "Reader") -> list[Part]:
-        return reader.baskets.parts(self.loader, self.start, self.stop)
+    def parts(self, reader: "Reader", counted: Counted | None = None) -> list[Part]:
+        return reader.baskets.parts(self.loader, self.start, self.stop, counted)
 
 
 class Reader(ABC):
@@ -111,7 +111,8 @@ class Numbers(_Numeric):
 
     def read(self, request: Request) -> Columns:
         stored = self._stored
-        extents = [(part.basket, *self.extent(request, part, self._itemsize)) for part in request.parts(self)]
+        parts = request.parts(self, Counted(request.offsets(self.counter), self._itemsize) if self.counter else None)
+        extents = [(part.basket, *self.extent(request, part, self._itemsize)) for part in parts]
         # A counter that is only summed is soon freed, and the allocator can reuse its memory.
         new = new_column if self.path in request.wanted else np.empty
         out = new(sum(end - begin for _, begin, end in extents) // stored.itemsize, self._values.dtype)

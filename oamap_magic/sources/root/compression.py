@@ -1,13 +1,14 @@
 """ROOT's compressed blocks. Every codec here releases the GIL, and every checksum is verified."""
 
 import lzma
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import cramjam
 import deflate
 import numpy as np
 import xxhash
+from isal import igzip_lib
 from numpy.typing import NDArray
 
 from .faults import damaged
@@ -31,6 +32,27 @@ def decompress(stored: memoryview, size: int) -> Bytes:
         raise damaged(f"compressed blocks do not add up to {size} bytes")
     parts = [_expand(*block) for block in blocks]
     return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+
+def inflate_start(stored: memoryview, size: int, wanted: int, endings: Iterable[Bytes]) -> Bytes | None:
+    """The first `wanted` bytes of a record, if it is one zlib block whose checksum shows that one of `endings` follows.
+
+    libdeflate is the quicker for a whole block, but cannot stop part of the way.
+    """
+    blocks = _blocks(stored) if len(stored) != size else []
+    if [(codec, expected) for codec, _, expected in blocks] != [(b"ZL", size)] or not wanted:
+        return None
+    block = blocks[0][1]
+    try:
+        start = igzip_lib.IgzipDecompressor(igzip_lib.DECOMP_ZLIB).decompress(block, wanted)
+    except igzip_lib.IsalError:
+        return None
+    so_far, checksum = deflate.adler32(start), int.from_bytes(block[-4:])
+    if len(start) == wanted and any(
+        wanted + len(ending) == size and deflate.adler32(ending.data, so_far) == checksum for ending in endings
+    ):
+        return as_bytes(start)
+    return None
 
 
 def _blocks(stored: memoryview) -> list[tuple[bytes, memoryview, int]]:
