@@ -3,7 +3,7 @@
 python -m benchmarks.throughput [--cases CASE ...] [--queries QUERY ...]
 
 The first run installs ROOT and writes 2.5 GB of events under benchmarks/work/. It needs cc and g++.
-Each time is the best of three runs, or of fewer where they are slow; means are geometric.
+Each time is the best of seven runs, or of as few as two where they are slow; means are geometric.
 """
 
 import argparse
@@ -14,7 +14,7 @@ from pathlib import Path
 
 from . import report, sessions
 from .queries import QUERIES
-from .timing import Bench
+from .timing import FIRST_FOUR, Bench
 from .workspace import HERE, WORK, Workspace, say
 
 CASES = {
@@ -47,22 +47,27 @@ def parse(arguments):
     return parser.parse_args(arguments)
 
 
+def measure_query(bench, query, cases):
+    if "uncompressed" in cases:
+        bench.against_root("uncompressed", query, "none", threads=1)
+    if "zlib" in cases:
+        bench.against_root("zlib", query, "zlib", threads=1)
+    if "threads" in cases:
+        bench.ours("zlib", query, bench.workspace.file("zlib"), threads=1)
+        bench.against_root("threads", query, "zlib", threads=2)
+    if "awkward" in cases:
+        bench.against_awkward("zlib", query)
+    if "rntuple" in cases:
+        bench.against_root("rntuple", query, "rntuple", threads=1)
+    if "cached" in cases and query in FIRST_FOUR:
+        bench.against_c("cached", query)
+
+
 def measure(options):
     workspace = Workspace(options.data, options.events, options.root_python)
-    bench, files = Bench(workspace, options.queries), None
-    if "uncompressed" in options.cases:
-        bench.against_root("uncompressed", "none", threads=1)
-    if "zlib" in options.cases:
-        bench.against_root("zlib", "zlib", threads=1)
-    if "threads" in options.cases:
-        bench.ours("zlib", workspace.file("zlib"), threads=1)
-        bench.against_root("threads", "zlib", threads=2)
-    if "rntuple" in options.cases:
-        bench.against_root("rntuple", "rntuple", threads=1)
-    if "awkward" in options.cases:
-        bench.against_awkward("zlib")
-    if "cached" in options.cases:
-        bench.against_c("cached")
+    bench, files = Bench(workspace), None
+    for query in options.queries:
+        measure_query(bench, query, options.cases)
     if "cells" in options.cases:
         bench.seconds["cells"] = sessions.cells(options.queries)
     if "files" in options.cases:

@@ -33,6 +33,7 @@ class Workspace:
         self.folder = (folder or WORK / f"{events}-events").resolve()
         self.events = events
         self.given_python = root_python
+        self._roots = {}
 
     @cached_property
     def root_python(self):
@@ -61,6 +62,13 @@ class Workspace:
             partial.replace(path)
         return str(path)
 
-    def rdataframe(self, path, queries, threads, repeat, patience):
-        options = "--threads", threads, "--repeat", repeat, "--patience", patience
-        return json.loads(call(self.root_python, HERE / "rdataframe.py", path, *queries, *options))
+    def rdataframe(self, query, path, threads):
+        """Seconds and bins, from a process that waits between calls and ends with this one."""
+        if threads not in self._roots:
+            command = self.root_python, HERE / "rdataframe.py", "--threads", str(threads)
+            self._roots[threads] = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
+        root = self._roots[threads]
+        print(query, path, file=root.stdin, flush=True)
+        if answer := root.stdout.readline():
+            return json.loads(answer)
+        raise SystemExit(f"RDataFrame failed on {query} over {path}")

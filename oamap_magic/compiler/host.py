@@ -102,7 +102,8 @@ class Host:
         self._callback = _Callback(self._serve)
         self.state = np.zeros(words.STATE_SIZE, np.int64)
         self.state[words.STOP_ADDRESS] = location(stop)
-        self.state[words.HOST] = ctypes.cast(self._callback, ctypes.c_void_p).value or 0
+        # `ctypes.cast` would make the callback refer to itself.
+        self.state[words.HOST] = ctypes.c_void_p.from_buffer_copy(self._callback).value or 0
 
     def close(self) -> None:
         """The callback refers to this object, and would keep the chunk's columns until a garbage collection."""

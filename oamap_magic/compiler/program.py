@@ -232,9 +232,16 @@ def _build(lowered: Lowered, arrays: Mapping[Buffer, NDArray[Any]], apart: bool)
     def spelled(argument: Var | Buffer) -> str:
         if isinstance(argument, Var):
             return DTYPES[argument.kind]
-        return "*" + (arrays[argument].dtype.name if argument.role in ("column", "offsets") else DTYPES[argument.kind])
+        stored = argument.role in ("column", "offsets")
+        return "*" + (_name_of(arrays[argument].dtype) if stored else DTYPES[argument.kind])
 
     return build(lowered, ("int64", "int64", *map(spelled, lowered.arguments)), apart)
+
+
+@functools.cache
+def _name_of(dtype: np.dtype[Any]) -> str:
+    """NumPy works this out afresh each time, in Python."""
+    return dtype.name
 
 
 def _call(

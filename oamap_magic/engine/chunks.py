@@ -14,7 +14,7 @@ from ..plur.place import Level, Place
 from ..proxy.stretch import Stretch, entry_starts, level_columns, stretches
 from ..sources.dataset import Dataset
 
-LARGEST = 200_000
+LARGEST = 400_000
 SMALLEST = 50_000
 # A cluster up to this size stays whole, since a compressed basket can only be inflated whole.
 UNDIVIDED = 500_000
@@ -131,7 +131,7 @@ def cuts(boundaries: Sequence[int]) -> list[int]:
     """Where a file's chunks start, and then its end: small clusters are joined and large ones divided."""
     entries = int(boundaries[-1]) if len(boundaries) else 0
     # Small files get smaller chunks, so that they too can use several threads.
-    largest = min(LARGEST, max(SMALLEST, -(-entries // 4)))
+    largest = min(LARGEST, max(SMALLEST, -(-entries // 8)))
     found = [0]
     while (start := found[-1]) < entries:
         following = bisect_right(boundaries, start)

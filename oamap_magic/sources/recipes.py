@@ -34,22 +34,27 @@ def cook(
     """The arrays by key. All that is needed of the file, and is not cached, is read in one request."""
     ready: dict[Hashable, Array] = {}
     lacking: dict[Hashable, Recipe] = {}
-
-    def visit(recipe: Recipe) -> None:
-        if recipe.key in ready or recipe.key in lacking:
-            return
-        if (array := cached(recipe.key)) is not None:
-            ready[recipe.key] = array
-            return
-        for needed in recipe.inputs:
-            visit(needed)
-        lacking[recipe.key] = recipe
-
-    for recipe in recipes:
-        visit(recipe)
+    _sort_out(recipes, cached, ready, lacking)
     if stored := [str(key) for key, recipe in lacking.items() if recipe.make is None]:
         ready.update(read(stored).items())
     for key, recipe in lacking.items():
         if recipe.make:
             ready[key] = recipe.make(entries, *(ready[needed.key] for needed in recipe.inputs))
     return ready
+
+
+def _sort_out(
+    recipes: Iterable[Recipe],
+    cached: Callable[[Hashable], Array | None],
+    ready: dict[Hashable, Array],
+    lacking: dict[Hashable, Recipe],
+) -> None:
+    """Inputs come first. A nested function would refer to itself, and keep the arrays until a garbage collection."""
+    for recipe in recipes:
+        if recipe.key in ready or recipe.key in lacking:
+            continue
+        if (array := cached(recipe.key)) is not None:
+            ready[recipe.key] = array
+        else:
+            _sort_out(recipe.inputs, cached, ready, lacking)
+            lacking[recipe.key] = recipe

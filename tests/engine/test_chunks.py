@@ -1,5 +1,7 @@
 """Cutting lists into chunks, and running over slices and selections."""
 
+import gc
+import weakref
 from itertools import pairwise
 
 import boost_histogram as bh
@@ -9,12 +11,14 @@ import pytest
 import oamap_magic as oam
 from oamap_magic.engine import chunks
 from oamap_magic.proxy.stretch import stretches
+from oamap_magic.sources.root.ttree import TTreeSource
 from tests.engine.support import all_contents, met, weighted
 
 
 def test_small_clusters_are_joined_and_huge_ones_divided():
     assert chunks.cuts([0]) == [0]
-    assert chunks.cuts(range(0, 1_000_001, 1000)) == list(range(0, 1_000_001, 200_000))
+    assert chunks.cuts(range(0, 1_000_001, 1000)) == list(range(0, 1_000_001, 125_000))
+    assert chunks.cuts(range(0, 8_000_001, 1000)) == list(range(0, 8_000_001, 400_000))
     assert chunks.cuts([0, 300_000, 600_000]) == [0, 300_000, 600_000]
     found = chunks.cuts([0, 0, 10, 100_000_000, 100_000_000])
     assert found[:2] == [0, 10]
@@ -63,6 +67,26 @@ def test_a_slice_reads_only_what_it_touches(events, monkeypatch):
     oam.run(met, events[[110, 190, 830]], threads=1)
     assert [(part, start, stop) for part, _, start, stop in reads] == [(0, 100, 200), (2, 310, 311)]
     assert all(len(columns) == 1 for _, columns, _, _ in reads)
+
+
+def test_columns_are_freed_without_a_garbage_collection(events, monkeypatch):
+    columns, read = [], TTreeSource.read
+
+    def watched(self, *arguments):
+        found = read(self, *arguments)
+        columns.extend(map(weakref.ref, found.values()))
+        return found
+
+    monkeypatch.setattr(TTreeSource, "read", watched)
+    oam.clear_cache()
+    gc.disable()
+    try:
+        oam.run(met, events, range=(0, 100))
+        oam.clear_cache()
+        assert columns
+        assert [column for column in columns if column() is not None] == []
+    finally:
+        gc.enable()
 
 
 def test_results_do_not_depend_on_threads_mode_or_cache(events):
