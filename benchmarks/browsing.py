@@ -1,4 +1,7 @@
-"""How quickly data opens and browses, beside uproot. Run with --help for the files that it takes."""
+"""How quickly data opens and browses, beside uproot.
+
+python -m benchmarks.browsing --help
+"""
 
 import argparse
 import random
@@ -8,6 +11,7 @@ import subprocess
 import sys
 import time
 
+import awkward as ak
 import numpy as np
 import uproot
 
@@ -83,8 +87,6 @@ def whole_lists(path, entries=100_000):
         return oam.to_python(oam.open(path)[:entries].Muon)
 
     def their_objects():
-        import awkward as ak
-
         muons = theirs([f"Muon_{name}" for name in oam.schema(oam.open(path).Muon).content.content.fields], entries)
         return ak.zip({name.removeprefix("Muon_"): muons[name] for name in muons.fields}).to_list()
 
@@ -104,10 +106,12 @@ def walk(path):
     events._repr_html_()
     looks = [events[i][name] for i in range(0, len(events), len(events) // 1000)]
     total = sum(events[name])
+    assert oam.run(lambda entry: entry[name], events).hist.sum(flow=True) == len(events)
     seconds = time.process_time() - start
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
     print(
-        f"walk {len(events):,} entries (mean {total / len(events):.3f}, sampled {statistics.mean(looks):.3f}): "
+        f"walk and histogram {len(events):,} entries "
+        f"(mean {total / len(events):.3f}, sampled {statistics.mean(looks):.3f}): "
         f"{seconds:.1f} s, peak memory {peak:.0f} MB"
     )
 

@@ -1,16 +1,11 @@
-"""How runs scale: threads, the overhead of a task on each executor, many files, and an estimate for a cluster.
+"""How runs scale: the overhead of a task on each executor, many small files, and an estimate for a cluster.
 
-python benchmarks/scaling.py FILE.root     (a file from make_events.py)
+python -m benchmarks.scaling FILE.root     (a file from make_events.py)
 """
 
 import argparse
-import json
 import multiprocessing
-import os
-import resource
 import shutil
-import subprocess
-import sys
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
@@ -19,11 +14,13 @@ from pathlib import Path
 import numpy as np
 import uproot
 from distributed import Client, LocalCluster
-from queries import QUERIES, RANGES
 
 import oamap_magic as oam
 from oamap_magic.engine.api import start
 from oamap_magic.engine.chunks import cuts, outline
+
+from . import bins
+from .queries import QUERIES
 
 SMALL_FILES = 1000
 EVENTS, CORES = 10**10, 1000
@@ -38,31 +35,21 @@ def best(action, repeats=3):
     return min(times)
 
 
-def run(name, events, **options):
-    return oam.run(QUERIES[name], events, bins=100, range=RANGES[name], **options)
-
-
-def cold(name, events, **options):
+def cold(query, events):
     oam.clear_cache()
-    return run(name, events, **options)
+    return bins.run(query, events)
 
 
 def value(event):
     return event.x
 
 
-def threads(path):
+def work(path):
     """Returns the seconds that one thread takes for an event, on an average query."""
     events = oam.open(path)
-    ones, twos = [], []
-    for name in QUERIES:
-        run(name, events[:1])
-        ones.append(best(lambda name=name: cold(name, events, threads=1), 2))
-        twos.append(best(lambda name=name: cold(name, events, threads=2), 2))
-    gain = np.exp(np.mean(np.log(np.divide(ones, twos))))
-    print(f"two threads against one, geometric mean of twelve queries: {gain:.2f} times")
-    print(f"one thread, mean of twelve queries: {np.mean(ones) / len(events) * 1e9:.0f} ns an event")
-    return np.mean(ones) / len(events)
+    seconds = np.mean([best(lambda query=query: cold(query, events)) for query in QUERIES]) / len(events)
+    print(f"one thread, mean of twelve queries: {seconds * 1e9:.0f} ns an event")
+    return seconds
 
 
 def overheads(folder):
@@ -102,44 +89,22 @@ def overheads(folder):
     return seconds
 
 
-def copies(path, count, folder):
-    """Seconds and peak memory for a list of files, in a fresh process with a small cache."""
-    links = [folder / f"copy{number}{path.suffix}" for number in range(count)]
-    for link in links:
-        if not link.exists():
-            link.symlink_to(path.resolve())
-    environment = os.environ | {"OAMAP_CACHE_BYTES": "100MB"}
-    return json.loads(subprocess.check_output([sys.executable, __file__, "--measure", *links], env=environment))
-
-
-def measure(paths):
-    run("adl5", oam.open(paths[0])[:1])
-    seconds = best(lambda: cold("adl5", oam.open(paths)))
-    print(json.dumps([seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3]))
-
-
 def estimate(path, per_event, per_task):
     at = cuts(outline(oam.open(path))[0][0].dataset.source(0).boundaries())
     tasks = EVENTS / (at[-1] / (len(at) - 1))
-    work, dispatch = EVENTS * per_event / CORES, tasks * per_task
+    working, dispatch = EVENTS * per_event / CORES, tasks * per_task
     print(
-        f"ESTIMATE for {EVENTS:,} events on {CORES:,} cores: {tasks:,.0f} tasks; {work:.1f} s of work a core, "
-        f"{dispatch:.0f} s of dispatch in one session; {work + dispatch:.0f} s if neither hides the other"
+        f"ESTIMATE for {EVENTS:,} events on {CORES:,} cores: {tasks:,.0f} tasks; {working:.1f} s of work a core, "
+        f"{dispatch:.0f} s of dispatch in one session; {working + dispatch:.0f} s if neither hides the other"
     )
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("files", type=Path, nargs="+")
-    parser.add_argument("--measure", action="store_true", help=argparse.SUPPRESS)
-    arguments = parser.parse_args()
-    if arguments.measure:
-        return measure(arguments.files)
-    path = arguments.files[0]
-    with tempfile.TemporaryDirectory() as small, tempfile.TemporaryDirectory() as links:
-        (one, one_peak), (ten, ten_peak) = (copies(path, count, Path(links)) for count in (1, 10))
-        print(f"ten files against one: {ten / one:.1f} times as long; peak {ten_peak:.0f} MB against {one_peak:.0f} MB")
-        estimate(path, threads(path), overheads(Path(small)))
+    parser.add_argument("file", type=Path)
+    path = parser.parse_args().file
+    with tempfile.TemporaryDirectory() as folder:
+        estimate(path, work(path), overheads(Path(folder)))
 
 
 if __name__ == "__main__":
