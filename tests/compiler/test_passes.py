@@ -100,7 +100,8 @@ def test_short_loops_run_in_blocks_at_any_length():
 
     lists = [[{"x": math.sin(3 * n + at), "n": at} for at in range(n)] for n in (0, 1, 3, 4, 5, 0, 8, 9, 0)]
     schema = oam.List(oam.Record({"x": float, "n": int}))
-    assert code(function, oam.from_objects(lists)).count("for turn") >= 2
+    # From Python 3.12 on, a sum of floats carries a correction, which makes its loop too long for blocks.
+    assert code(function, oam.from_objects(lists)).count("for turn") >= (2 if sys.version_info < (3, 12) else 1)
     holds(function, lists, schema)
     holds(function, [[], []], schema)
 

@@ -70,7 +70,7 @@ def test_numpy_numbers_and_pickling(mask_of):
     ("text", "message"),
     [
         (" \n", "is empty"),
-        ('{\n"5": [[2, 4]],\n}', "line 3, column 1: not JSON"),
+        ('{\n"5": [[2, 4]]\n"6": []}', "line 3, column 1: not JSON"),
         ("[[1, 2]]", "not a golden JSON"),
         ("[" * 100_000, "not a golden JSON"),
         ('{"run": [[1, 2]]}', "'run' is not a run number"),

@@ -64,6 +64,6 @@ def test_a_replacement_of_the_same_size_and_time_is_noticed(path):
 
 def test_what_is_not_a_file(tmp_path):
     os.mkfifo(tmp_path / "pipe")
-    for name, message in [("absent", "no such file"), ("", "a folder"), ("pipe", "a pipe"), ("a\0", "null byte")]:
+    for name, message in [("absent", "no such file"), ("", "a folder"), ("pipe", "a pipe"), ("a\0", "embedded null")]:
         with pytest.raises(DataError, match=message):
             open_file(f"{tmp_path}/{name}")

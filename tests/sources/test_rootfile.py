@@ -11,7 +11,7 @@ import uproot
 from oamap_magic.errors import DataError
 from oamap_magic.sources.root.arena import new_column
 from oamap_magic.sources.root.offsets import offsets_from
-from tests.sources.root_reading import field, opened, write_rntuple, write_tree
+from tests.sources.root_reading import field, opened, overwrite, write_rntuple, write_tree
 
 
 def file_of(path, *trees):
@@ -66,6 +66,12 @@ def test_not_a_root_file(tmp_path, content, message):
     (tmp_path / "f.root").write_bytes(content)
     with pytest.raises(DataError, match=f"f.root .*{message}"):
         opened(tmp_path / "f.root")
+
+
+def test_a_negative_version_means_a_small_file(tmp_path):
+    path = file_of(tmp_path / "f.root", "Events")
+    overwrite(path, 4, (61800 - 1_000_000).to_bytes(4, signed=True))
+    assert field(opened(path), "x", 0, 1) == uproot.open(path)["Events/x"].array().to_list() == [0]
 
 
 @pytest.mark.parametrize("write", [write_tree, write_rntuple])

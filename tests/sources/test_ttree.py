@@ -210,6 +210,7 @@ FORMS = {
     },
     ("shallow.", "ps"): points,
     ("p4",): lambda i: {"fP": {"fX": i, "fY": 1, "fZ": 2}, "fE": 3},
+    ("hits", "corner"): lambda i: [[i * (j == k) for k in range(3)] for j in range(size(i))],
     ("hits", "depth"): lambda i: [25 * j for j in range(size(i))],
     ("hits", "label"): lambda i: [text(j) for j in range(size(i))],
 }

@@ -65,7 +65,8 @@ def top_keys(file: File) -> list[Key]:
         raise DataError(
             f"{file.name} is not a ROOT file: {f'it begins with {header[:4]!r}' if header else 'it is empty'}"
         )
-    begin, name_size = _FILE_HEADERS[int.from_bytes(header[4:8]) >= 1_000_000].unpack_from(header)
+    # Some files that uproot has updated have a negative version.
+    begin, name_size = _FILE_HEADERS[int.from_bytes(header[4:8], signed=True) >= 1_000_000].unpack_from(header)
     return _keys(file, begin + name_size)
 
 

@@ -98,6 +98,10 @@ def corrected(interpretation: Any, data: Bytes, positions: NDArray[Any]) -> tupl
         # An empty C string takes no bytes, not even one for its length.
         empty = np.diff(positions) == 0
         return np.insert(data, positions[:-1][empty], 0), positions + offsets_from(empty.view(np.uint8))
+    is_counted = isinstance(interpretation, uproot.AsJagged) and not interpretation.header_bytes
+    if is_counted and isinstance(packed := interpretation.content, uproot.AsDouble32 | uproot.AsFloat16):
+        # Where each item is an array of packed floats, uproot counts the floats and not the arrays.
+        return data, positions // (math.prod(packed.to_dtype.shape) * packed.from_dtype.itemsize // packed.itemsize)
     is_vector = isinstance(interpretation, uproot.AsJagged) and interpretation.header_bytes == VECTOR_HEADER
     if is_vector and isinstance(interpretation.content, uproot.AsStridedObjects):
         return _object_wise(data, positions, interpretation.content.from_dtype)

@@ -37,6 +37,7 @@ enum class Colour { a, b, c };
 struct Hit : TObject {
   float energy = 0;
   Double32_t depth = 0; //[0,100,12]
+  Double32_t corner[3] = {0, 0, 0}; //[0,128,12]
   TString label;
   ClassDef(Hit, 1)
 };
@@ -144,6 +145,7 @@ void ttree(const char *name, int compression, bool without_offsets) {
       auto *hit = new (hits[j]) Hit;
       hit->energy = i;
       hit->depth = 25 * j;
+      hit->corner[j] = i;
       hit->label = text(j).c_str();
       if ((i + j) % 3 == 0)
         TRef reference(hit);
