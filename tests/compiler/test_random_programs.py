@@ -50,7 +50,6 @@ def test_random_programs_obey_the_law():
         objects = data.draw(st.lists(programs.values(kind), min_size=6, max_size=8))
         source = programs.Writer(rng, kind).program()
         assume(source not in seen)
-        seen.add(source)
         note(source)
         tally["programs"] += 1
         filename = f"<program {tally['programs']}>"
@@ -63,6 +62,10 @@ def test_random_programs_obey_the_law():
         for item, got in zip(objects, expected, strict=True) if "nan" not in repr(objects) else ():
             wanted = outcome(oracle, plain(item))
             assert got is wanted if isinstance(wanted, type) else agree(got, wanted, 0), f"proxies: {got} != {wanted}"
+        for at, own in enumerate(expected):
+            # If Python gets past an overflow only to fail further on, its own error is the one that a run raises.
+            if own is OverflowError and isinstance(later := outcome(function, events[at]), type):
+                expected[at] = later
         try:
             for on in (True, False) if tally["programs"] % 4 == 0 else (True,):
                 with passes(on):
@@ -72,6 +75,8 @@ def test_random_programs_obey_the_law():
         else:
             tally["agreed"] += 1
             tally["values"] += sum(len(own) for own in expected if not isinstance(own, type))
+        # Only now, so that Hypothesis can run a failure again.
+        seen.add(source)
 
     check()
     print(tally)
