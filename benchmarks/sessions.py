@@ -29,12 +29,14 @@ from benchmarks import bins
 
 query, *paths = sys.argv[1:]
 bins.run(query, oam.open(paths[0])[:1000])
-times = []
+# One file is timed ten times over, since a short run would more often find the machine at its best.
+times, runs = [], 10 // len(paths)
 for _ in range(3):
-    oam.clear_cache()
     start = time.perf_counter()
-    result = bins.run(query, oam.open(paths))
-    times.append(time.perf_counter() - start)
+    for _ in range(runs):
+        oam.clear_cache()
+        result = bins.run(query, oam.open(paths))
+    times.append((time.perf_counter() - start) / runs)
 if sys.platform == "linux":  # where ru_maxrss starts from the parent's
     peak = 1024 * int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
 else:

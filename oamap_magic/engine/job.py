@@ -68,12 +68,19 @@ class Job(Generic[T]):
         self._result: list[T] = []
 
     def start(self) -> "Job[T]":
-        self._thread = threading.Thread(target=self.execute, name="oamap-job", daemon=True)
+        self._thread = threading.Thread(target=self._execute, name="oamap-job", daemon=True)
         self._thread.start()
         return self
 
     def execute(self) -> None:
-        """Do the whole run in this thread."""
+        """Do the whole run, keeping any error for `error`."""
+        if self._threads() == 1:
+            # A kernel cannot run here, where it would keep an interrupt waiting.
+            self.start()._has_ended(None)
+        else:
+            self._execute()
+
+    def _execute(self) -> None:
         try:
             self._drive()
             self._result.append(self._goal.result(self._ending(complete=True)))
@@ -88,15 +95,18 @@ class Job(Generic[T]):
     def wait(self, timeout: float | None = None) -> bool:
         """Whether the run has ended. Raises its error; an interrupt cancels it."""
         __tracebackhide__ = True
-        try:
-            if not self._ended.wait(timeout):
-                return False
-        except KeyboardInterrupt:
-            self.cancel()
-            raise
+        if not self._has_ended(timeout):
+            return False
         if error := self.error():
             raise error
         return True
+
+    def _has_ended(self, timeout: float | None) -> bool:
+        try:
+            return self._ended.wait(timeout)
+        except KeyboardInterrupt:
+            self.cancel()
+            raise
 
     def error(self) -> BaseException | None:
         """What ended the run, if anything did."""
@@ -162,9 +172,15 @@ class Job(Generic[T]):
             from .executors import pool_for
 
             return pool_for(work, options.executor, options.threads)
-        if not work.compiled or not self._uncut:
-            return Pool(work)
-        return ThreadPool(work, 1 if work.has_effects else options.threads or usable_cpus())
+        threads = self._threads()
+        # Handing chunks to a single other thread would cost a tenth of a light query.
+        return ThreadPool(work, threads) if threads > 1 else Pool(work)
+
+    def _threads(self) -> int:
+        """How many threads run kernels here; 0 on an executor, or if there is no kernel to run."""
+        if self._options.executor is not None or not self._work.compiled or not self._uncut:
+            return 0
+        return 1 if self._work.has_effects else self._options.threads or usable_cpus()
 
     def _merge(self, pool: Pool) -> None:
         stamps: dict[File, Any] = {}

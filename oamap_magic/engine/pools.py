@@ -133,7 +133,7 @@ class ThreadPool(ExecutorPool):
         super().__init__(work, executor, workers)
         self._threads = threads
         # One thread compiles while the others open files and read.
-        self._compiling = executor.submit(work.prepare) if workers > 1 else None
+        self._compiling = executor.submit(work.prepare)
 
     def close(self) -> dict[str, float]:
         self.executor.shutdown(wait=False, cancel_futures=True)
@@ -141,4 +141,4 @@ class ThreadPool(ExecutorPool):
         for thread in self._threads:
             thread.join(max(0.0, deadline - time.monotonic()))
         compiling = self._compiling
-        return {"compile": compiling.result()} if compiling and compiling.done() and not compiling.cancelled() else {}
+        return {"compile": compiling.result()} if compiling.done() and not compiling.cancelled() else {}

@@ -16,6 +16,7 @@ from .faults import damaged
 Bytes = NDArray[np.uint8]
 
 _HEADER = 9
+_ZLIB_HEADER = 2
 _LZMA_MEMORY = 1 << 28
 
 
@@ -44,7 +45,7 @@ def inflate_start(stored: memoryview, size: int, wanted: int, endings: Iterable[
         return None
     block = blocks[0][1]
     try:
-        start = igzip_lib.IgzipDecompressor(igzip_lib.DECOMP_ZLIB).decompress(block, wanted)
+        start = igzip_lib.IgzipDecompressor(igzip_lib.DECOMP_DEFLATE).decompress(block[_ZLIB_HEADER:], wanted)
     except igzip_lib.IsalError:
         return None
     so_far, checksum = deflate.adler32(start), int.from_bytes(block[-4:])
