@@ -170,7 +170,7 @@ class DaskPool(Pool):
                 ready, answers = [handle], [handle.result(timeout=4 * POLL_SECONDS)]
             except TimeoutError:
                 if handle.status == "error":
-                    raise
+                    handle.result()  # raises the task's own error, which may have come just after the timeout
                 return
         for future, answer in zip(ready, answers, strict=True):
             self._fetched[future.key] = answer
