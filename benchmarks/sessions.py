@@ -7,12 +7,14 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from statistics import fmean
 
 from . import queries
 from .workspace import HERE, call, say
 
 FIRST, RESTARTED, RECOMPILING = "new cell", "after a restart", "compiling after a restart"
 CACHE_BYTES = 64 * 2**20
+ROUNDS = 4
 
 _SET_UP = """
 %load_ext oamap_magic
@@ -30,18 +32,16 @@ from benchmarks import bins
 query, *paths = sys.argv[1:]
 bins.run(query, oam.open(paths[0])[:1000])
 # One file is timed ten times over, since a short run would more often find the machine at its best.
-times, runs = [], 10 // len(paths)
-for _ in range(3):
-    start = time.perf_counter()
-    for _ in range(runs):
-        oam.clear_cache()
-        result = bins.run(query, oam.open(paths))
-    times.append((time.perf_counter() - start) / runs)
+runs, start = 10 // len(paths), time.perf_counter()
+for _ in range(runs):
+    oam.clear_cache()
+    result = bins.run(query, oam.open(paths))
+seconds = (time.perf_counter() - start) / runs
 if sys.platform == "linux":  # where ru_maxrss starts from the parent's
     peak = 1024 * int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
 else:
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-print(json.dumps([min(times), peak, bins.contents(query, result)]))
+print(json.dumps([seconds, peak, bins.contents(query, result)]))
 """
 
 
@@ -88,17 +88,18 @@ def _session(names, cache):
 
 
 def files(path, query):
-    """Seconds and peak bytes for one file and for ten, with a column cache too small to hold even one."""
+    """Seconds and peak bytes for one file and for ten, in turns, with a column cache too small to hold even one."""
     environment = os.environ | {"OAMAP_CACHE_BYTES": str(CACHE_BYTES)}
-    found = {}
+    found = {1: [], 10: []}
     with tempfile.TemporaryDirectory() as folder:
         links = [Path(folder) / f"{number}.root" for number in range(10)]
         for link in links:
             link.symlink_to(path)
-        for count in (1, 10):
+        for count in (1, 10) * ROUNDS:
             say(f"files: {count}")
             printed = call(sys.executable, "-c", _OVER_FILES, query, *links[:count], env=environment, cwd=HERE.parent)
-            found[count] = json.loads(printed)
-    if found[10][2] != [10 * n for n in found[1][2]]:
+            found[count].append(json.loads(printed))
+    one, ten = (list(zip(*rounds, strict=True)) for rounds in found.values())
+    if any(counts != [10 * n for n in one[2][0]] for counts in ten[2]):
         raise SystemExit("Ten files do not give ten times the bins of one.")
-    return {"query": query, "seconds": [found[n][0] for n in (1, 10)], "peak": [found[n][1] for n in (1, 10)]}
+    return {"query": query, "seconds": [fmean(one[0]), fmean(ten[0])], "peak": [max(one[1]), max(ten[1])]}

@@ -147,6 +147,14 @@ def test_another_version_on_a_worker_is_refused(events, processes, cluster, monk
             oam.run(met, events, executor=executor)
 
 
+def test_a_tasks_error_is_not_mistaken_for_the_end_of_a_poll(events, cluster, monkeypatch):
+    monkeypatch.setattr(oam, "__version__", "0.0.other")
+    monkeypatch.setattr("oamap_magic.engine.executors.POLL_SECONDS", 0.0002)
+    for _ in range(12):
+        with pytest.raises(oam.OamapError, match="install the same version"):
+            oam.run(met, events, executor=cluster)
+
+
 def test_what_cannot_be_sent_is_refused(events, processes):
     lock = multiprocessing.Lock()
     with pytest.raises(oam.OamapError, match="cannot be sent"):
