@@ -41,7 +41,7 @@ if sys.platform == "linux":  # where ru_maxrss starts from the parent's
     peak = 1024 * int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
 else:
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-print(json.dumps([seconds, peak, bins.contents(query, result)]))
+print(json.dumps({"seconds": seconds, "peak": peak, "bins": bins.contents(query, result)}))
 """
 
 
@@ -99,7 +99,10 @@ def files(path, query):
             say(f"files: {count}")
             printed = call(sys.executable, "-c", _OVER_FILES, query, *links[:count], env=environment, cwd=HERE.parent)
             found[count].append(json.loads(printed))
-    one, ten = (list(zip(*rounds, strict=True)) for rounds in found.values())
-    if any(counts != [10 * n for n in one[2][0]] for counts in ten[2]):
+    if any(run["bins"] != [10 * n for n in found[1][0]["bins"]] for run in found[10]):
         raise SystemExit("Ten files do not give ten times the bins of one.")
-    return {"query": query, "seconds": [fmean(one[0]), fmean(ten[0])], "peak": [max(one[1]), max(ten[1])]}
+    return {
+        "query": query,
+        "seconds": [fmean(run["seconds"] for run in runs) for runs in found.values()],
+        "peak": [max(run["peak"] for run in runs) for runs in found.values()],
+    }

@@ -58,10 +58,14 @@ class Bench:
 
     def against_c(self, case, query):
         path = self.workspace.file("none")
-        by_hand, events = ByHand(path), oam.open(path)
+        events = oam.open(path)
         self._prepare(query, path)
         self._measure(case, OURS, query, lambda: bins.contents(query, bins.run(query, events)))
-        self._measure(case, C, query, functools.partial(by_hand.run, query))
+        self._measure(case, C, query, functools.partial(self._by_hand.run, query))
+
+    @functools.cached_property
+    def _by_hand(self):
+        return ByHand(self.workspace.file("none"))
 
     def ours(self, case, query, path, threads):
         """From opening the file to the histogram, with the column cache empty."""

@@ -114,7 +114,8 @@ class Counted(NamedTuple):
         positions *= self.itemsize
         positions += origin
         stored = table.astype(">i4")
-        for stored[-1] in (0, origin + border):
+        for last in (0, origin + border):
+            stored[-1] = last
             yield stored.view(np.uint8)
 
 
@@ -137,7 +138,9 @@ def _load(where: Range, entries: int, counted: Counted | None, loader: Loader) -
         return _BasketOnDisk(entries, border, key.length, file, where)
     stored = raw[key.length :] if whole else file.read(seek + key.length, end)
     # The table takes about a third of the time to inflate, and only repeats the counter.
-    content = inflate_start(stored, key.size, border, counted.tables(key.length, border)) if counted else None
+    content = None
+    if counted and key.size > border:
+        content = inflate_start(stored, key.size, border, counted.tables(key.length, border))
     return Basket(entries, border, key.length, decompress(stored, key.size) if content is None else content)
 
 
