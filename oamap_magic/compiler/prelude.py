@@ -102,6 +102,31 @@ def projected(values: Any, name: str) -> list[Any]:
     return [None if value is None else getattr(value, name) for value in values]
 
 
+def compared(values: Any, other: Any, compare: Any, flipped: bool) -> list[bool]:
+    return [bool(compare(other, value) if flipped else compare(value, other)) for value in values]
+
+
+def combined(a: Any, b: Any, combine: Any) -> list[bool]:
+    if len(a) != len(b):
+        raise ValueError("masks of different lengths cannot be combined")
+    return [bool(combine(item(a, index), item(b, index))) for index in range(len(a))]
+
+
+def negated(mask: Any) -> list[bool]:
+    return [not value for value in mask]
+
+
+def count_true(mask: Any, /) -> int:
+    return sum(mask)
+
+
+def selected(values: Any, mask: Any, is_list: bool) -> list[Any]:
+    # A proxy takes an empty Python list as no indices, which fit any length.
+    if len(mask) != len(values) and not (is_list and len(mask) == 0):
+        raise IndexError("the mask does not fit the list")
+    return [item(values, index) for index in range(len(mask)) if item(mask, index)]
+
+
 def slice_of(length: int, start: Any, stop: Any, step: int) -> tuple[int, int]:
     """The first index and the number of items."""
     if step == 0:

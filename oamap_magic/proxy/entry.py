@@ -11,6 +11,7 @@ from ..sources.locations import Files
 from .bulk import objects_of
 from .levels import Block, Stretch
 from .lists import ListProxy
+from .masks import Mask
 from .records import RecordProxy
 from .stretch import from_stretches
 
@@ -52,7 +53,7 @@ def to_python(x: Any) -> Any:
         return bytes(items) if binary else items
     if isinstance(x, dict):
         return {key: to_python(value) for key, value in x.items()}
-    if isinstance(x, list):
+    if isinstance(x, list | Mask):
         return list(map(to_python, x))
     if isinstance(x, tuple):
         return getattr(x, "_make", tuple)(map(to_python, x))

@@ -4,6 +4,7 @@ import dis
 import importlib
 import operator
 import sys
+import warnings
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
@@ -14,19 +15,22 @@ from numpy.typing import DTypeLike, NDArray
 from ..plur.place import Place
 from ..plur.slicing import Indices
 from ..plur.types import List, Type, Union
+from . import masks
 from .bulk import numbers_of, type_at
 from .levels import Block, Stretch
+from .masks import Bitwise, Mask, equal
 from .records import MissingField, Proxy, no_field
 
 _STEPS = dis.get_instructions(compile("a += b", "", "exec"))
 _IN_PLACE_ADD = [bytes([step.opcode, step.arg or 0]) for step in _STEPS if step.argrepr == "+="]
 
 
-class ListProxy(Proxy, Sequence[Any]):
+class ListProxy(Proxy, Bitwise, Sequence[Any]):
     """A list of the data, read when its items are touched.
 
     Slices, index arrays, masks and `+` give lazy lists. A field's name, as an attribute or a subscript, gives
-    that field of every item. `numpy.asarray` reads a list of numbers, and `to_python` any list.
+    that field of every item. A list of numbers compared with one number gives a mask. `numpy.asarray` reads a list
+    of numbers, and `to_python` any list.
     """
 
     __slots__ = ()
@@ -64,8 +68,10 @@ class ListProxy(Proxy, Sequence[Any]):
             if stop is not None and min(start or 0, stop, step or 1) >= 0:
                 return self._oamap_take_(range(self._oamap_length_(stop))[key])
             return self._oamap_take_(range(len(self))[key])
-        if isinstance(key, list | range | ListProxy) or getattr(key, "ndim", 0) > 0:
+        if isinstance(key, list | range | ListProxy | Mask) or getattr(key, "ndim", 0) > 0:
             return self._oamap_take_(self._oamap_positions_(key))
+        if isinstance(key, bool | np.bool_):
+            raise TypeError(masks.BOOL_INDEX)
         if not hasattr(key, "__index__"):
             raise TypeError(
                 "a list's subscript is an integer, a slice, a field's name, an array of indices or a mask, "
@@ -118,12 +124,18 @@ class ListProxy(Proxy, Sequence[Any]):
     @property
     def count(self) -> Any:
         """`count(value)` is the number of equal items, unless the items have a field of this name."""
-        return self._oamap_project_("count") if self._oamap_has_("count") else super().count
+        return self._oamap_project_("count") if self._oamap_has_("count") else self._oamap_count_
+
+    def _oamap_count_(self, value: object) -> int:
+        return sum(equal(item, value) for item in self)
+
+    def __contains__(self, value: object) -> bool:
+        return any(equal(item, value) for item in self)
 
     def _oamap_search_(self, value: object, start: int = 0, stop: int | None = None) -> int:
         positions = range(len(self))[start:stop]
         for position, item in zip(positions, self._oamap_take_(positions), strict=True):
-            if item is value or item == value:
+            if equal(item, value):
                 return position
         raise ValueError(f"{value!r} is not in list")
 
@@ -135,19 +147,27 @@ class ListProxy(Proxy, Sequence[Any]):
 
     def __add__(self, other: object) -> Any:
         if isinstance(other, ListProxy):
+            if _look_like_summands(self, other):
+                labels = (one._oamap_places_()[0].label for one in (self, other))
+                warnings.warn(masks.join_message(*labels), stacklevel=2)
             return importlib.import_module(".joined", __package__).join(self, other)
         return [*self, *other] if isinstance(other, list) else NotImplemented
 
     def __radd__(self, other: object) -> Any:
+        if isinstance(other, np.generic):
+            return other + np.asarray(self)
         # Python asks here first for `a_list += proxy` too, and a new list would leave aliases of the old one behind.
         caller = sys._getframe(1)
         in_place = caller.f_code.co_code[caller.f_lasti : caller.f_lasti + 2] in _IN_PLACE_ADD
         return [*other, *self] if isinstance(other, list) and not in_place else NotImplemented
 
-    def __eq__(self, other: object) -> bool:
+    def __eq__(self, other: object) -> Any:
         if not isinstance(other, ListProxy | list):
-            return NotImplemented
+            return _mask(operator.eq, self, other)
         return len(self) == len(other) and _first_difference(self, other) is None
+
+    def __ne__(self, other: object) -> Any:
+        return not self == other if isinstance(other, ListProxy | list) else _mask(operator.ne, self, other)
 
     __hash__ = None  # type: ignore[assignment]
 
@@ -189,12 +209,32 @@ class ListProxy(Proxy, Sequence[Any]):
 
 
 def _first_difference(left: Sequence[Any], right: Sequence[Any]) -> tuple[Any, Any] | None:
-    return next(((a, b) for a, b in zip(left, right, strict=False) if a is not b and not a == b), None)  # noqa: SIM201
+    return next(((a, b) for a, b in zip(left, right, strict=False) if not equal(a, b)), None)
+
+
+def _mask(test: masks.Test, column: ListProxy, value: object) -> Any:
+    if (wanted := masks.kind_of_value(type(value))) == "other":
+        return NotImplemented
+    places = column._oamap_places_()
+    own = masks.kind_of_items(places)
+    if own == wanted:
+        return masks.compare_column(test, column._oamap_blocks_(), len(column), value)
+    if own == masks.list_of(wanted):
+        raise TypeError(masks.nested_message(places[0].label, own))
+    if test not in (operator.eq, operator.ne):
+        raise TypeError(f"{places[0].label} is no list of {wanted}s, so it gives no mask with a {wanted}")
+    return test is operator.ne
+
+
+def _look_like_summands(left: ListProxy, right: ListProxy) -> bool:
+    """Whether both are columns of numbers from one dataset. Fixed-size arrays do not know theirs."""
+    places = left._oamap_places_(), right._oamap_places_()
+    if not all(masks.kind_of_items(own) in ("number", "lists of numbers") for own in places):
+        return False
+    return places[0][0].root is places[1][0].root or all(hasattr(type(one), "shape") for one in (left, right))
 
 
 def _compare(test: Callable[[Any, Any], Any], left: ListProxy, right: object) -> Any:
-    if isinstance(right, int | float):
-        raise TypeError("a list cannot be compared with a number; for a mask, compare numpy.asarray(the_list) with it")
     if not isinstance(right, ListProxy | list):
-        return NotImplemented
+        return _mask(test, left, right)
     return test(*(_first_difference(left, right) or (len(left), len(right))))

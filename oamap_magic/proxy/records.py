@@ -12,6 +12,7 @@ from ..errors import DataError
 from ..physics import fourvector
 from ..plur.place import Place
 from ..plur.types import Type
+from .masks import equal
 from .windows import Reader, Window
 
 _HASHED_FIELDS = 8
@@ -89,7 +90,7 @@ class RecordProxy(Proxy):
         if not isinstance(other, RecordProxy):
             return NotImplemented
         names = self._oamap_own_()
-        return names.keys() == other._oamap_own_().keys() and all(self[name] == other[name] for name in names)
+        return names.keys() == other._oamap_own_().keys() and all(equal(self[name], other[name]) for name in names)
 
     def __hash__(self) -> int:
         """By value, like `==`, but of a few numbers only: a record may have thousands of fields."""

@@ -12,6 +12,7 @@ import pytest
 import oamap_magic as oam
 from oamap_magic.compiler import program
 from oamap_magic.proxy.lists import ListProxy
+from oamap_magic.proxy.masks import Mask
 from oamap_magic.proxy.records import RecordProxy
 
 
@@ -51,7 +52,7 @@ def plain(value):
 
 
 def bare(value):
-    if isinstance(value, ListProxy | RecordProxy):
+    if isinstance(value, ListProxy | RecordProxy | Mask):
         return oam.to_python(value)
     if isinstance(value, Plain | dict):
         return {key: bare(item) for key, item in (vars(value) if isinstance(value, Plain) else value).items()}

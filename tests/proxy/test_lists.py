@@ -15,6 +15,8 @@ from oamap_magic.proxy.stretch import from_stretches, stretches
 from oamap_magic.proxy.windows import SIZE
 from tests.sources.making import muons, watch, write_tree
 
+pytestmark = pytest.mark.filterwarnings("ignore:.* puts one list after the other")
+
 LENGTHS = [SIZE + 5, 0, 1, 30]
 
 
@@ -83,7 +85,6 @@ def test_a_list_of_booleans_from_the_data_is_a_mask():
     data = oam.from_objects([{"x": x, "odd": x % 2 == 1} for x in range(6)])
     assert data[data.odd].x == [1, 3, 5]
     assert data[np.int32(2)].x == 2
-    assert data[True].x == 1
 
 
 @pytest.mark.parametrize(
@@ -93,6 +94,8 @@ def test_a_list_of_booleans_from_the_data_is_a_mask():
         ([0, -4], IndexError, "index -4 is out of range"),
         (np.array([2**64 - 1], np.uint64), IndexError, "out of range"),
         ([True, False], IndexError, "a mask of 2 values does not fit a list of 3"),
+        (False, TypeError, "no single True or False"),
+        (np.True_, TypeError, "no single True or False"),
         (1.0, TypeError, "not float"),
         ((0, 1), TypeError, "not tuple"),
         ([0.5], TypeError, "integers or booleans"),
@@ -124,8 +127,6 @@ def test_it_is_a_sequence_but_no_list_or_tuple():
     assert type(data + [7]) is type([7] + data) is list  # noqa: RUF005
     with pytest.raises(ValueError, match="2 is not in list"):
         data.index(2)
-    with pytest.raises(TypeError, match=r"numpy\.asarray"):
-        assert data > 2
 
 
 def test_a_field_wins_over_a_method():

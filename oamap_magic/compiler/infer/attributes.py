@@ -16,7 +16,7 @@ from ...proxy.records import RecordProxy
 from .. import prelude
 from ..capture import is_histogram, is_library, is_ours
 from ..tree import Const
-from . import comparison, data, dicts, heap, numbers, sequences, strings, yields
+from . import comparison, data, dicts, heap, masks, numbers, sequences, strings, yields
 from .flow import Flow
 from .notebook import lift
 from .values import (
@@ -139,6 +139,8 @@ def _of_sequence(t: Flow, value: Value, name: str) -> Value | None:
             return number(t.op("*", sizes[0], Const(int(np.prod(shape.content.shape)))))
     if not hasattr(python_class(shape), name) or shape.cls in (np.ndarray, DictView):
         return None
+    if masks.is_mask(shape) and name in masks.METHODS:
+        return bound(t, masks.METHODS[name], value)
     if name in _SEARCHES:
         return bound(t, _SEARCHES[name], value, comparison.fresh(shape))
     if shape.cls is not list:

@@ -10,10 +10,11 @@ import numpy as np
 from ...errors import CompileError
 from ...plur.layout import Unreadable, Values
 from ...plur.types import Type
+from ...proxy.masks import NO_TRUTH, kind_of_value
 from .. import prelude
 from ..operations import COMPARISONS
 from ..tree import FALSE, TRUE, ZERO, Atom, Const
-from . import data, numbers, sequences, strings
+from . import data, masks, numbers, sequences, strings
 from .flow import Flow
 from .iteration import complete
 from .notebook import derived, evaluate, is_constant, lift, lower
@@ -55,6 +56,8 @@ def truth(t: Flow, value: Value) -> Atom:
             return number(numbers.cast(t, member.atom, "bool"))
         if is_string(shape):
             return number(strings.is_filled(t, member))
+        if masks.is_mask(shape):
+            t.mismatch(NO_TRUTH)
         if shape.cls is np.ndarray or isinstance(shape, Formatted):
             t.refuse(f"The truth of {member.describe()} is not compiled. Test its len().")
         if isinstance(shape, Span | Local) or (
@@ -110,6 +113,8 @@ def compare(t: Flow, name: str, a: Value, b: Value) -> Value:
 
 
 def _compare(t: Flow, name: str, a: Value, b: Value) -> Value:
+    if (mask := masks.compare(t, name, a, b)) is not None:
+        return mask
     x, y = a.shape, b.shape
     if numbers.is_numeric(x) and numbers.is_numeric(y):
         return numbers.compare(t, name, a, b)
@@ -168,6 +173,9 @@ def same(t: Flow, a: Value, b: Value, is_fresh: bool = False) -> Atom:
         if isinstance(x.shape, Number) and isinstance(y.shape, Number) and not is_fresh:
             message = "Two NaNs are compared inside a container, where the answer depends on their being one object."
             t.check(t.any_of(numbers.not_nan(t, x.atom), numbers.not_nan(t, y.atom)), CompileError, message)
+        for whole, part in ((x.shape, y.shape), (y.shape, x.shape)) if is_fresh else ():
+            if (is_data_list(whole) or masks.is_mask(whole)) and kind_of_value(part.cls) != "other":
+                return constant(False)
         if is_fresh and isinstance(x.shape, Bundle) and isinstance(y.shape, Bundle):
             return number(_equal(t, x, y, is_fresh))
         return number(truth(t, _compare(t, "==", x, y)))

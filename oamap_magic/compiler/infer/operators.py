@@ -8,7 +8,7 @@ import numpy as np
 from ...physics import fourvector
 from .. import prelude
 from ..operations import ARITHMETIC
-from . import attributes, dicts, numbers, sequences, strings
+from . import attributes, dicts, masks, numbers, sequences, strings
 from .flow import Flow
 from .notebook import evaluate
 from .values import (
@@ -43,6 +43,8 @@ def _is_particle(t: Flow, value: Value) -> bool:
 
 
 def _binary(t: Flow, name: str, a: Value, b: Value) -> Value:
+    if (mask := masks.binary(t, name, a, b)) is not None:
+        return mask
     x, y = a.shape, b.shape
     if numbers.is_numeric(x) and numbers.is_numeric(y):
         return numbers.arithmetic(t, name, a, b)
@@ -89,6 +91,8 @@ def unary(t: Flow, name: str, value: Value) -> Value:
     def one(member: Value) -> Value:
         if numbers.is_numeric(member.shape):
             return numbers.unary(t, name, member)
+        if name == "~" and (masks.is_mask(member.shape) or is_data_list(member.shape)):
+            return masks.invert(t, member)
         method = getattr(
             member.shape.cls, {"-": "__neg__", "+": "__pos__", "abs": "__abs__"}.get(name, "__invert__"), None
         )

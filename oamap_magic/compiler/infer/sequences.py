@@ -6,9 +6,10 @@ from functools import partial
 import numpy as np
 
 from ...plur.place import Place
+from ...proxy.masks import BOOL_INDEX
 from .. import prelude
 from ..tree import ONE, ZERO, Atom, Const
-from . import data, heap, strings
+from . import data, heap, masks, strings
 from .flow import Flow
 from .notebook import evaluate, is_constant, lift, lower, required
 from .numbers import as_index, checked
@@ -20,6 +21,7 @@ from .values import (
     DictView,
     Local,
     Number,
+    OneOf,
     Span,
     Table,
     Value,
@@ -111,6 +113,8 @@ def position(t: Flow, value: Value, index: Value) -> Atom:
     """An index as the user gave it, counted from the start and range-checked."""
     if value.shape.cls is np.ndarray and index.shape.cls is bool:
         t.refuse("NumPy takes a boolean index as a mask. Convert it with int().")
+    if is_data_list(value.shape):
+        t.split(index, lambda member: t.mismatch(BOOL_INDEX) if member.shape.cls is bool else None)
     given, count = as_index(t, index, "An index"), length(t, value)
     if given.high < 0:
         given = t.op("+", given, count)
@@ -129,7 +133,9 @@ def subscript(t: Flow, value: Value, index: Value) -> Value:
             value = item(t, value, position(t, value, step))
         return value
     if any(is_sequence(own) for own in members(index.shape)):
-        t.refuse("Index arrays and masks are not compiled. Use a comprehension.")
+        if isinstance(index.shape, OneOf):
+            return t.split(index, partial(subscript, t, value))
+        return masks.select(t, value, index)
     if is_string(shape) and is_constant(t, value, index):
         return evaluate(t, operator.getitem, [value, index], {})
     return item(t, value, position(t, value, index))
