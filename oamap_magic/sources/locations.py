@@ -126,6 +126,7 @@ def _urls(text: str) -> tuple[list[str], str | None]:
 
     with reading(redact(url)):
         system, pattern = fsspec.core.url_to_fs(url)
+        system.dircache.clear()
         # What the file system takes off a URL, such as the host, goes back on each match.
         fixed = pattern[: pattern.index("*")]
         matches = sorted(url[: url.index("*")] + match.removeprefix(fixed) for match in system.glob(pattern))

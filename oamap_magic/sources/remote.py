@@ -270,6 +270,8 @@ class FsspecFile(_RemoteFile):
     def stamp(self) -> tuple[str, ...]:
         def ask() -> dict[str, Any]:
             self._system.invalidate_cache(self._path)
+            # `info` may answer from a kept listing of the folder.
+            self._system.invalidate_cache(self._system._parent(self._path))
             return dict(self._system.info(self._path))
 
         info = {key.lower(): value for key, value in self._retry(lambda: self._in_time(ask)).items()}

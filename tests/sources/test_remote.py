@@ -11,6 +11,7 @@ from fsspec.implementations.memory import MemoryFileSystem
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import oamap_magic as oam
 from oamap_magic.errors import DataError
 from oamap_magic.sources import remote
 from oamap_magic.sources.files import open_file, redact
@@ -208,3 +209,30 @@ def test_other_protocols_say_what_is_wrong(url, message):
     with pytest.raises(DataError, match=message) as caught:
         open_file(url)
     assert "hunter2" not in str(caught.value)
+
+
+def test_a_kept_listing_hides_no_new_or_replaced_file(tmp_path):
+    class Listed(fsspec.AbstractFileSystem):
+        """As XRootD's does, it answers from the folder's listing, and forgets only the path that it is told to."""
+
+        protocol, root_marker = "listed", "/"
+
+        def ls(self, path, detail=True, **_):
+            if path not in self.dircache:
+                files = (each for each in tmp_path.iterdir() if path == "/")
+                self.dircache[path] = [{"name": f"/{f.name}", "type": "file", "size": f.stat().st_size} for f in files]
+            return self.dircache[path]
+
+        def invalidate_cache(self, path=None):
+            self.dircache.pop(path, None)
+
+        def cat_file(self, path, start=None, end=None, **_):
+            return (tmp_path / path[1:]).read_bytes()[start:end]
+
+    fsspec.register_implementation("listed", Listed, clobber=True)
+    (tmp_path / "a.json").write_text("[1]")
+    assert oam.open("listed:///*.json") == [1]
+    (tmp_path / "a.json").write_text("[2, 3]")
+    assert oam.open("listed:///a.json") == [2, 3]
+    (tmp_path / "b.json").write_text("[4]")
+    assert oam.open("listed:///*.json") == [2, 3, 4]

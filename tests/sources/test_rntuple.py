@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from oamap_magic.errors import DataError
 from oamap_magic.plur.layout import Unreadable
+from oamap_magic.sources.root import envelopes
 from tests.sources.root_reading import (
     CODECS,
     WRITTEN_BY_ROOT,
@@ -121,3 +122,39 @@ def test_a_window_of_a_huge_cluster_decodes_only_its_pages(public_data):
     assert values == [2, 2, 1, 1]
     assert peak < 5e6
     assert max(np.diff(source.boundaries())) < 300_000
+
+
+def retyped(monkeypatch, path, typenames):
+    """The file as if its fields had been declared with other types that are stored alike."""
+    parse = envelopes._field
+
+    def declared(cursor):
+        record = parse(cursor)
+        return record._replace(typename=typenames.get(record.name, record.typename))
+
+    monkeypatch.setattr(envelopes, "_field", declared)
+    return opened(path)
+
+
+def test_a_quantised_double_keeps_its_resolution(monkeypatch):
+    parse = envelopes._column
+
+    def shifted(cursor):
+        record = parse(cursor)
+        return record._replace(limits=record.limits and (1e8, 1e8 + 100))
+
+    monkeypatch.setattr(envelopes, "_column", shifted)
+    source = retyped(monkeypatch, WRITTEN_BY_ROOT / "rntuple.root", {"quantised": "double"})
+    assert [value - 1e8 for value in field(source, "quantised", 0, 4)] == pytest.approx([0, 0.75, 1.5, 2.25], abs=0.01)
+
+
+def test_the_type_of_a_field_says_what_its_columns_mean(tmp_path, monkeypatch):
+    values = {"charge": np.array([254, 1], "u1"), "owned": [[], [3]], "shared": [[], [3]], "wide": [1, 2], "x": [1, 2]}
+    with uproot.recreate(tmp_path / "types.root") as file:
+        file.mkrntuple("Events", ak.Array(values))
+    unknown = {"shared": "std::shared_ptr<std::int64_t>", "wide": "std::int128_t", "x": "bool"}
+    known = {"charge": "char", "owned": "std::unique_ptr<std::int64_t>"}
+    source = retyped(monkeypatch, tmp_path / "types.root", known | unknown)
+    assert (field(source, "charge"), field(source, "owned")) == ([-2, 1], [None, 3])
+    for name, typename in unknown.items():
+        assert typename in source.layout.fields[name].reason

@@ -120,7 +120,7 @@ _ENCODINGS = (
     *(_whole(dtype, _split) for dtype in ("f2", "f4", "f8")),
     *(_whole(dtype, _split, is_index=True) for dtype in ("u4", "i8")),
     Encoding(np.dtype("f4"), _truncated, None),
-    Encoding(np.dtype("f4"), _quantised, None),
+    Encoding(np.dtype("f8"), _quantised, None),
 )
 
 

@@ -51,8 +51,8 @@ def _load_ends(page: Page, record: ColumnRecord, loader: Loader) -> NDArray[Any]
 class Column:
     """A column in all its representations, of which each cluster uses one."""
 
-    def __init__(self, representations: dict[int, ColumnRecord], per_entry: int) -> None:
-        """`per_entry` is the number of elements in an entry, or 0 inside a list or a variant."""
+    def __init__(self, representations: dict[int, ColumnRecord], per_entry: int, single: bool = False) -> None:
+        """`per_entry` counts the elements of an entry, 0 inside a list or a variant. `single` is for a `float`."""
         self._representations = representations
         self._per_entry = per_entry
         encodings = [encoding_of(record) for record in representations.values()]
@@ -60,7 +60,7 @@ class Column:
         if any(encoding.is_index != self.is_index for encoding in encodings):
             raise damaged("the representations of a column disagree")
         dtype = np.result_type(*(encoding.dtype for encoding in encodings))
-        self.dtype = np.dtype(np.float32) if dtype == np.float16 else dtype
+        self.dtype = np.dtype(np.float32) if dtype == np.float16 or (single and dtype.kind == "f") else dtype
 
     def pieces(self, spans: Sequence[Span]) -> list[Piece[Any]]:
         return [cut.piece for span in spans for cut in self._cuts(span) if cut.piece]

@@ -1,7 +1,7 @@
 """An RNTuple as a source.
 
 It is read without uproot, which decodes whole clusters (millions of entries) and takes seconds to list the
-fields of a wide file. Types and values are those that uproot gives.
+fields of a wide file. A field's C++ type says what its columns mean, and one that is not known is unreadable.
 """
 
 import bisect
@@ -29,6 +29,18 @@ from .tree import TreeSource
 _STRIDE = 1 << 18  # the four-byte numbers in one of ROOT's largest pages
 _MOST_MEMBERS = 127
 _BASE_CLASS = re.compile(r":_\d+")
+# For each type of number, the kinds of column that can hold it as it is.
+_NUMBERS = {
+    **{f"std::{sign}int{bits}_t": "iu" for sign in ("", "u") for bits in (8, 16, 32, 64)},
+    "bool": "b",
+    "std::bitset": "b",
+    "char": "iu",
+    "std::byte": "u",
+    "float": "f",
+    "double": "f",
+}
+_NULLABLE = {"std::optional", "std::unique_ptr"}
+_CONTAINERS = re.compile(r"std::(vector|list|forward_list|deque|(unordered_)?(multi)?(set|map))")
 
 
 class _Site(NamedTuple):
@@ -93,9 +105,13 @@ class RNTupleSource(TreeSource[tuple[Field, int]]):
             return self._record(number, site)
         if field.role == Role.COLLECTION and len(children) == 1:
             column = self._column(number, site.per_entry, is_index=True)
-            if "std::optional<" in (field.typename[:14], field.alias[:14]):
+            template = _template(field.typename)
+            if _NULLABLE & {template, _template(field.alias)}:
                 made, (valid,) = self._add(site, partial(fields.options, column), column, "-Ov")
                 return Options(valid, self._node(children[0], _Site(f"{site.path}-Od", made, per_entry=0)))
+            # Outside the standard library, a collection is an RVec, a class that ROOT iterates over, or untyped.
+            if template.startswith("std::") and not _CONTAINERS.fullmatch(template):
+                raise _unknown(field.typename)
             made, (offsets,) = self._add(site, partial(fields.lists, column), column, "-Lo")
             return Lists(offsets, self._node(children[0], _inside_list(site, made, 0)))
         if field.role == Role.VARIANT and 0 < len(children) <= _MOST_MEMBERS:
@@ -103,15 +119,21 @@ class RNTupleSource(TreeSource[tuple[Field, int]]):
         raise ValueError("it is stored as an opaque stream of bytes, not as columns")
 
     def _leaf(self, number: int, site: _Site) -> Node:
-        if self._is_string(number):
+        typename = self._fields[number].typename
+        if typename == "std::string":
             index = self._column(number, site.per_entry, is_index=True)
             made, (offsets,) = self._add(site, partial(fields.lists, index), index, "-Lo")
             return Lists(offsets, self._numbers(self._column(number, 0, position=1), _inside_list(site, made, 0), "S1"))
-        if "RNTupleCardinality" in self._fields[number].typename:
+        if "RNTupleCardinality" in typename:
             index = self._column(number, site.per_entry, is_index=True)
             _, (name,) = self._add(site, partial(fields.lengths, index, site.shape), index, "")
             return Values(name, np.dtype(np.int64), site.shape)
-        return self._numbers(self._column(number, site.per_entry), site)
+        if _template(typename) not in _NUMBERS:
+            raise _unknown(typename)
+        column = self._column(number, site.per_entry)
+        if column.dtype.kind not in _NUMBERS[_template(typename)]:
+            raise ValueError(f"it is a {typename} stored in a column of {column.dtype}")
+        return self._numbers(column, site, "i1" if typename == "char" and column.dtype == np.uint8 else None)
 
     def _numbers(self, column: Column, site: _Site, view: str | None = None) -> Values:
         dtype = np.dtype(view or column.dtype)
@@ -187,7 +209,8 @@ class RNTupleSource(TreeSource[tuple[Field, int]]):
             representations[record.representation].append((column, record))
         if not representations:
             raise damaged("a field has no column")
-        found = Column(dict(columns[position] for columns in representations.values()), per_entry)
+        single = self._fields[number].typename == "float"
+        found = Column(dict(columns[position] for columns in representations.values()), per_entry, single)
         if found.is_index != is_index:
             raise damaged("a field has a column of the wrong type")
         return found
@@ -200,6 +223,14 @@ class RNTupleSource(TreeSource[tuple[Field, int]]):
         names = [site.path + suffix for suffix in suffixes]
         self._makers.update({name: (field, number) for number, name in enumerate(names)})
         return field, names
+
+
+def _template(typename: str) -> str:
+    return typename.partition("<")[0]
+
+
+def _unknown(typename: str) -> ValueError:
+    return ValueError(f"its type, {typename}, is not one that is known")
 
 
 def _inside_list(site: _Site, field: Field, per_entry: int) -> _Site:
