@@ -13,19 +13,7 @@ from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
 from ..errors import CompileError
-
-_PACKAGE = __name__.partition(".")[0]
-_LIBRARIES = {
-    *sys.stdlib_module_names,
-    "awkward",
-    "boost_histogram",
-    "hist",
-    "numba",
-    "numpy",
-    "pandas",
-    "scipy",
-    "vector",
-}
+from .notebook_values.origins import is_library, is_ours
 
 
 @dataclass(frozen=True)
@@ -33,21 +21,6 @@ class Definition:
     node: ast.FunctionDef | ast.Lambda
     lines: list[str]
     """Of the whole file or cell."""
-
-
-def _package(thing: Any) -> str:
-    namespace = vars(thing) if isinstance(thing, ModuleType) else getattr(thing, "__globals__", {})
-    return str(namespace.get("__name__", "")).partition(".")[0]
-
-
-def is_ours(thing: Any) -> bool:
-    """Whether a function or a module belongs to this package, whose lines no error should point at."""
-    return _package(thing) == _PACKAGE
-
-
-def is_library(thing: Any) -> bool:
-    """Whether a function or a module belongs to a library whose Python leads into C, and so is not worth entering."""
-    return _package(thing) in _LIBRARIES
 
 
 _definitions: dict[tuple[CodeType, str], Definition] = {}
@@ -188,7 +161,7 @@ def user_histograms(function: Callable[..., Any], params: Mapping[str, Any] | No
         if is_histogram(value):
             paths.append((path, value))
         elif isinstance(value, FunctionType):
-            if not is_ours(value) and "site-packages" not in value.__code__.co_filename:
+            if not is_library(value):
                 names = names_in(value.__code__)
                 used = {name: value.__globals__[name] for name in names if name in value.__globals__}
                 for name, inner in (used | closure_of(value) | defaults_of(value)).items():
@@ -230,7 +203,7 @@ def _members(value: Any, attributes: frozenset[str]) -> list[tuple[str, Any]]:
         own = {}
     if isinstance(value, ModuleType | type):
         return [(name, own[name]) for name in sorted(attributes & own.keys()) if not isinstance(own[name], ModuleType)]
-    if type(value).__module__.partition(".")[0] == _PACKAGE:
+    if is_ours(type(value)):
         return [("function", own["__wrapped__"])] if "__wrapped__" in own else []
     methods = [item for item in vars(type(value)).items() if isinstance(item[1], FunctionType)]
     return [*own.items(), *methods]

@@ -14,8 +14,9 @@ import numpy as np
 from ..errors import DataError
 from ..plur.layout import Records
 from ..plur.place import Path, Place
-from .capture import builtins_of, closure_of, defaults_of, is_ours, names_in
+from .capture import builtins_of, closure_of, defaults_of, names_in
 from .library import rule_for
+from .notebook_values.origins import is_ours
 
 T = TypeVar("T")
 MOST_KEPT, MOST_OBJECTS, MOST_BYTES = 64, 2000, 2**16

@@ -3,8 +3,6 @@
 import copy
 import dis
 import functools
-import sys
-import sysconfig
 from types import CellType, CodeType, FunctionType, MethodType, SimpleNamespace
 from typing import Any, TypeVar
 
@@ -12,6 +10,7 @@ import numpy as np
 
 from ..compiler.capture import is_histogram
 from ..compiler.fallback import PythonFunction
+from ..compiler.notebook_values.origins import is_library
 
 T = TypeVar("T")
 
@@ -20,8 +19,6 @@ MOST_ITEMS = 20_000
 MOST_BYTES = 8_000_000
 DEEPEST = 50
 
-_PACKAGE = __name__.partition(".")[0]
-_LIBRARIES = tuple({sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")})
 _MODULE_NAMES = ("__name__", "__builtins__", "__package__", "__file__")
 
 
@@ -31,18 +28,11 @@ def frozen(value: T) -> T:
     return copied
 
 
-def _is_library(module: str | None, filename: str | None) -> bool:
-    if (module or "").partition(".")[0] in (_PACKAGE, "builtins"):
-        return True
-    return filename is not None and (filename.startswith((*_LIBRARIES, "<frozen")) or "site-packages" in filename)
-
-
 def _is_plain_object(value: object) -> bool:
     kind = type(value)
     if kind is SimpleNamespace:
         return True
-    module = sys.modules.get(kind.__module__)
-    if kind.__module__ in sys.stdlib_module_names or _is_library(kind.__module__, getattr(module, "__file__", None)):
+    if is_library(kind):
         return False
     return (
         type(kind) is type
@@ -68,8 +58,7 @@ class _Copier:
 
     def _copy(self, value: Any, kind: type, depth: int) -> Any:
         if kind is FunctionType:
-            library = _is_library(value.__globals__.get("__name__"), value.__code__.co_filename)
-            return value if library else self._function(value, depth)
+            return value if is_library(value) else self._function(value, depth)
         if kind is MethodType and _is_plain_object(value.__self__):
             return MethodType(self.copy(value.__func__, depth), self.copy(value.__self__, depth))
         if kind is functools.partial:

@@ -5,10 +5,10 @@ import traceback
 from types import TracebackType
 from typing import Any
 
+from ..compiler.notebook_values.origins import is_library, is_ours
 from ..errors import CompileError, DataError, OamapError
 
-_PACKAGE = __name__.partition(".")[0]
-_MACHINERY = {_PACKAGE, "IPython", "concurrent", "contextlib", "distributed", "numba", "threading", "_collections_abc"}
+_MACHINERY = {"IPython", "concurrent", "contextlib", "distributed", "numba", "threading", "_collections_abc"}
 
 # What browsing, `run` and `collect` raise in ordinary cells.
 EVERYDAY_ERRORS = (
@@ -56,7 +56,7 @@ def location(error: BaseException) -> str:
 
 def show_error(shell: Any, kind: type, error: BaseException, frames: TracebackType, tb_offset: Any = None) -> None:
     """IPython's handler for errors in any cell. Those that did not pass through this package are shown as ever."""
-    ours = any(_package(step) == _PACKAGE for step in _steps(frames))
+    ours = any(is_ours(step.tb_frame.f_code) for step in _steps(frames))
     if ours and "_render_traceback_" not in vars(error):
         shorten(error, shell)
     # For a syntax error this decides whether frames are listed at all.
@@ -66,11 +66,7 @@ def show_error(shell: Any, kind: type, error: BaseException, frames: TracebackTy
 
 def _public(kind: type) -> type:
     """The nearest class that a user can name in an `except`."""
-    return next(
-        base
-        for base in kind.__mro__
-        if base in (CompileError, DataError, OamapError) or base.__module__.partition(".")[0] != _PACKAGE
-    )
+    return next(base for base in kind.__mro__ if base in (CompileError, DataError, OamapError) or not is_ours(base))
 
 
 def _cell(text: str, shell: Any) -> str:
@@ -95,7 +91,7 @@ def _users_frames(frames: TracebackType | None) -> TracebackType | None:
     kept = None
     for step in reversed(_steps(frames)):
         # "<string>" is an expression on the magic's line, which has no source to show.
-        if _package(step) not in _MACHINERY and step.tb_frame.f_code.co_filename != "<string>":
+        if not _is_machinery(step) and step.tb_frame.f_code.co_filename != "<string>":
             kept = TracebackType(kept, step.tb_frame, step.tb_lasti, step.tb_lineno)
     return kept
 
@@ -108,5 +104,6 @@ def _steps(frames: TracebackType | None) -> list[TracebackType]:
     return steps
 
 
-def _package(step: TracebackType) -> str:
-    return str(step.tb_frame.f_globals.get("__name__")).partition(".")[0]
+def _is_machinery(step: TracebackType) -> bool:
+    code, package = step.tb_frame.f_code, str(step.tb_frame.f_globals.get("__name__")).partition(".")[0]
+    return is_ours(code) or (is_library(code) and package in _MACHINERY)

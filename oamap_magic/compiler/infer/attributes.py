@@ -2,6 +2,7 @@
 
 import inspect
 import itertools
+import math
 from collections.abc import Callable
 from functools import cached_property, partial
 from types import FunctionType, MemberDescriptorType, ModuleType
@@ -14,7 +15,8 @@ from ...plur.place import Place
 from ...proxy.lists import ListProxy
 from ...proxy.records import RecordProxy
 from .. import prelude
-from ..capture import is_histogram, is_library, is_ours
+from ..capture import is_histogram
+from ..notebook_values.origins import is_ours, leads_into_c
 from ..tree import Const
 from . import comparison, data, dicts, heap, masks, numbers, sequences, strings, yields
 from .flow import Flow
@@ -187,14 +189,18 @@ def _of_object(t: Flow, value: Value, shape: Static, name: str) -> Value:
         )
     identity = "attribute", id(owner), name
     # The user's modules and functions may be changed in ways that no fingerprint shows.
-    t.facts.reusable &= is_library(owner) or is_ours(owner) or owner is itertools.chain
+    t.facts.reusable &= (
+        (isinstance(owner, ModuleType) and leads_into_c(owner))
+        or owner is itertools.chain
+        or (not isinstance(owner, type) and is_ours(owner))
+    )
     if identity not in t.facts.kept:
         try:
             t.facts.kept[identity] = getattr(owner, name), owner
         except AttributeError:
             t.mismatch(f"{shape.name} has no attribute {name!r}.{did_you_mean(name, dir(owner))}")
     t.facts.watched[id(owner), name] = partial(getattr, owner, name, None)
-    fixed = isinstance(owner, ModuleType) and (owner.__name__ in ("math", "numpy") or is_ours(owner))
+    fixed = isinstance(owner, ModuleType) and (owner in (math, np) or is_ours(owner))
     return lift(t, t.facts.kept[identity][0], name, None if fixed else identity)
 
 

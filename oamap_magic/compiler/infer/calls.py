@@ -11,9 +11,9 @@ from typing import Any
 from ...physics import marks
 from ...plur.types import Type
 from .. import prelude
-from ..capture import is_library
 from ..fallback import PythonFunction
 from ..library import rule_for
+from ..notebook_values.origins import leads_into_c
 from . import foreign, inlining
 from .notebook import evaluate, lift
 from .scopes import Scopes
@@ -73,7 +73,7 @@ def _call_object(
 
 
 def _is_inlined(function: object) -> bool:
-    return isinstance(function, FunctionType) and not is_library(function)
+    return isinstance(function, FunctionType) and not leads_into_c(function)
 
 
 def _unwrap(t: Scopes, callee: Value, shape: Static) -> Value | None:

@@ -6,7 +6,8 @@ from inspect import Parameter, Signature
 from types import FunctionType
 
 from ...errors import Position
-from ..capture import defaults_of, definition_of, is_ours
+from ..capture import defaults_of, definition_of
+from ..notebook_values.origins import is_ours
 from .flow import Target
 from .iteration import Consumer, generator
 from .notebook import lift

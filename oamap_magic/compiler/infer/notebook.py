@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ..capture import is_ours
+from ..notebook_values.origins import is_ours
 from ..tree import INT_MAX, INT_MIN, LONGEST, ONE, ZERO, Const, Var
 from .flow import Flow
 from .values import (

@@ -11,7 +11,8 @@ from types import FunctionType
 from typing import Any, NoReturn
 
 from ...errors import Position, did_you_mean
-from ..capture import builtins_of, closure_of, is_ours
+from ..capture import builtins_of, closure_of
+from ..notebook_values.origins import is_library, is_ours
 from ..tree import Helper
 from .facts import Facts
 from .flow import Flow, Target, name_slots
@@ -124,7 +125,7 @@ class Scopes(Flow):
         """Errors from here on are about this piece of code. Those in an installed package stay at its call."""
         filename = self.frame.function.__code__.co_filename
         if self.frame.shown and (
-            "site-packages" not in filename or self.position is None or filename == self.position.filename
+            not is_library(self.frame.function) or self.position is None or filename == self.position.filename
         ):
             end = node.end_col_offset if node.end_lineno == node.lineno else None
             self.position = Position(filename, node.lineno, node.col_offset, end, self.frame.name)

@@ -2,12 +2,12 @@
 
 import ast
 import importlib
-import sys
 from functools import partial, singledispatch
 from typing import Any
 
 from ...errors import CompileError
 from .. import prelude
+from ..notebook_values.origins import origin_of
 from . import attributes, inlining, operators
 from .expressions import arithmetic_name, condition, consumed
 from .flow import Target
@@ -186,8 +186,9 @@ def _import(node: ast.Import | ast.ImportFrom, t: Scopes) -> None:
 
 
 def _module(t: Scopes, name: str) -> Value:
-    t.facts.reusable &= name.partition(".")[0] in sys.stdlib_module_names
     try:
-        return lift(t, importlib.import_module(name, t.frame.function.__globals__.get("__package__")), name)
+        module = importlib.import_module(name, t.frame.function.__globals__.get("__package__"))
     except ImportError as error:
         t.mismatch(f"{error}.")
+    t.facts.reusable &= origin_of(module) == "standard"
+    return lift(t, module, name)
