@@ -59,6 +59,12 @@ def order_of(keys: list[Any], backwards: bool) -> list[int]:
     return order_of_any(keys, backwards)
 
 
+def sorted_aside(local: list[Any], key: Any, reverse: bool) -> list[Any]:
+    """As in CPython, the list is empty while its keys are worked out."""
+    values, local[:] = local[:], []
+    return sorted(values, key=key, reverse=reverse)
+
+
 def walk(sequence: Any) -> Iterator[Any]:
     index = 0
     while index < len(sequence):
@@ -228,12 +234,15 @@ def zip_around(before: Any, generator: Any, after: Any) -> Iterator[Any]:
     """The generator drives the loop, and is asked for no more values than Python would ask for."""
     if before and shortest(before) == 0:
         return
+    # The generator may change a list, whose item Python has then taken already.
+    taken = rows(before, 0)
     for index, value in enumerate(generator):
         if after and index >= shortest(after):
             return
-        yield (*rows(before, index), value, *rows(after, index))
+        yield (*taken, value, *rows(after, index))
         if before and index + 1 >= shortest(before):
             return
+        taken = rows(before, index + 1)
 
 
 def mapped(function: Any, first: Any, /, *others: Any) -> Iterator[Any]:
@@ -367,11 +376,11 @@ def reverse(local: list[Any], /) -> None:
 
 
 def sort(local: list[Any], /, *, key: Any = None, reverse: bool = False) -> None:
-    result = sorted(local, key=key, reverse=reverse)
-    if len(local) != len(result):
+    result = sorted_aside(local, key, reverse)
+    if len(local):
         raise ValueError("list modified during sort")
-    for index, value in enumerate(result):
-        put(local, index, value)
+    for value in result:
+        grow(local, value)
 
 
 def sorted_list(values: Any, key: Any, reverse: bool) -> list[Any]:

@@ -13,6 +13,7 @@ from ..plur.place import Place
 from ..sources.base import Columns
 from . import decoding
 from .backend.lower import Lowered, lower
+from .errstate import trapped_errors
 from .host import Host, Scratch, cell_filler, location
 from .infer.translator import Translator, infer
 from .infer.yields import Histogram, RowType, collect_stream
@@ -40,7 +41,7 @@ def translate(
     """The notebook's variables are read now. `indexed` items are an array, with tags if there are several places."""
     given = dict(params or {})
     code = None if mode == "collect" else fingerprint(function, given)
-    key = code, mode, indexed, optimise, tuple(place.path for place in places)
+    key = code, mode, indexed, optimise, trapped_errors(), tuple(place.path for place in places)
     if code is not None and (known := _programs.get(key, places[0].root)) is not None:
         return known
     translator, kernel = infer(function, places, mode, given, indexed)

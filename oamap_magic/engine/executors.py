@@ -59,7 +59,7 @@ def _payload(work: Work) -> bytes:
     # A copied function is pickled by value, so workers see today's variables and need not import its module.
     function, params = frozen((work.function, dict(work.params)))
     try:
-        return _dumps((sources, function, params, work.mode, work.compiled, work.listings))
+        return _dumps((sources, work.errstate, function, params, work.mode, work.compiled, work.listings))
     except Exception as error:
         raise ExecutorError(f"the function, a variable that it uses, or the data cannot be sent: {error}") from error
 

@@ -6,6 +6,8 @@ import io
 import os
 from types import TracebackType
 
+import numpy as np
+
 from ..compiler.outputs import KernelFailure
 from ..errors import OamapError, Position
 from .chunks import Chunk
@@ -42,7 +44,7 @@ def explained(error: BaseException, chunk: Chunk, work: Work) -> BaseException:
 
 def _replay(work: Work, chunk: Chunk, first: int, count: int | None) -> KernelFailure | None:
     # Whatever these items print has been printed once already.
-    with contextlib.redirect_stdout(io.StringIO()):
+    with contextlib.redirect_stdout(io.StringIO()), np.errstate(**work.errstate):
         try:
             interpret(work.function, work.params, work.items(chunk, first, count), work.own, None)
         except KernelFailure as failure:

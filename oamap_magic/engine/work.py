@@ -8,7 +8,10 @@ from functools import cached_property
 from itertools import islice
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from ..compiler.capture import user_histograms
+from ..compiler.errstate import errstate
 from ..compiler.outputs import KernelFailure, Mode, NotAHistogram, Output, Stopped
 from ..errors import DataError, OamapError
 from ..proxy.stretch import from_stretches
@@ -56,6 +59,8 @@ class Work:
         self.mode = mode
         self.compiled = compiled
         self.listings = listings
+        self.errstate = errstate()
+        """NumPy keeps this for each thread, and the function must run under its caller's."""
         self.halt = Halt()
         self.in_order = True
         """Whether effects, such as printing, must come in the order of the data."""
@@ -147,10 +152,10 @@ class Work:
         if not self.has_effects:
             program.run(columns, items, chunk.tags, receiver, self.halt.flag)
         elif self.compiled:
-            with feeding(self.function, self.own, receiver), self.halt.interruptible():
+            with feeding(self.function, self.own, receiver), self.halt.interruptible(), np.errstate(**self.errstate):
                 program.run(columns, items, chunk.tags, receiver, self.halt.flag)
         else:
-            with self.halt.interruptible():
+            with self.halt.interruptible(), np.errstate(**self.errstate):
                 self._interpret(chunk, receiver)
         # A bare `except` may have swallowed the interrupt, and an item with it.
         self.halt.check()

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 import cloudpickle
+import numpy as np
 
 import oamap_magic
 
@@ -64,11 +65,12 @@ def stop(run: str) -> None:
 
 
 def _unpack(payload: bytes) -> Work:
-    sources, *arguments = pickle.loads(payload)
+    sources, errstate, *arguments = pickle.loads(payload)
     for filename, lines in sources.items():
         # With no modification time, linecache never looks for a file of that name.
         linecache.cache[filename] = sum(map(len, lines)), None, lines, filename
-    work = Work(*arguments)
+    with np.errstate(**errstate):
+        work = Work(*arguments)
     work.in_order = False
     return work
 

@@ -114,11 +114,15 @@ def test_a_loop_is_vectorised_and_gives_the_same_bits_as_one_value_at_a_time(nam
     assert np.array_equal(apply(loop, a, b), singly, equal_nan=True)
 
 
-def test_a_processor_without_fma_gets_right_answers():
+def test_a_processor_without_fma_gets_the_same_bits():
     script = (
-        "import numba; from oamap_magic.compiler.runtime import vecmath; f = vecmath.function('sinh');"
-        "print(numba.njit(lambda x: f(x))(1.25))"
+        "import numba; from oamap_magic.compiler.runtime import vecmath;"
+        "f, g, h = map(vecmath.function, ('sinh', 'cos', 'log'));"
+        "wave = numba.njit(lambda x: f(x) + g(x) + h(x)); found = [wave(n / 100) for n in range(1, 500)]"
     )
-    environment = os.environ | {"NUMBA_CPU_NAME": "generic"}
-    done = subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True, text=True, check=True)
-    assert float(done.stdout) == pytest.approx(math.sinh(1.25), rel=5e-16, abs=0)
+    here, environment = {}, os.environ | {"NUMBA_CPU_NAME": "generic"}
+    exec(script, here)
+    assert subprocess.check_output([sys.executable, "-c", f"{script}; print(found)"], env=environment, text=True) == (
+        f"{here['found']}\n"
+    )
+    assert here["found"][99] == pytest.approx(math.sinh(1) + math.cos(1), rel=5e-16, abs=0)

@@ -39,7 +39,9 @@ def build(lowered: Lowered, signature: Signature, apart: bool = False) -> tuple[
 
     The function releases the GIL. It returns None if it unwound.
     """
-    theirs = tuple(value for value in lowered.constants.values() if not isinstance(value, int))
+    dispatchers = (value for value in lowered.constants.values() if not isinstance(value, int))
+    # `recompile` puts other machine code behind the same dispatcher.
+    theirs = tuple((one, *(overload.library for overload in one.overloads.values())) for one in dispatchers)
     numbers = tuple((name, value) for name, value in lowered.constants.items() if isinstance(value, int))
     compile_now = functools.partial(_compile, lowered, signature, apart)
     built, seconds = _obtain((lowered.code, numbers, signature), theirs, signature, compile_now)

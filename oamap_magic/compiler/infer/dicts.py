@@ -1,6 +1,7 @@
 """Dicts with constant keys, which are bundles of values and leave no trace at run time."""
 
 import ast
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -10,7 +11,11 @@ from . import comparison, sequences, strings
 from .flow import Flow, Thunk
 from .iteration import complete
 from .notebook import derived, is_constant, key_of, lift
+from .scopes import is_generator
 from .values import NONE, UNBOUND, Bundle, DictView, Value, bundle, dictionary
+
+# Builtins that are done with a dict when they return.
+_READERS = ("len", "sum", "min", "max", "sorted", "list", "tuple", "any", "all", "print")
 
 
 def lookup(t: Flow, whole: Value, key: Value, default: Value | None = None) -> Value:
@@ -79,9 +84,23 @@ def with_entry(t: Flow, whole: Value, key: Value, value: Value) -> Value:
     return t.cases([*cases, (lambda: TRUE, new_key)], exact=False)
 
 
-def is_unshared(function: ast.AST, name: str, may_yield: bool) -> bool:
+def is_unshared(function: ast.AST, name: str, may_yield: bool, is_builtin: Callable[[str], bool]) -> bool:
     """Whether a variable is the only way to its dict, so that assigning an entry may rebind the variable."""
     parents = {child: node for node in ast.walk(function) for child in ast.iter_child_nodes(node)}
+    bindings = [(node, word) for node in ast.walk(function) for word in _bound_by(node)]
+
+    def keeps_its_key(loop: ast.For) -> bool:
+        inside, key = set(ast.walk(loop)) - {loop.target}, ast.unparse(loop.target)
+        rebound = any(word == key and (node in inside or isinstance(node, ast.Nonlocal)) for node, word in bindings)
+        is_name = isinstance(loop.target, ast.Name)
+        return all(is_name and not rebound and ast.unparse(own.slice) == key for own in assigned_in(loop))
+
+    def may_be_suspended(use: ast.AST) -> bool:
+        """A nested generator may hold the dict while this function goes on and assigns to it."""
+        inner = _function_of(use, parents)
+        if inner is function or not is_generator(inner):
+            return False
+        return not isinstance(getattr(parents[use], "slice", None), ast.Constant | ast.Name)
 
     def assigned_in(loop: ast.AST) -> list[ast.Subscript]:
         stores = (
@@ -92,23 +111,18 @@ def is_unshared(function: ast.AST, name: str, may_yield: bool) -> bool:
     def harmless(use: ast.expr) -> bool:
         match parents[use]:
             case ast.Assign(targets=[target], value=value):
-                return target is use and _is_new_dict(value)
+                return target is use and _is_new_dict(value) and _function_of(use, parents) is function
             case ast.Subscript(value=value):
                 return value is use
             case ast.Attribute(attr="get") as method:
                 return getattr(parents[method], "func", None) is method
             case ast.Attribute(attr="keys" | "values" | "items") as method:
                 return harmless(parents[method]) and not assigned_in(parents[parents[method]])  # type: ignore[arg-type]
-            case ast.For(target=target) as loop:
-                return all(
-                    ast.dump(own.slice) == ast.dump(target).replace("Store", "Load") for own in assigned_in(loop)
-                )
-            case (
-                ast.Call(
-                    func=ast.Name(id="len" | "sum" | "min" | "max" | "sorted" | "list" | "any" | "all" | "print")
-                ) as call
-            ):
-                return len(call.args) == 1 or ast.unparse(call.func) == "print"
+            case ast.For(iter=values) as loop:
+                return values is use and keeps_its_key(loop)
+            case ast.Call(func=ast.Name(id=reader), args=arguments) if reader in _READERS:
+                shadowed = any(word == reader for _, word in bindings) or not is_builtin(reader)
+                return not shadowed and (len(arguments) == 1 or reader == "print")
             case ast.Yield() as expression:
                 return may_yield and _function_of(expression, parents) is function
             case ast.Dict(keys=keys, values=values):
@@ -123,7 +137,17 @@ def is_unshared(function: ast.AST, name: str, may_yield: bool) -> bool:
 
     names = [node for node in ast.walk(function) if isinstance(node, ast.Name) and node.id == name]
     is_argument = any(isinstance(node, ast.arg) and node.arg == name for node in ast.walk(function))
-    return not is_argument and any(isinstance(node.ctx, ast.Store) for node in names) and all(map(harmless, names))
+    is_made_here = not is_argument and any(isinstance(node.ctx, ast.Store) for node in names)
+    return is_made_here and all(harmless(use) and not may_be_suspended(use) for use in names)
+
+
+def _bound_by(node: ast.AST) -> list[str]:
+    match node:
+        case ast.Name(id=name, ctx=ast.Store()) | ast.arg(arg=name) | ast.FunctionDef(name=name):
+            return [name]
+        case ast.alias():
+            return [node.asname or node.name]
+    return node.names if isinstance(node, ast.Nonlocal) else []
 
 
 def _is_new_dict(node: ast.expr) -> bool:
@@ -132,7 +156,7 @@ def _is_new_dict(node: ast.expr) -> bool:
     return isinstance(node, ast.Dict | ast.DictComp)
 
 
-def _function_of(node: ast.AST, parents: dict[ast.AST, ast.AST]) -> ast.AST:
+def _function_of(node: ast.AST, parents: dict[ast.AST, ast.AST]) -> ast.FunctionDef | ast.Lambda:
     while not isinstance(node, ast.FunctionDef | ast.Lambda):
         node = parents[node]
     return node

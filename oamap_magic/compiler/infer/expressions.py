@@ -192,8 +192,11 @@ def _list(node: ast.List, t: Scopes) -> Value:
 
 @translate.register
 def _dict(node: ast.Dict, t: Scopes) -> Value:
-    keys = [None if key is None else t.evaluate(key) for key in node.keys]
-    values = [t.evaluate(value) for value in node.values]
+    keys: list[Value | None] = []
+    values = []
+    for key_node, value_node in zip(node.keys, node.values, strict=True):
+        keys.append(None if key_node is None else t.evaluate(key_node))
+        values.append(t.evaluate(value_node))
 
     choices = [key.shape.strings for key in keys if key is not None and strings.is_few(key)]  # type: ignore[attr-defined]
     apart = len(choices) == len(keys) and len(frozenset().union(*choices)) == sum(map(len, choices))

@@ -8,6 +8,7 @@ from collections.abc import Callable, Hashable
 from typing import Any
 
 from ...errors import CompileError
+from ..errstate import trapped_errors
 from .values import (
     AMBIGUOUS,
     FLOAT,
@@ -45,6 +46,8 @@ class Facts:
         """Ways to read again each variable of the notebook that the code uses."""
         self.reusable = True
         """Whether the translation rests on nothing but those and on what the function names."""
+        self.trapped = trapped_errors()
+        """The floating-point errors of NumPy that the kernel must stop at."""
         self._sites: dict[Hashable, int] = {}
         self._tags: dict[Shape, int] = {}
         self._merged: dict[int, int] = {}

@@ -64,6 +64,8 @@ class Flow(Emitter):
         """By start and length, so that a loop over a range reads as it was written."""
         self.handed_over: list[Any] = []
         """Columns that only the interpreter reads."""
+        self.appends: Counter[int] = Counter()
+        """For each cell of local lists, the places so far that add to it."""
         self.not_carried: set[tuple[int, str]] = set()
         self.sinks: dict[Hashable, Any] = {}
         """The histograms and the calls of the interpreter that the code has, in the order they were met."""

@@ -1,6 +1,5 @@
 """Calls that leave compiled code: `print` and `oam.python` into the interpreter, and the user's own Numba functions."""
 
-import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -88,11 +87,16 @@ def call_numba(t: Flow, dispatcher: Any, arguments: list[Value], keywords: dict[
 
     name = dispatcher.__name__
     try:
-        given = inspect.signature(dispatcher.py_func).bind(*arguments, **keywords)
+        # Numba keeps the defaults that the function had when it was decorated.
+        given = dispatcher._compiler.pysig.bind(*arguments, **keywords)
     except TypeError as error:
         t.mismatch(f"This call of {name} does not fit: {error}.")
     given.apply_defaults()
-    values = [v if isinstance(v, Value) else lift(t, v, word) for word, v in given.arguments.items()]
+    arguments_used = list(given.arguments.items())
+    # A call that leaves arguments out has an overload of its own, which must be the one that Python calls.
+    while len(arguments_used) > len(arguments) and arguments_used[-1][0] not in keywords:
+        arguments_used.pop()
+    values = [v if isinstance(v, Value) else lift(t, v, word) for word, v in arguments_used]
 
     def one(*members: Value) -> Value:
         parameters, words = [], []

@@ -37,7 +37,9 @@ def set_length(t: Flow, local: Value, count: Atom) -> None:
 
 
 def append(t: Flow, local: Value, item: Value) -> None:
+    assert isinstance(local.shape, Local)
     item = _admit(t, local, item)
+    t.appends[t.facts.cell(local.shape.cell)] += 1
     position = t.op("new_item", heap(t), local.atom, _width(t, local.shape))
     _store(t, t.bounded(position), item)
 

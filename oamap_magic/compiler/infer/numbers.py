@@ -1,5 +1,6 @@
 """Arithmetic, exactly as CPython does it on its own numbers and NumPy on its scalars."""
 
+import math
 import operator
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from ...errors import CompileError
 from ..operations import ARITHMETIC, COMPARISONS
-from ..tree import BLANK, INT_MAX, INT_MIN, ONE, TRUE, ZERO, Atom, Const, Kind
+from ..tree import BLANK, FALSE, INT_MAX, INT_MIN, ONE, TRUE, ZERO, Atom, Const, Kind
 from .flow import Flow
 from .notebook import lift
 from .values import BOOL, FLOAT, INT, NUMBERS, Number, Shape, Static, Value, constant, number
@@ -16,6 +17,12 @@ OVERFLOW = "the result does not fit a 64-bit integer"
 EXACT = 2**53
 _FITS = {"+": "sum_fits", "-": "difference_fits", "*": "product_fits"}
 _BITWISE = ("&", "|", "^")
+# A zero from these is exact.
+_NEVER_UNDERFLOW = ("+", "-", "%", "fmod", "log", "log2", "log10", "acos", "acosh", "sqrt", "cbrt", "copysign")
+_TRAPPED = (
+    "NumPy may report a floating-point error here, in a way that compiled code cannot follow. "
+    "Run under np.errstate with 'ignore' or 'raise' for it, or pass compiled=False."
+)
 
 
 def is_numeric(shape: Shape) -> bool:
@@ -184,12 +191,43 @@ def numpy_operand(t: Flow, value: Value, shape: Number) -> Atom:
 def numpy_value(t: Flow, atom: Atom, shape: Number) -> Value:
     """A result computed in 64 bits, as the narrower NumPy type that it has."""
     if shape.cls is np.float32:
-        atom = t.op("single", atom)
+        wide, atom = atom, t.op("single", atom)
+        trap(t, "single", atom, wide)
     elif shape.kind == "int" and shape.numpy:
         limits = np.iinfo(shape.cls.__name__)
         inside = t.all_of(t.op(">=", atom, Const(limits.min)), t.op("<=", atom, Const(min(limits.max, INT_MAX))))
         t.check(inside, OverflowError, f"the result does not fit NumPy's {shape.describe()}")
     return Value(shape, (atom,))
+
+
+def trap(t: Flow, name: str, result: Atom, *operands: Atom) -> Atom:
+    """Stop where NumPy may report an error that the user has asked for. The replay in Python raises the real one."""
+    if not t.facts.trapped or result.kind != "float":
+        return result
+
+    def below(atom: Atom, limit: float) -> Atom:
+        return t.op("<", t.op("abs", atom), Const(limit))
+
+    def is_zero(atom: Atom) -> Atom:
+        return t.op("==", atom, Const(0.0))
+
+    finite = t.all_of(*(below(atom, math.inf) for atom in operands))
+    zero = t.any_of(*map(is_zero, operands))
+    infinite = t.op("==", t.op("abs", result), Const(math.inf))
+    pole = TRUE if name in ("log1p", "atanh") else FALSE if name in ("+", "-", "nextafter") else zero
+    overflow = t.all_of(infinite, finite, t.op("not", pole))
+    invalid = t.all_of(t.op("!=", result, result), *(not_nan(t, atom) for atom in operands))
+    smallest = np.finfo(np.float32 if name == "single" else np.float64).smallest_normal
+    tiny = below(t.op("/", *operands) if name == "//" else result, float(smallest))
+    found = {
+        "divide": t.all_of(infinite, pole, is_zero(operands[0]) if name == "**" else finite),
+        "over": overflow,
+        "invalid": t.any_of(invalid, overflow) if name == "//" else invalid,
+        "under": FALSE if name in _NEVER_UNDERFLOW else t.all_of(tiny, finite, t.op("not", pole)),
+    }
+    met = t.any_of(*(condition for kind, condition in found.items() if kind in t.facts.trapped))
+    t.check(t.op("not", met), CompileError, _TRAPPED)
+    return result
 
 
 def _numpy_arithmetic(t: Flow, name: str, a: Value, b: Value) -> Value:
@@ -200,7 +238,8 @@ def _numpy_arithmetic(t: Flow, name: str, a: Value, b: Value) -> Value:
     if shape.kind == "float":
         if shape.cls is np.float32 and name in ("//", "%", "**") and right != Const(2.0):
             t.refuse(f"{name} on NumPy's float32 is not compiled. Convert the number with float() first.")
-        return numpy_value(t, _float_arithmetic(t, name, left, right, quiet=True), shape)
+        result = _float_arithmetic(t, name, left, right, quiet=True)
+        return numpy_value(t, trap(t, name, result, left, right), shape)
     if name == "**":
         t.check(t.op(">=", right, ZERO), ValueError, "integers to negative integer powers are not allowed")
     return numpy_value(t, _int_arithmetic(t, name, left, right, CompileError), shape)

@@ -1,12 +1,13 @@
 """The left of an assignment: names, unpacking, and items of local lists and dicts."""
 
 import ast
+import builtins
 
 from .. import prelude
 from . import attributes, dicts, sequences
 from .iteration import iterable
 from .scopes import Scopes
-from .values import Bundle, Generator, Value, bundle, constant, members
+from .values import Bundle, Generator, Static, Value, bundle, constant, members
 
 
 def assign(t: Scopes, target: ast.expr, value: Value) -> None:
@@ -42,7 +43,11 @@ def assign_item(t: Scopes, target: ast.Subscript, whole: Value, index: Value, va
         t.split(whole, lambda member: attributes.assign_item(t, member, index, value))
         return
     name = target.value.id if isinstance(target.value, ast.Name) else ""
-    if t.owner(name) is not t.frame or not dicts.is_unshared(t.frame.node, name, may_yield=t.frame.outermost):
+
+    def is_builtin(word: str) -> bool:
+        return t.owner(word) is None and t.load(word).shape == Static(vars(builtins)[word])
+
+    if t.owner(name) is not t.frame or not dicts.is_unshared(t.frame.node, name, t.frame.outermost, is_builtin):
         t.refuse("Only a dict that this function made, and holds under this one name, can be changed.")
     t.store(name, t.split(whole, lambda member: dicts.with_entry(t, _dict(t, member), index, value)))
 

@@ -147,6 +147,18 @@ def _sorted(t: Scopes, values: Value, /, *, key: Value = NONE, reverse: Value = 
     return t.call(prelude.sorted_list, snapshot(t, values), key, number(backwards))
 
 
+@rule(prelude.sorted_aside)
+def _sorted_aside(t: Scopes, local: Value, key: Value, reverse: Value) -> Value:
+    assert isinstance(local.shape, Local)
+    values, cell = heap.frozen_copy(t, local), t.facts.cell(local.shape.cell)
+    heap.set_length(t, local, ZERO)
+    before = t.appends[cell]
+    result = _sorted(t, values, key=key, reverse=reverse)
+    if t.appends[cell] != before:
+        t.refuse("The key of a sort cannot add to the list that is being sorted. Use sorted().")
+    return result
+
+
 @rule(prelude.order_of)
 def _order_of(t: Scopes, keys: Value, backwards: Value) -> Value:
     shape = t.facts.item_shape(keys.shape) if isinstance(keys.shape, Local) else None

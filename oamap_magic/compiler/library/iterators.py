@@ -4,6 +4,7 @@ import itertools
 from collections.abc import Callable
 from functools import partial, reduce
 
+from ...errors import CompileError
 from .. import prelude
 from ..infer import numbers, sequences
 from ..infer.iteration import Consumer, Positions, generator, iterable, iterate, may_change, positions, snapshot
@@ -107,8 +108,10 @@ def _zip(t: Scopes, /, *given: Value, strict: Value = NO) -> Value:
             iterate(t, t.call(prelude.zip_lists, bundle(sources)), consume)
         else:
             t.loop(lambda at: consume(row(at)), ZERO, reduce(t.smaller, (sequences.length(t, s) for s in sources)))
+        # Of lists that have changed on the way, only the replay can tell whether they ended together.
+        error = CompileError if any(may_change(t, source.shape) for source in sources) else ValueError
         for a, b in itertools.pairwise(sources if is_strict else ()):
-            t.check(t.op("==", sequences.length(t, a), sequences.length(t, b)), ValueError, "zip() lengths differ")
+            t.check(t.op("==", sequences.length(t, a), sequences.length(t, b)), error, "zip() lengths differ")
 
     return generator(t, run)
 

@@ -64,7 +64,11 @@ def _numpy(function: Any, formula: Formula, count: int = 1) -> None:
     def one(t: Scopes, *values: Value) -> Value:
         shape = numbers.numpy_result(t, function, *_scalars(t, function, values))
         inputs = shape if shape.kind == "float" else FLOAT
-        return numbers.numpy_value(t, formula(t, *(numbers.numpy_operand(t, value, inputs) for value in values)), shape)
+        atoms = [numbers.numpy_operand(t, value, inputs) for value in values]
+        result = formula(t, *atoms)
+        if function in (np.degrees, np.radians, np.rad2deg, np.deg2rad):
+            numbers.trap(t, "*", result, *atoms)
+        return numbers.numpy_value(t, result, shape)
 
     _ufunc(function, one, count)
 
@@ -93,7 +97,8 @@ def _inexact(name: str, function: Any, t: Scopes, *values: Value) -> Value:
     shape = numbers.numpy_result(t, function, *_scalars(t, function, values))
     if shape.cls is not np.float64 and name not in ("sqrt", "copysign"):
         t.refuse(f"np.{function.__name__} would compute in {shape.describe()}. Convert the number with float() first.")
-    return numbers.numpy_value(t, t.op(name, *(numbers.numpy_operand(t, value, shape) for value in values)), shape)
+    atoms = [numbers.numpy_operand(t, value, shape) for value in values]
+    return numbers.numpy_value(t, numbers.trap(t, name, t.op(name, *atoms), *atoms), shape)
 
 
 for _name in (*VECTORISED, *LIBRARY, "sqrt", "copysign"):

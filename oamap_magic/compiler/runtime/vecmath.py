@@ -2,17 +2,15 @@
 
 Numba has no vector maths library unless Intel's SVML is installed. Each function here reduces its argument to a
 short interval, sums a polynomial there, and is within 2 ulp of `math`. None raises: they give infinities and NaN.
+On a processor without FMA, LLVM calls the C library's `fma`, which is slower and gives the same bits.
 """
 
 import functools
-import math
-import platform
 from collections.abc import Callable
 from math import copysign, factorial, inf, nan
 from typing import Any
 
 import numba
-from numba.core.registry import cpu_target
 
 from .intrinsics import bits, fma, from_bits, polynomial, select
 
@@ -41,7 +39,7 @@ _ATAN = polynomial([(-1) ** (n + 1) / (2 * n + 3) for n in range(36)], 0, 0.303,
 def function(name: str) -> Any:
     """The compiled form of cos, sin, exp, log, cosh, sinh or atan2. It is valid wherever its guard holds."""
     signature = "float64(float64, float64)" if name == "atan2" else "float64(float64)"
-    return _compile(_FORMULAS[name] if _has_fma() else _from_library(name), signature)
+    return _compile(_FORMULAS[name], signature)
 
 
 def guard(name: str) -> Any | None:
@@ -58,17 +56,6 @@ def _compile(formula: Callable[..., Any], signature: str) -> Any:
     """Callable from compiled code alone: a wrapper for Python would take as long to compile as the function."""
     options = {"forceinline": True, "error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return numba.njit(signature, _nrt=False, **options)(formula)
-
-
-def _has_fma() -> bool:
-    """Without the instruction the formulas would still be right, but far slower than the C library."""
-    _, _, features = cpu_target.target_context.codegen().magic_tuple()
-    return "+fma" in features.split(",") or platform.machine().lower() not in ("x86_64", "amd64")
-
-
-def _from_library(name: str) -> Callable[..., float]:
-    call = getattr(math, name)
-    return (lambda y, x: call(y, x)) if name == "atan2" else (lambda x: call(x))
 
 
 def _circular(sine: bool) -> Callable[[float], Any]:
