@@ -55,6 +55,7 @@ def translate(
 class Program:
     def __init__(self, translator: Translator, kernel: Kernel, mode: Mode) -> None:
         self._facts, self._kernel, self._mode = translator.facts, kernel, mode
+        self.asked = tuple(translator.facts.asked)
         self._calls = translator.sinks.get("host", [])
         if mode != "collect" and not self._calls:
             self._facts = self._facts.for_running()

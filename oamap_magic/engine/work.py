@@ -142,6 +142,7 @@ class Work:
         started = time.perf_counter()
         if self.compiled:
             program = self.programs[chunk.listing]
+            listing.dataset.check_fields(chunk.part, program.asked)
             columns = listing.dataset.read(chunk.part, program.columns, chunk.start, chunk.stop)
             items: Any = range(chunk.entry(0) - chunk.start, chunk.entry(-1) + 1 - chunk.start)
             if listing.indexed:

@@ -22,10 +22,12 @@ Where = Callable[[int], str]
 _NUMBERS = {"b": {"bool"}, "i": {"int"}, "u": {"int"}, "f": {"int", "float"}}
 
 
-def to_columns(objects: Iterable[Any], schema: Type | None = None) -> tuple[Node, dict[str, Array], int]:
+def to_columns(
+    objects: Iterable[Any], schema: Type | None = None, name: str = ENTRY
+) -> tuple[Node, dict[str, Array], int]:
     """The layout, the columns and the number of these objects. `schema` is the type of one of them."""
     values = items_of([objects])
-    layout = layout_for(infer(values) if schema is None else schema, ENTRY)
+    layout = layout_for(infer(values) if schema is None else schema, name)
     return layout, _fill(layout, values, lambda index: f"objects[{index}]"), len(values)
 
 

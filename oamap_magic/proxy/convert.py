@@ -12,8 +12,10 @@ from ..plur.types import STRING, List, TypeLike, as_type
 from ..sources.arrays import ArraySource
 from ..sources.base import Source
 from ..sources.dataset import Dataset
+from ..sources.frames import pandas_source
 from ..sources.named import PREFIX, mapping_source
 from ..sources.writers.named import named_arrays
+from .entry import to_python
 from .export import Export
 from .lists import ListProxy
 from .stretch import Stretch, from_stretches
@@ -29,7 +31,15 @@ def from_objects(objects: Iterable[Any], schema: TypeLike | None = None) -> List
 
     Dicts, tuples and dataclasses become records. Without a schema, ints among floats become floats, None makes an
     option, and other mixtures make a union. A schema is the type of the whole list, or that of one object.
+    A pandas DataFrame gives its rows, with each named level of its index as a field.
     """
+    if (source := pandas_source(objects)) is not None:
+        return _entries(source) if schema is None else from_objects(to_python(_entries(source)), schema)
+    if hasattr(type(objects), "columns"):
+        raise TypeError(
+            f"from_objects cannot take the rows of a {type(objects).__module__}.{type(objects).__name__}; "
+            "use from_arrow, or make it a pandas DataFrame"
+        )
     if isinstance(objects, str | bytes | Mapping) or not isinstance(objects, Iterable):
         raise TypeError(f"from_objects takes a list of objects, not a {type(objects).__name__}; put it in a list")
     values = items_of([objects])

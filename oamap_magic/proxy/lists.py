@@ -24,6 +24,9 @@ from .records import MissingField, Proxy, no_field
 _STEPS = dis.get_instructions(compile("a += b", "", "exec"))
 _IN_PLACE_ADD = [bytes([step.opcode, step.arg or 0]) for step in _STEPS if step.argrepr == "+="]
 
+# What libraries ask of any object, which is no reason to open every file.
+_PROBED = {"columns", "dtype", "getdoc", "items", "keys", "ndim", "read", "shape", "size", "tolist", "values"}
+
 
 class ListProxy(Proxy, Bitwise, Sequence[Any]):
     """A list of the data, read when its items are touched.
@@ -114,7 +117,17 @@ class ListProxy(Proxy, Bitwise, Sequence[Any]):
     def __getattr__(self, name: str) -> Any:
         if name.startswith(("_oamap_", "__array")):
             raise AttributeError(name)
+        if not name.startswith("_"):
+            self._oamap_check_files_(name)
         return self._oamap_field_(name, AttributeError)
+
+    def _oamap_check_files_(self, name: str) -> None:
+        """`hasattr` must not deny a field that a later file has. A bad file raises when it is read."""
+        if name in _PROBED or self._oamap_has_(name):
+            return
+        for stretch in self._oamap_stretches_():
+            if stretch.dataset.parts > 1 and stretch.dataset.can_open(stretch.part):
+                stretch.dataset.check_fields(stretch.part, [(place.path, name) for place in stretch.places])
 
     @property
     def index(self) -> Any:

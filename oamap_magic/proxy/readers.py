@@ -18,7 +18,7 @@ from ..sources.dataset import Dataset
 from .bulk import decode, plain, widened
 from .levels import Block, Stretch, as_array, as_subscript, choose, entry_starts, level_columns
 from .lists import ListProxy
-from .records import record_reader
+from .records import check_field, record_reader
 from .windows import Reader, Window, browser_of
 
 
@@ -129,6 +129,9 @@ class Span(ListProxy):
         taken = choose(self._oamap_bulk_(), which)
         indices = taken if isinstance(taken, range) else taken.tolist()
         return Span(self._oamap_window_, self._oamap_place_, self._oamap_read_, indices)
+
+    def _oamap_check_files_(self, name: str) -> None:
+        check_field(self._oamap_window_, self._oamap_place_, name)
 
     def _oamap_project_(self, name: str) -> ListProxy:
         window, place = self._oamap_window_, self._oamap_place_.field(name)

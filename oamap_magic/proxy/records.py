@@ -10,6 +10,7 @@ from typing import Any, ClassVar, NoReturn
 
 from ..errors import DataError
 from ..physics import fourvector
+from ..plur.layout import Records
 from ..plur.place import Place
 from ..plur.types import Type
 from .masks import equal
@@ -52,6 +53,12 @@ def _suggestion(reference: "weakref.ref[Place]", name: str) -> str:
     return place.no_field(name)
 
 
+def check_field(window: Window, place: Place, name: str) -> None:
+    """`hasattr` must not answer for one file by the schema of another."""
+    if window.dataset.parts > 1:
+        window.dataset.check_fields(window.part, [(place.path, name)])
+
+
 class RecordProxy(Proxy):
     """A record of the data. Its fields are `x.name` or `x["name"]`, and are read when they are touched."""
 
@@ -67,6 +74,8 @@ class RecordProxy(Proxy):
     def __getattr__(self, name: str) -> Any:
         kind = type(self)
         if not kind._oamap_place_.has_field(name) or name.startswith("__array"):
+            if not name.startswith("_"):
+                check_field(self._oamap_window_, kind._oamap_place_, name)
             raise AttributeError(no_field(kind._oamap_place_, name))
         read = kind._oamap_reader_(name)
         if not name.startswith("_") and name != "mro":
@@ -148,13 +157,26 @@ def _unpickled(item: Callable[..., Any], dataset: Any, part: int, path: Any, ent
     return item(dataset, part, dataset.root.follow(path), entry, ordinal)
 
 
+def _field_reader(place: Place, reader_of: Callable[[Place], Reader], name: str) -> Reader:
+    read = reader_of(place.field(name))
+    if not isinstance(place.field(name).node, Records):
+        return read
+
+    # A record has no column whose absence from a file would show.
+    def checked(window: Window, index: int) -> Any:
+        check_field(window, place, name)
+        return read(window, index)
+
+    return checked
+
+
 def record_reader(place: Place, reader_of: Callable[[Place], Reader]) -> Reader:
     """Gives the one record that there is for an index, for as long as anything refers to it."""
     members = {
         "__slots__": (),
         "__doc__": RecordProxy.__doc__,
         "_oamap_place_": place,
-        "_oamap_reader_": staticmethod(functools.cache(lambda name: reader_of(place.field(name)))),
+        "_oamap_reader_": staticmethod(functools.cache(functools.partial(_field_reader, place, reader_of))),
     }
     kind: Any = type("RecordProxy", (RecordProxy,), members)
     # Dead references are swept now and then, which is several times cheaper than a callback for each.

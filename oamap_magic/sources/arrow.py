@@ -14,9 +14,11 @@ from ..plur import validate
 from ..plur.layout import Lists, Node, Options, Records, Unions, Unreadable, Values
 from ..plur.names import BYTE, ENTRY, check_depth, field_name, fields_in, usable_dtype
 from ..plur.slicing import Array, concatenate, offsets_from, spread, take, union_offsets
+from .added import with_fields
 from .base import Columns, Source
 from .cache import Cache, cache_bytes
 from .guards import naming, reading, require
+from .meanings import range_index, unknown_extension, value_type, values_of
 
 pa = require("pyarrow")
 types = pa.types
@@ -37,7 +39,7 @@ _BINARIES = (pa.binary(), pa.large_binary(), pa.binary_view())
 def plain_type(kind: Any) -> Any:
     """The type of the values behind extensions and encodings."""
     if isinstance(kind, pa.BaseExtensionType):
-        return plain_type(kind.storage_type)
+        return plain_type(value_type(kind))
     return plain_type(kind.value_type) if types.is_dictionary(kind) or types.is_run_end_encoded(kind) else kind
 
 
@@ -48,6 +50,8 @@ def inner_fields(kind: Any) -> list[Any]:
 
 def layout_of(field: Any, name: str, arrays: Sequence[Any] | None, depth: int = 0) -> Node:
     """The layout of a field. Nearly all are declared nullable, so where the arrays are at hand, they decide."""
+    if unknown := unknown_extension(field):
+        return Unreadable(unknown, f"its type, {unknown}, is not one that is known; cast it to a plain type")
     kind = plain_type(field.type)
     if types.is_union(kind):
         optional = any(types.is_null(member.type) for member in kind)
@@ -64,7 +68,7 @@ def layout_of(field: Any, name: str, arrays: Sequence[Any] | None, depth: int = 
 def _layers(array: Any) -> list[Any]:
     """An array and those that its encodings wrap."""
     if isinstance(array, pa.ExtensionArray):
-        return _layers(array.storage)
+        return _layers(values_of(array))
     if isinstance(array, pa.DictionaryArray):
         return [array, *_layers(array.dictionary)]
     return _layers(array.values) if isinstance(array, pa.RunEndEncodedArray) else [array]
@@ -125,7 +129,18 @@ def _note(field: Any, key: bytes) -> str | None:
 
 
 def _title(field: Any) -> str | None:
-    return str(field.type) if types.is_temporal(plain_type(field.type)) else _note(field, TITLE)
+    return _unit(field) or _note(field, TITLE)
+
+
+def _unit(field: Any) -> str | None:
+    """That of the numbers in a field, through lists, maps and unions. A struct's members have titles of their own."""
+    kind = plain_type(field.type)
+    if types.is_temporal(kind):
+        return str(kind)
+    if named := _note(field, b"unit") or _note(field, b"units"):
+        return f"unit[{named}]"
+    inner = () if types.is_struct(kind) else inner_fields(kind)
+    return ", ".join(filter(None, map(_unit, inner))) or None
 
 
 def _dtype(kind: Any) -> np.dtype[Any] | None:
@@ -179,7 +194,7 @@ def _bits(array: Any, number: int) -> Array:
 
 def _decoded(array: Any) -> Any:
     if isinstance(array, pa.ExtensionArray):
-        return _decoded(array.storage)
+        return _decoded(values_of(array))
     if isinstance(array, pa.DictionaryArray):
         return _decoded(array.dictionary_decode())
     if isinstance(array, pa.RunEndEncodedArray):
@@ -190,7 +205,7 @@ def _decoded(array: Any) -> Any:
 
 def columns_from(array: Any, node: Node, hidden: bool = False) -> Columns:
     """The columns of a layout, or of a pruned one. `hidden` says that some of the slots lie under a null."""
-    if node is _NOTHING:
+    if node is _NOTHING or isinstance(node, Unreadable):
         return {}
     array = _decoded(array)
     if types.is_union(array.type):
@@ -268,6 +283,15 @@ def _union(array: Any, node: Node, hidden: bool) -> Columns:
     return {node.valid: tags > 0, **take(union, columns, spread(tags > 0))} if isinstance(node, Options) else columns
 
 
+def array_columns(chunked: Any, name: str) -> tuple[Node, Columns, str]:
+    """The layout, the columns and the title of a whole array."""
+    array = chunked.combine_chunks()
+    field = pa.field(name, array.type)
+    if isinstance(node := layout_of(field, name, [array]), Unreadable):
+        raise DataError(node.reason)
+    return node, columns_from(array, node), _title(field) or ""
+
+
 def entry_field(schema: Any) -> Any:
     """A table's rows as one field."""
     return pa.field(ENTRY, pa.struct(list(schema)), nullable=False, metadata=schema.metadata)
@@ -278,6 +302,7 @@ class BatchSource(Source):
 
     def __init__(self, name: str, field: Any, sizes: Sequence[int], arrays: Sequence[Any] | None = None) -> None:
         self.name = name
+        self.field = field
         self._token = object()
         with naming(name):
             self.layout = layout_of(field, ENTRY, arrays)
@@ -313,3 +338,8 @@ class BatchSource(Source):
             joined = concatenate(wanted, parts)
             validate.check(wanted, joined, stop - start)
             return {column: joined[column] for column in columns}
+
+
+def indexed(table: BatchSource) -> Source:
+    """A table with the index that pandas left in its metadata."""
+    return with_fields(table, range_index(table.field, table.entries))

@@ -22,6 +22,12 @@ class Source(ABC):
 
     entries: int
 
+    tree: str | None = None
+    """In a ROOT file, the path of the tree."""
+
+    prefix: str | None = None
+    """In a store of named arrays, that of the list."""
+
     @abstractmethod
     def boundaries(self) -> Sequence[int]:
         """The entries at which reading is cheap to start, rising from 0 to `entries`."""

@@ -1,5 +1,6 @@
 """Finding a dataset's columns in one of its files, whatever the format: widened and verified, or refused."""
 
+import re
 from functools import partial
 from typing import Any
 
@@ -15,18 +16,19 @@ from .links import resolve
 from .recipes import Array, Recipe, derived
 
 _EXACT_IN_FLOAT = 2**53
+_UNIT = re.compile(r"(timestamp|duration|date32|date64|time32|time64|unit)\[.*\]")
 
 
 class Conformer:
     """Makes recipes by walking a file's layout along the paths in the catalog."""
 
-    def __init__(self, catalog: Catalog, padded: Padded, name: str, model: str, defaulted: frozenset[str]) -> None:
-        """`model` names the file that gave the schema, and `defaulted` the branches whose default did instead."""
+    def __init__(self, catalog: Catalog, padded: Padded, name: str, model: str, schema: Padded) -> None:
+        """`model` names the file that gave the schema."""
         self._catalog = catalog
         self._padded = padded
         self._name = name
         self._model = model
-        self._defaulted = defaulted
+        self._schema = schema
         self._recipes: dict[str, Recipe] = {}
 
     def recipe(self, column: str) -> Recipe:
@@ -97,6 +99,7 @@ class Conformer:
         wanted = origin.node
         refusal = partial(self._mismatch, path, node, wanted)
         if isinstance(wanted, Values) and isinstance(node, Values) and node.shape == wanted.shape:
+            self._compare_units(path)
             if _kind(node.dtype) == _kind(wanted.dtype):
                 return self._stored(node.column)
             return derived(wanted.dtype.str, partial(_widened, refusal(), wanted.dtype), self._stored(node.column))
@@ -105,6 +108,22 @@ class Conformer:
         if isinstance(wanted, Unions) and isinstance(node, Unions) and _same_members(node, wanted):
             return self._stored(own_columns(node)[origin.position])
         raise DataError(refusal())
+
+    def _compare_units(self, path: Path) -> None:
+        own, wanted = _unit(self._padded.layout, path), _unit(self._schema.layout, path)
+        # Times in any zone count from one instant. A time without a zone is another thing.
+        if re.sub("tz=[^]]*", "", own) == re.sub("tz=[^]]*", "", wanted) or (path and path[0] in self._padded.filled):
+            return
+        if {own.partition("[")[0], wanted.partition("[")[0]} == {"unit", ""}:
+            return
+        start = f"{self._name}: {branch_name(path)!r} is {own or 'a plain number'}, but"
+        if path[0] in self._schema.filled:
+            raise DataError(
+                f"{start} {self._model} lacks it, and a default has no unit. List a file that has it first."
+            )
+        raise DataError(
+            f"{start} in {self._model} it is {wanted or 'a plain number'}. Cast them to one type, or open them apart."
+        )
 
     def _stored(self, column: str) -> Recipe:
         return self._padded.recipes.get(column) or Recipe(column)
@@ -139,9 +158,23 @@ class Conformer:
 
     def _differs(self, path: Path, found: str, wanted: str = "never None") -> str:
         start = f"{self._name}: {branch_name(path) or 'an entry'!r} {found}, but"
-        if path and path[0] in self._defaulted:
+        if path and path[0] in self._schema.filled:
             return f"{start} by its default it is {wanted}. Give a default of the branch's own type."
         return f"{start} in {self._model} it is {wanted}. The first file sets the type, so list the wider one first."
+
+
+def _unit(node: Node, path: Path) -> str:
+    """The unit that the title of the innermost field on a path gives, if it gives one."""
+    title = ""
+    for step in path:
+        node = bare(node)
+        if isinstance(step, str) and isinstance(node, Records):
+            title, node = node.titles.get(step, ""), node.fields[step]
+        elif step is Enter.LIST and isinstance(node, Lists):
+            node = node.content
+        elif isinstance(step, int) and isinstance(node, Unions):
+            node = node.contents[step]
+    return title if _UNIT.fullmatch(title) else ""
 
 
 def _source_key(recipe: Recipe) -> Any:

@@ -4,13 +4,13 @@ import threading
 import uuid
 import weakref
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 from ..errors import DataError
 from ..plur.layout import Lists, Node, Options, Records, Unions
-from ..plur.place import Place
+from ..plur.place import Path, Place
 from ..plur.slicing import columns_of
 from .arrays import ArraySource
 from .base import Columns, Source
@@ -18,7 +18,7 @@ from .cache import Cache
 from .defaults import checked_defaults
 from .handles import current_stamp, handle_for
 from .locations import Files, Location, locate
-from .parts import Model, Part
+from .parts import Model, Part, is_bookkeeping, other_tree
 
 _LIVE: "weakref.WeakValueDictionary[str, Dataset]" = weakref.WeakValueDictionary()
 # On a worker nothing else refers to a dataset between two tasks.
@@ -66,6 +66,9 @@ class Dataset(ABC):
             view.flags.writeable = False
         return views
 
+    def check_fields(self, part: int, asked: Iterable[tuple[Path, str]]) -> None:  # noqa: B027
+        """Raise if a file and the schema disagree on whether these places have these fields."""
+
     def refresh(self, part: int) -> None:  # noqa: B027
         """If the file has changed, go by its new contents from now on."""
 
@@ -75,6 +78,13 @@ class Dataset(ABC):
 
     def is_open(self, part: int) -> bool:
         """Whether a part's stamp and number of entries are known."""
+        return True
+
+    def can_open(self, part: int) -> bool:
+        try:
+            self.source(part)
+        except DataError:
+            return False
         return True
 
     def is_remote(self, part: int) -> bool:
@@ -96,7 +106,7 @@ class _OnFiles(Dataset):
         self._arguments = locations, group, defaults, model
         self._locations = locations
         handle = handle_for(locations[model])
-        self._model = Model(handle.source, defaults, group=group, many=len(locations) > 1)
+        self._model = Model(locations[model], handle.source, defaults, group=group, many=len(locations) > 1)
         self._parts = {model: Part(locations[model], handle, self._model)}
         self._opening: dict[int, threading.Lock] = {}
         super().__init__(self._model.layout, len(locations), token)
@@ -115,6 +125,10 @@ class _OnFiles(Dataset):
 
     def read(self, part: int, columns: Sequence[str], start: int, stop: int, *, keep: bool = True) -> Columns:
         return self.source(part).read(columns, start, stop, keep=keep)
+
+    def check_fields(self, part: int, asked: Iterable[tuple[Path, str]]) -> None:
+        if self.parts > 1:
+            self.source(part).check_fields(asked)
 
     def refresh(self, part: int) -> None:
         if known := self._parts.get(part):
@@ -152,20 +166,26 @@ class _OnFiles(Dataset):
 
 
 def _model_part(locations: list[Location]) -> int:
-    """A bad file is passed over here, and raises when it is touched or run over."""
+    """A bad file, or one that lacks the tree, is passed over here, and raises when it is touched or run over."""
     errors: list[DataError] = []
-    empty = []
+    empty: list[int] = []
+    aside: list[tuple[bool, int]] = []
+    trees: tuple[str | None, str | None] = None, None
     for part, location in enumerate(locations):
         try:
-            handle = handle_for(location)
+            source = handle_for(location).source
         except DataError as error:
             errors = errors or [error]
             continue
-        if handle.source.entries:
+        if is_bookkeeping(location, source) or (location.tree is None and other_tree(source, trees)):
+            aside.append((not source.entries, part))
+        elif source.entries:
             return part
-        empty.append(part)
-    if empty:
-        return empty[0]
+        else:
+            trees = trees if empty or location.tree else (source.tree, source.prefix)
+            empty.append(part)
+    if empty or aside:
+        return empty[0] if empty else min(aside)[1]
     if len(locations) == 1:
         raise errors[0]
     raise DataError(f"none of the {len(locations):,} files can be read. {errors[0]}")

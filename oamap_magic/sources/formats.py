@@ -1,5 +1,6 @@
 """Telling a file's format, by its first bytes or else by its suffix."""
 
+import os
 import re
 
 from ..errors import DataError
@@ -20,6 +21,7 @@ SUFFIXES = {
     ".root": "root",
     ".parquet": "parquet",
     ".pq": "parquet",
+    ".parq": "parquet",
     ".arrow": "arrow",
     ".arrows": "arrow",
     ".feather": "arrow",
@@ -51,9 +53,9 @@ def open_source(file: File | str, tree: str | None) -> Source:
 
             return open_root(file, tree)
         case "parquet":
-            from .parquet import ParquetSource
+            from .parquet import open_parquet
 
-            return ParquetSource(file)
+            return open_parquet(file)
         case "arrow":
             from .ipc import open_ipc
 
@@ -70,6 +72,17 @@ def open_source(file: File | str, tree: str | None) -> Source:
             from .json import open_json
 
             return open_json(file, tree, lines=other == "jsonl")
+
+
+def format_at(path: str) -> str | None:
+    """For listing a folder: by the suffix, and only without a known one by the first bytes."""
+    if named := SUFFIXES.get(os.path.splitext(path)[1].lower()):
+        return named
+    if not os.path.isfile(path):
+        return None
+    with open(path, "rb") as file:
+        head = file.read(8)
+    return next((kind for magic, kind in _MAGIC.items() if head.startswith(magic) and head[:5] != b"root:"), None)
 
 
 def _format_of(file: File) -> str:

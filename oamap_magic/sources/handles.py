@@ -5,6 +5,7 @@ from collections.abc import Hashable, Sequence
 
 from ..errors import DataError
 from .access import File
+from .added import with_fields
 from .base import Columns
 from .cache import Cache
 from .files import open_file
@@ -24,7 +25,9 @@ class Handle:
         self.size = self._file.size if self._file else 0
         try:
             self.stamp = self.current_stamp()
-            self.source = open_source(self._file or location.address, location.tree)
+            self.source = with_fields(
+                open_source(self._file or location.address, location.tree), dict(location.partition)
+            )
         except BaseException:
             if self._file:
                 self._file.close()

@@ -7,7 +7,8 @@ from ..plur.layout import Node, Records
 from ..plur.names import ENTRY
 from .access import File
 from .arrays import even_boundaries
-from .arrow import KEPT, BatchSource, entry_field, pa
+from .arrow import KEPT, BatchSource, entry_field, indexed, pa
+from .base import Source
 from .guards import reading
 
 
@@ -37,14 +38,14 @@ def _rows(batch: Any) -> Any:
     return batch.to_struct_array() if batch.num_columns else pa.repeat(pa.scalar({}, pa.struct([])), batch.num_rows)
 
 
-def arrow_source(data: Any) -> BatchSource:
+def arrow_source(data: Any) -> Source:
     """A table, a record batch, an array, or whatever exports one of these through Arrow's C interface."""
     name = "the Arrow data"
     if isinstance(data, pa.RecordBatchReader):
         data = data.read_all()
     if isinstance(data, pa.Table | pa.RecordBatch):
         batches = data.to_batches() if isinstance(data, pa.Table) else [data]
-        return _MemorySource(name, entry_field(data.schema), list(map(_rows, batches)))
+        return indexed(_MemorySource(name, entry_field(data.schema), list(map(_rows, batches))))
     if not isinstance(data, pa.Array | pa.ChunkedArray):
         if not hasattr(data, "__arrow_c_stream__") and not hasattr(data, "__arrow_c_array__"):
             raise TypeError(f"from_arrow takes an Arrow table, record batch or array, not a {type(data).__name__}")
@@ -86,10 +87,10 @@ class _FileSource(BatchSource):
         self._file.close()
 
 
-def open_ipc(file: File) -> BatchSource:
+def open_ipc(file: File) -> Source:
     """A stream has no index, so it is read whole."""
     if bytes(file.read(0, min(6, file.size))) == b"ARROW1":
-        return _FileSource(file)
+        return indexed(_FileSource(file))
     with reading(file.name):
         reader = pa.ipc.open_stream(pa.py_buffer(file.read(0, file.size)))
-        return _MemorySource(file.name, entry_field(reader.schema), list(map(_rows, reader)), declared=True)
+        return indexed(_MemorySource(file.name, entry_field(reader.schema), list(map(_rows, reader)), declared=True))

@@ -10,6 +10,7 @@ from ..plur.objects import to_columns
 from .access import File
 from .arrays import ArraySource
 from .guards import naming
+from .orients import frame_rows
 from .text import read_text
 
 _SPACE = re.compile(r"[ \t\n]*")
@@ -26,6 +27,9 @@ def open_json(file: File, tree: str | None, lines: bool) -> ArraySource:
             objects = _member(objects, tree)
         elif len(objects) == 1 and isinstance(objects[0], list) and (not lines or "\n" in text.strip()):
             objects = objects[0]
+        elif len(objects) == 1 and isinstance(objects[0], dict) and not lines:
+            rows = frame_rows(objects[0], text)
+            objects = objects if rows is None else rows
         return ArraySource(*to_columns(objects), file.name)
 
 

@@ -11,6 +11,7 @@ from urllib.parse import unquote
 from ..errors import DataError
 from .files import is_url, redact
 from .guards import reading
+from .partitions import Partition, files_in, is_bookkeeping, is_store, partitions
 
 PathLike = str | os.PathLike[str]
 Files = PathLike | Iterable[PathLike] | Mapping[Any, str | None]
@@ -24,6 +25,8 @@ class Location:
 
     address: str
     tree: str | None
+    partition: Partition = ()
+    """The fields that the names of its folders give."""
 
     @property
     def name(self) -> str:
@@ -51,7 +54,17 @@ def locate(files: Files, tree: str | None) -> list[Location]:
         given = [(file, tree) for file in listed]
     if not given:
         raise DataError("there is nothing to open: the list of files is empty")
-    return [location for file, own in given for location in _expand(_text(file), own)]
+    found = [each for file, own in given for each in _expand(_text(file), own)]
+    # Folders say something about the data from where the pattern or the listing begins, or the paths part.
+    shared = len(_folder_of(os.path.commonprefix([each[0] for each in found])))  # noqa: RUF071
+    below = [
+        address[min(fixed, shared) :].partition("?" if is_url(address) else "\0")[0] for address, _, fixed in found
+    ]
+    return [Location(address, own, fields) for (address, own, _), fields in zip(found, partitions(below), strict=True)]
+
+
+def _folder_of(text: str) -> str:
+    return text[: max(text.rfind("/"), text.rfind(os.sep)) + 1]
 
 
 def _check_trees(files: Mapping[Any, Any]) -> None:
@@ -75,35 +88,44 @@ def _text(file: object) -> str:
     return text
 
 
-def _expand(text: str, tree: str | None) -> Iterator[Location]:
+def _expand(text: str, tree: str | None) -> Iterator[tuple[str, str | None, int]]:
+    """Each file's address and tree, and the length of the start of that address which the user spelled out."""
     if text.startswith("file://"):
         path = text.removeprefix("file://").removeprefix("localhost")
         text = path if os.path.exists(path) else unquote(path)
-    addresses, own = _urls(text) if is_url(text) else _paths(os.path.expanduser(text))
+    addresses, own, fixed = _urls(text) if is_url(text) else _paths(os.path.expanduser(text))
     if own and tree and own != tree:
         raise ValueError(f"{redact(text)} names the tree {own!r}, but tree={tree!r} was given too")
-    return (Location(address, own or tree) for address in addresses)
+    return ((address, own or tree, len(fixed)) for address in addresses)
 
 
-def _paths(text: str) -> tuple[list[str], str | None]:
+def _paths(text: str) -> tuple[list[str], str | None, str]:
     """A name that exists is taken as it stands, whatever colons and brackets it holds."""
     readings = [(text, ""), *((text[: at.start()], text[at.end() :]) for at in reversed([*re.finditer(":", text)]))]
     for path, tree in readings:
         if os.path.exists(path) and not (tree and os.path.isdir(path) and os.sep in tree):
-            return [os.path.abspath(path)], tree or None
+            return files_in(os.path.abspath(path)), tree or None, os.path.abspath(path)
     for pattern, tree in readings:
-        if matches := _matches(pattern):
-            return matches, tree or None
+        matches, fixed = _matches(pattern)
+        if matches:
+            return matches, tree or None, fixed
     missing, named = _split(text)
-    return [os.path.abspath(missing)], named
+    return [os.path.abspath(missing)], named, os.path.abspath(missing)
 
 
-def _matches(pattern: str) -> list[str]:
+def _matches(pattern: str) -> tuple[list[str], str]:
+    """The files, and the folder at which the pattern begins."""
     if not is_pattern(pattern) or "\0" in pattern:
-        return []
+        return [], ""
     folder, name = os.path.split(pattern)
     literal = os.path.join(glob.escape(folder), name) if os.path.isdir(folder) else pattern
-    return sorted(map(os.path.abspath, glob.glob(literal, recursive=True)))
+    fixed = os.path.abspath(folder if os.path.isdir(folder) else _folder_of(re.split(r"[*?[]", pattern)[0]))
+    matches = sorted(map(os.path.abspath, glob.glob(literal, recursive=True)))
+    matches = [match for match in matches if not is_bookkeeping(match[len(fixed) :])]
+    if name == "**":
+        return [match for match in matches if not os.path.isdir(match) or is_store(match)], fixed
+    # `**/*` matches a folder and its files too.
+    return list(dict.fromkeys(file for match in matches for file in files_in(match))), fixed
 
 
 def is_pattern(path: str) -> bool:
@@ -118,10 +140,10 @@ def _split(text: str) -> tuple[str, str | None]:
     return found[1] + (found[3] or ""), found[2]
 
 
-def _urls(text: str) -> tuple[list[str], str | None]:
+def _urls(text: str) -> tuple[list[str], str | None, str]:
     url, tree = _split(text)
     if "*" not in url.partition("?")[0] or url.lower().startswith(("http://", "https://")):
-        return [url], tree
+        return [url], tree, url
     import fsspec
 
     with reading(redact(url)):
@@ -130,4 +152,5 @@ def _urls(text: str) -> tuple[list[str], str | None]:
         # What the file system takes off a URL, such as the host, goes back on each match.
         fixed = pattern[: pattern.index("*")]
         matches = sorted(url[: url.index("*")] + match.removeprefix(fixed) for match in system.glob(pattern))
-    return matches or [url], tree
+    folder = _folder_of(url[: url.index("*")])
+    return [match for match in matches if not is_bookkeeping(match[len(folder) :])] or [url], tree, folder

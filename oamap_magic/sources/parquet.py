@@ -2,15 +2,25 @@
 
 import itertools
 import threading
+from collections.abc import Iterator
 from typing import Any
 
 from ..errors import DataError
 from ..plur.layout import Lists, Node, Options, Records
 from .access import File
-from .arrow import KEPT, BatchSource, entry_field, inner_fields, pa, plain_type
+from .arrow import KEPT, BatchSource, entry_field, indexed, inner_fields, pa, plain_type
+from .base import Source
 from .guards import reading, require
+from .meanings import EXTENSION
 
 pq = require("pyarrow.parquet")
+
+# The logical types that Arrow's own types express. pyarrow gives any other as the bytes or numbers that store it.
+_KNOWN = {"NONE", "UNKNOWN", "STRING", "JSON", "UUID", "INT", "FLOAT16", "DECIMAL", "DATE", "TIME", "TIMESTAMP"}
+
+
+def open_parquet(file: File) -> Source:
+    return indexed(ParquetSource(file))
 
 
 class ParquetSource(BatchSource):
@@ -24,11 +34,13 @@ class ParquetSource(BatchSource):
             self._metadata = metadata = reader.metadata
             schema = reader.schema_arrow
             sizes = [metadata.row_group(number).num_rows for number in range(metadata.num_row_groups)]
-            super().__init__(file.name, entry_field(schema), sizes)
+            if sizes and metadata.num_columns and metadata.row_group(0).column(0).file_path:
+                raise DataError(f"{file.name} only describes the files of a dataset; open the folder that it is in")
             *firsts, total = 0, *itertools.accumulate(_count_leaves(field.type) for field in schema)
             self._fields = {field.name: (field.type, first) for field, first in zip(schema, firsts, strict=True)}
             if total != metadata.num_columns:
                 raise DataError(f"{file.name} has {metadata.num_columns} leaf columns, and its schema {total}")
+            super().__init__(file.name, entry_field(_annotated(schema, metadata.schema)), sizes)
 
     def _open(self) -> Any:
         return pq.ParquetFile(
@@ -60,6 +72,35 @@ class ParquetSource(BatchSource):
 
     def close(self) -> None:
         self._file.close()
+
+
+def _annotated(schema: Any, stored: Any) -> Any:
+    """The Arrow schema, with what it does not say of Parquet's logical types."""
+    logical = [stored.column(number).logical_type.type for number in range(len(stored))]
+    variants = "(Variant" in str(stored)
+    if _KNOWN.issuperset(logical) and not variants:
+        return schema
+    leaves = iter(logical)
+    return pa.schema([_annotated_field(field, leaves, variants) for field in schema], schema.metadata)
+
+
+def _annotated_field(field: Any, leaves: Iterator[str], variants: bool) -> Any:
+    """An enum becomes a string, and what is not known an extension of that name."""
+    kind, inner = field.type, inner_fields(field.type)
+    if inner and kind == plain_type(kind):
+        inner = [_annotated_field(each, leaves, variants) for each in inner]
+        if pa.types.is_map(kind):
+            return field.with_type(pa.map_(*inner[0].type))
+        if not pa.types.is_struct(kind):
+            return field.with_type(pa.list_(inner[0], getattr(kind, "list_size", -1)))
+        if not variants or not any(each.name == "metadata" and pa.types.is_binary(each.type) for each in inner):
+            return field.with_type(pa.struct(inner))
+        unknown = ["VARIANT"]
+    else:
+        unknown = [name for name in itertools.islice(leaves, _count_leaves(kind)) if name not in _KNOWN]
+    if unknown == ["ENUM"] and not inner:
+        return field.with_type(pa.string())
+    return field.with_metadata({EXTENSION: f"Parquet's {unknown[0]}"}) if unknown else field
 
 
 def _count_leaves(kind: Any) -> int:

@@ -17,23 +17,25 @@ def open_root(file: File, tree: str | None = None) -> Source:
     """The TTree or RNTuple at that path in the file; without a path, the only one, or else `Events`."""
     try:
         with reading(file.name):
-            key = _choose(file, tree)
+            path, key = _choose(file, tree)
             if key.classname.startswith("ROOT::Experimental"):
                 raise ValueError(f"{key.name} is an RNTuple from before format 1.0, which ROOT itself no longer reads")
-            return RNTupleSource(file, key) if key.classname == _RNTUPLE else TTreeSource(file, key)
+            source = RNTupleSource(file, key) if key.classname == _RNTUPLE else TTreeSource(file, key)
+            source.tree = path
+            return source
     except BaseException:
         file.close()
         raise
 
 
-def _choose(file: File, tree: str | None) -> Key:
+def _choose(file: File, tree: str | None) -> tuple[str, Key]:
     top = top_keys(file)
     named = find(file, top, tree or "Events")
     if named and named.classname in _TREES:
-        return named
+        return (tree or "Events").partition(";")[0].strip("/"), named
     trees = {path: key for path, key in walk(file, top) if key.classname in _TREES}
     if not tree and len(trees) == 1:
-        return next(iter(trees.values()))
+        return next(iter(trees.items()))
     listed = ", ".join(map(repr, list(trees)[:_MOST_LISTED]))
     if len(trees) > _MOST_LISTED:
         listed += f" and {len(trees) - _MOST_LISTED} more"

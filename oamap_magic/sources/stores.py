@@ -28,7 +28,9 @@ def _close_hdf5_files() -> None:
 
 class _Store(ArraySource):
     def __init__(self, arrays: Mapping[str, Any], prefix: str | None, name: str, release: Callable[[], None]) -> None:
-        super().__init__(*find_list(Fetcher(arrays, cheap=True), prefix, name))
+        found = find_list(Fetcher(arrays, cheap=True), prefix, name)
+        super().__init__(*found)
+        self.prefix = found[-1].removesuffix("-Lo")
         self._release = release
 
     def close(self) -> None:
@@ -65,7 +67,7 @@ def open_folder(folder: str, prefix: str | None) -> ArraySource:
     with reading(folder):
         paths = _npy_files(folder)
     if not paths:
-        raise DataError(f"{folder} is a folder without .npy files; for other files in it, give a pattern with a *")
+        raise DataError(f"{folder} is a folder without .npy files or other data")
     arrays = LazyMapping(paths, lambda name: MappedNpy(open_file(paths[name]), paths[name]))
     return _Store(arrays, prefix, folder, lambda: None)
 

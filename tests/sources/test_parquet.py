@@ -120,3 +120,49 @@ for call in (
 """
     done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True, check=True)
     assert done.stdout.split() == ["'oamap_magic[arrow]'"] * 4 + ["'oamap_magic[hdf5]'"] * 2
+
+
+def test_known_extensions_give_their_values(tmp_path):
+    tensors = np.arange(12.0).reshape(2, 2, 3)
+    table = pa.table(
+        {
+            "flag": pa.array([2, 0], pa.int8()).cast(pa.bool8()),
+            "image": pa.FixedShapeTensorArray.from_numpy_ndarray(tensors),
+            "note": pa.array(["{}", "1"], pa.json_()),
+        }
+    )
+    pq.write_table(table, tmp_path / "a.parquet")
+    for data in oam.from_arrow(table), oam.open(tmp_path / "a.parquet"):
+        assert repr(oam.to_python(data[1:])) == repr([{"flag": False, "image": tensors[1].tolist(), "note": "1"}])
+        assert data[0].flag is True
+
+
+def test_unknown_extensions_are_named_when_touched(tmp_path):
+    money = pa.field("item", pa.int64(), metadata={"ARROW:extension:name": "shop.cents"})
+    opaque = pa.opaque(pa.int64(), "point", "vendor")
+    schema = pa.schema({"n": pa.int64(), "prices": pa.list_(money), "where": opaque})
+    table = pa.table({"n": [1], "prices": [[250]], "where": pa.array([3]).cast(opaque)}, schema)
+    pq.write_table(table, tmp_path / "a.parquet")
+    write_ipc(table, tmp_path / "a.arrow")
+    for data in oam.from_arrow(table), oam.open(tmp_path / "a.parquet"), oam.open(tmp_path / "a.arrow"):
+        assert data.n == [1]
+        for name, message in ("prices", r"shop\.cents"), ("where", r"arrow\.opaque"):
+            with pytest.raises(DataError, match=message):
+                data[0][name]
+
+
+@pytest.mark.parametrize("values", [["mu"], [["mu"]], [{"n": 1, "s": "mu"}]])
+def test_parquet_logical_types_that_arrow_lacks(tmp_path, values):
+    def annotated(converted, logical):
+        """pyarrow writes neither, so the string's two annotations are replaced in the footer's Thrift."""
+        path = tmp_path / f"{converted}.parquet"
+        pq.write_table(pa.table({"x": values, "n": [1]}), path, store_schema=False)
+        content, string = path.read_bytes(), b"\x25\x00\x4c\x1c"
+        assert content.count(string) == 1
+        path.write_bytes(content.replace(string, bytes([0x25, 2 * converted, 0x4C, logical << 4 | 0xC])))
+        return oam.open(path)
+
+    assert oam.to_python(annotated(4, 4).x) == values
+    assert annotated(20, 13).n == [1]
+    with pytest.raises(DataError, match="BSON"):
+        oam.to_python(annotated(20, 13))

@@ -224,6 +224,7 @@ def has_attribute(t: Flow, name: str, shape: Shape) -> bool:
     if isinstance(shape, Item) or is_data_list(shape):
         if name.startswith("_") or name == "shape":
             t.refuse(f"hasattr is not compiled for {name!r} on {shape.describe()}.")
+        t.facts.asked |= {(place.path, name): None for place in _places(t, shape)}
         return has_field(t, shape, name) or hasattr(python_class(shape), name)
     if shape.cls is object or shape.cls is DictView:
         t.refuse(f"hasattr is not compiled for {shape.describe()}.")

@@ -42,6 +42,8 @@ class Facts:
         """Variables that are read where they may have no value. No others need outlive the turn that sets them."""
         self.places: dict[Any, None] = {}
         """The places of the data that the code has looked at."""
+        self.asked: dict[tuple[Any, str], None] = {}
+        """The paths of places, each with a name that `hasattr` asks of it. Every file must give the same answer."""
         self.watched: dict[tuple[Any, str], Callable[[], object]] = {}
         """Ways to read again each variable of the notebook that the code uses."""
         self.reusable = True
