@@ -3,6 +3,7 @@
 import __future__
 
 import ast
+import dis
 import functools
 import linecache
 import sys
@@ -118,6 +119,13 @@ def _nested(code: CodeType) -> Iterator[CodeType]:
 def names_in(code: CodeType) -> tuple[str, ...]:
     """The global variables and the attributes that a function and those inside it mention."""
     return tuple(dict.fromkeys(name for inner in _nested(code) for name in inner.co_names))
+
+
+@functools.lru_cache(maxsize=1024)
+def globals_used(code: CodeType) -> tuple[str, ...]:
+    """Without the attributes: a notebook may well have a large variable called `pt`."""
+    instructions = (one for inner in _nested(code) for one in dis.get_instructions(inner))
+    return tuple(dict.fromkeys(one.argval for one in instructions if one.opname in ("LOAD_GLOBAL", "LOAD_NAME")))
 
 
 def builtins_of(function: Any) -> dict[str, Any]:

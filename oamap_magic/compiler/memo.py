@@ -6,7 +6,7 @@ Translating takes from one to a hundred milliseconds, which a quick run or a mov
 import threading
 from collections import OrderedDict
 from collections.abc import Hashable, Iterable
-from types import BuiltinFunctionType, FunctionType, ModuleType
+from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -14,61 +14,16 @@ import numpy as np
 from ..errors import DataError
 from ..plur.layout import Records
 from ..plur.place import Path, Place
-from .capture import builtins_of, closure_of, defaults_of, names_in
-from .library import rule_for
-from .notebook_values.origins import is_ours
+from .infer.facts import Facts
+from .snapshot import Snapshot
 
 T = TypeVar("T")
-MOST_KEPT, MOST_OBJECTS, MOST_BYTES = 64, 2000, 2**16
+MOST_KEPT = 64
 Layout = list[tuple[Path, tuple[Any, ...]]]
+Lookups = list[tuple[dict[str, Any], str]]
 
 
-class _Opaque(Exception):
-    """An object that may change without this module seeing it."""
-
-
-def fingerprint(function: object, params: object) -> Hashable | None:
-    """Equal for functions that translate alike; None if that cannot be told."""
-    numbers: dict[int, int] = {}
-    alive = []
-
-    def visit(value: Any) -> Any:
-        kind = type(value)
-        if value is None or kind in (bool, int, float, str, range) or isinstance(value, np.number | np.bool_):
-            return kind, repr(value)
-        if rule_for(value) is not None or (kind is FunctionType and is_ours(value)) or kind is BuiltinFunctionType:
-            return value
-        if kind is ModuleType:
-            # The translator reports any use of a module that is not a library's.
-            return value
-        if id(value) in numbers:
-            return numbers[id(value)]
-        if len(numbers) > MOST_OBJECTS:
-            raise _Opaque
-        numbers[id(value)] = len(numbers)
-        alive.append(value)
-        if kind is FunctionType:
-            code, used = value.__code__, names_in(value.__code__)
-            scope = {
-                name: space[name] for space in (builtins_of(value), value.__globals__) for name in used if name in space
-            }
-            parts = scope, closure_of(value), defaults_of(value)
-            return code, code.co_filename, value.__name__, *map(visit, parts)
-        if kind in (tuple, list, set, frozenset, dict) and len(value) <= MOST_OBJECTS:
-            return kind, *(visit(item) for item in (value.items() if kind is dict else value))
-        if kind is np.ndarray and value.nbytes <= MOST_BYTES and value.dtype.kind in "biuf":
-            return value.dtype.str, value.shape, value.tobytes()
-        if kind is type and value.__module__ == "builtins":
-            return value
-        raise _Opaque
-
-    try:
-        return (visit((function, params)),)
-    except (_Opaque, RecursionError):
-        return None
-
-
-def layout_of(places: Iterable[Place]) -> Layout:
+def _layout_of(places: Iterable[Place]) -> Layout:
     return [(place.path, _summary(place)) for place in places]
 
 
@@ -84,20 +39,42 @@ def _summary(place: Place) -> tuple[Any, ...]:
     return type(node), place.label, place.level, place.field_names(), size, *own
 
 
+def _found(snapshot: Snapshot, lookups: Lookups) -> Hashable | None:
+    return snapshot.of(*((name in namespace, namespace.get(name)) for namespace, name in lookups))
+
+
+@dataclass(frozen=True)
+class _Entry(Generic[T]):
+    value: T
+    layout: Layout
+    lookups: Lookups
+    found: Hashable
+    held: list[object]
+
+
 class Memo(Generic[T]):
+    """A key holds what the function names. An entry holds what its translation went on to look at."""
+
     def __init__(self) -> None:
-        self._kept: OrderedDict[Hashable, tuple[Layout, T]] = OrderedDict()
+        self._kept: OrderedDict[Hashable, _Entry[T]] = OrderedDict()
         self._lock = threading.Lock()
 
-    def get(self, key: Hashable, root: Place) -> T | None:
-        layout, value = self._kept.get(key, ([], None))
+    def get(self, key: Hashable, snapshot: Snapshot, root: Place) -> T | None:
+        """`snapshot` is the one that the key was made with."""
+        entry = self._kept.get(key)
+        if entry is None or _found(snapshot.fork(), entry.lookups) != entry.found:
+            return None
         try:
-            return value if all(_summary(root.follow(path)) == summary for path, summary in layout) else None
+            fits = all(_summary(root.follow(path)) == summary for path, summary in entry.layout)
         except (AttributeError, TypeError, IndexError, DataError):
             return None
+        return entry.value if fits else None
 
-    def put(self, key: Hashable, layout: Layout, value: T) -> None:
+    def put(self, key: Hashable, snapshot: Snapshot, facts: Facts, value: T) -> None:
+        lookups = list(facts.lookups.values())
+        if not facts.reusable or (found := _found(snapshot, lookups)) is None:
+            return
         with self._lock:
-            self._kept[key] = layout, value
+            self._kept[key] = _Entry(value, _layout_of(facts.places), lookups, found, snapshot.held)
             if len(self._kept) > MOST_KEPT:
                 self._kept.popitem(last=False)

@@ -17,11 +17,12 @@ from .errstate import trapped_errors
 from .host import Host, Scratch, cell_filler, location
 from .infer.translator import Translator, infer
 from .infer.yields import Histogram, RowType, collect_stream
-from .memo import Memo, fingerprint, layout_of
+from .memo import Memo
 from .memory_map import CURRENT_ITEM, EXHAUSTED, FAILED, FAILURE, HEAP_ITEM, TOP
 from .outputs import Collected, KernelFailure, Mode, Output, Receiver, Stopped
 from .passes.hoist import quick_form
 from .passes.pipeline import run_passes
+from .snapshot import Snapshot
 from .tree import DTYPES, Buffer, Kernel, Var
 
 # ctypes passes no more.
@@ -40,15 +41,16 @@ def translate(
 ) -> "Program":
     """The notebook's variables are read now. `indexed` items are an array, with tags if there are several places."""
     given = dict(params or {})
-    code = None if mode == "collect" else fingerprint(function, given)
+    snapshot = Snapshot()
+    code = None if mode == "collect" else snapshot.of(function, given)
     key = code, mode, indexed, optimise, trapped_errors(), tuple(place.path for place in places)
-    if code is not None and (known := _programs.get(key, places[0].root)) is not None:
+    if code is not None and (known := _programs.get(key, snapshot, places[0].root)) is not None:
         return known
     translator, kernel = infer(function, places, mode, given, indexed)
     run_passes(kernel, optimise)
     program = Program(translator, kernel, mode)
-    if code is not None and translator.facts.reusable and not program.has_effects:
-        _programs.put(key, layout_of(translator.facts.places), program)
+    if code is not None and not program.has_effects:
+        _programs.put(key, snapshot, translator.facts, program)
     return program
 
 
@@ -81,14 +83,14 @@ class Program:
         self.columns: tuple[str, ...] = tuple(self.column_labels)
         self.sources = self._facts.sources
         self.has_effects = bool(self._calls)
-        self._variables = self._notebook_variables()
+        self._variables, self._held = self._notebook_variables()
 
-    def _notebook_variables(self) -> dict[tuple[Any, str], object]:
-        """As they are now, if the kernel calls Python code that could change them behind its back."""
+    def _notebook_variables(self) -> tuple[dict[tuple[Any, str], object], list[object]]:
+        """Their states, if the kernel calls Python code that could change them behind its back; and what those hold."""
         if all(call.function is print for call in self._calls):
-            return {}
-        values = {key: read() for key, read in self._facts.watched.items()}
-        return {key: fingerprint(value, None) for key, value in values.items() if not callable(value)}
+            return {}, []
+        snapshot = Snapshot(shallow=True)
+        return {key: snapshot.of(read()) for key, read in self._facts.watched.items()}, snapshot.held
 
     @property
     def code(self) -> str:
@@ -177,7 +179,7 @@ class Program:
             copy, original = self._facts.kept[key]
             if not np.array_equal(copy, original, equal_nan=True):
                 raise CompileError("A Numba function changes an array that it is given, which threads cannot share.")
-        for (_, name), _ in self._notebook_variables().items() ^ self._variables.items():
+        for (_, name), _ in (now for now in self._notebook_variables()[0].items() if now[1] != self._variables[now[0]]):
             raise CompileError(
                 f"An oam.python function changes {name!r}, which compiled code reads. Return the value instead."
             )

@@ -1,8 +1,6 @@
 """Sending tasks to the user's executor: a Dask client, or anything from `concurrent.futures`."""
 
 import contextlib
-import io
-import marshal
 import os
 import pickle
 import sys
@@ -12,7 +10,6 @@ import time
 import uuid
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
-from types import CodeType
 from typing import Any
 
 import cloudpickle
@@ -22,6 +19,7 @@ from .frozen import frozen
 from .options import usable_cpus
 from .pools import GRACE_SECONDS, POLL_SECONDS, ExecutorPool, Pool
 from .refusals import ExecutorError
+from .shipping import dumps
 from .work import Outcome, Task, Work
 
 # A larger run is sent only to the workers that ask for it.
@@ -40,26 +38,21 @@ def pool_for(work: Work, executor: Any, threads: int | None) -> Pool:
     return (ExecutorPool if isinstance(executor, ThreadPoolExecutor) else ShippingPool)(work, executor, workers)
 
 
-class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
-    def reducer_override(self, value: Any) -> Any:
-        # cloudpickle drops the name of a function's file, by which the compiler finds its source.
-        if isinstance(value, CodeType):
-            return marshal.loads, (marshal.dumps(value),)
-        return super().reducer_override(value)
-
-
-def _dumps(value: Any) -> bytes:
-    with io.BytesIO() as file:
-        _Pickler(file).dump(value)
-        return file.getvalue()
-
-
 def _payload(work: Work) -> bytes:
     sources = {name: lines for program in work.programs for name, lines in program.sources.items()}
-    # A copied function is pickled by value, so workers see today's variables and need not import its module.
-    function, params = frozen((work.function, dict(work.params)))
+
+    def pickled(modules: bool) -> bytes:
+        # A copied function is pickled by value, so workers see today's variables and need not import its module.
+        function, params = frozen((work.function, dict(work.params)), modules)
+        run = sources, work.errstate, function, params, work.mode, work.compiled, work.listings
+        return dumps(run, check_classes=work.compiled and not work.has_effects)
+
     try:
-        return _dumps((sources, work.errstate, function, params, work.mode, work.compiled, work.listings))
+        if work.has_effects:
+            # Python code may use what cannot be sent, such as a model that each worker loads with its module.
+            with contextlib.suppress(Exception):
+                return pickled(modules=True)
+        return pickled(modules=not work.has_effects)
     except Exception as error:
         raise ExecutorError(f"the function, a variable that it uses, or the data cannot be sent: {error}") from error
 

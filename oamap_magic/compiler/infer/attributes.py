@@ -1,7 +1,6 @@
 """What follows a dot: fields, projections, methods, and attributes of the notebook's objects."""
 
 import inspect
-import itertools
 import math
 from collections.abc import Callable
 from functools import cached_property, partial
@@ -16,7 +15,7 @@ from ...proxy.lists import ListProxy
 from ...proxy.records import RecordProxy
 from .. import prelude
 from ..capture import is_histogram
-from ..notebook_values.origins import is_ours, leads_into_c
+from ..notebook_values.origins import is_ours
 from ..tree import Const
 from . import comparison, data, dicts, heap, masks, numbers, sequences, strings, yields
 from .flow import Flow
@@ -188,12 +187,7 @@ def _of_object(t: Flow, value: Value, shape: Static, name: str) -> Value:
             f"{shape.name}.{name} is not compiled. Work it out before the function, or call it through oam.python."
         )
     identity = "attribute", id(owner), name
-    # The user's modules and functions may be changed in ways that no fingerprint shows.
-    t.facts.reusable &= (
-        (isinstance(owner, ModuleType) and leads_into_c(owner))
-        or owner is itertools.chain
-        or (not isinstance(owner, type) and is_ours(owner))
-    )
+    t.facts.look_at(owner, name)
     if identity not in t.facts.kept:
         try:
             t.facts.kept[identity] = getattr(owner, name), owner
@@ -219,7 +213,7 @@ def _through_class(t: Flow, value: Value, member: Any, name: str) -> Value:
 
 def has_attribute(t: Flow, name: str, shape: Shape) -> bool:
     if isinstance(shape, Static):
-        t.facts.reusable &= shape == NOTHING
+        t.facts.look_at(shape.object, name)
         return hasattr(shape.object, name)
     if isinstance(shape, Item) or is_data_list(shape):
         if name.startswith("_") or name == "shape":

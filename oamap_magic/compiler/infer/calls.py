@@ -114,19 +114,14 @@ def _field_names(cls: Any) -> tuple[str, ...] | None:
     generated = getattr(cls.__init__, "__code__", None) and cls.__init__.__code__.co_filename == "<string>"
     plain = all(field.init and field.default_factory is dataclasses.MISSING for field in fields)
     names = tuple(field.name for field in fields)
-    return names if generated and plain and set(names) == set(_signature(cls).parameters) else None
-
-
-@functools.lru_cache(maxsize=256)
-def _signature(cls: type) -> inspect.Signature:
-    return inspect.signature(cls)
+    return names if generated and plain and set(names) == set(inspect.signature(cls).parameters) else None
 
 
 def _construct(
     t: Scopes, cls: type, names: tuple[str, ...], arguments: list[Value], keywords: dict[str, Value]
 ) -> Value:
     try:
-        given = _signature(cls).bind(*arguments, **keywords)
+        given = inspect.signature(cls).bind(*arguments, **keywords)
     except TypeError as error:
         t.mismatch(f"This call of {cls.__name__} does not fit: {error}.")
     given.apply_defaults()

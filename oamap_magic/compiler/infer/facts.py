@@ -4,11 +4,14 @@ The function is translated with what is known so far. If that teaches anything n
 thrown away and it is translated again. Facts only widen, so this ends.
 """
 
+import inspect
 from collections.abc import Callable, Hashable
+from types import DynamicClassAttribute, FunctionType, ModuleType
 from typing import Any
 
 from ...errors import CompileError
 from ..errstate import trapped_errors
+from ..notebook_values.origins import is_library
 from .values import (
     AMBIGUOUS,
     FLOAT,
@@ -46,8 +49,10 @@ class Facts:
         """The paths of places, each with a name that `hasattr` asks of it. Every file must give the same answer."""
         self.watched: dict[tuple[Any, str], Callable[[], object]] = {}
         """Ways to read again each variable of the notebook that the code uses."""
+        self.lookups: dict[tuple[int, str], tuple[dict[str, Any], str]] = {}
+        """The names that the code has looked for in modules, and among the modules."""
         self.reusable = True
-        """Whether the translation rests on nothing but those and on what the function names."""
+        """Whether the translation rests on nothing but those, the places, and what the function names."""
         self.trapped = trapped_errors()
         """The floating-point errors of NumPy that the kernel must stop at."""
         self._sites: dict[Hashable, int] = {}
@@ -64,6 +69,15 @@ class Facts:
             key: kept for key, kept in self.kept.items() if isinstance(key, tuple) and key[0] in ("table", "exact")
         }
         return few
+
+    def look_up(self, namespace: dict[str, Any], name: str) -> None:
+        self.lookups[id(namespace), name] = namespace, name
+
+    def look_at(self, owner: object, name: str) -> None:
+        """Record that the translation depends on an attribute of a notebook object, or on its absence."""
+        if isinstance(owner, ModuleType):
+            self.look_up(vars(owner), name)
+        self.reusable &= _is_stored(owner, name)
 
     def site(self, *path: Hashable) -> int:
         """A number for a spot in the inlined code, the same in every round."""
@@ -163,6 +177,22 @@ class Facts:
             self.mutate(a)
         if item is not None:
             self.admit(a, item)
+
+
+def _is_stored(owner: object, name: str) -> bool:
+    """Whether an attribute is read without running the user's code, which might give anything next time."""
+    if name.startswith("__") or isinstance(type(owner).__getattribute__, FunctionType):
+        return False
+    try:
+        member = inspect.getattr_static(owner, name)
+    except AttributeError:
+        hook = vars(owner).get("__getattr__") if isinstance(owner, ModuleType) else None
+        hook = hook or getattr(type(owner), "__getattr__", None)
+        return hook is None or is_library(hook)
+    if isinstance(owner, ModuleType) and name in vars(owner):
+        return True
+    getter = getattr(member, "fget", None) if isinstance(member, property | DynamicClassAttribute) else None
+    return not hasattr(type(member), "__get__") or is_library(getter or type(member))
 
 
 def _joint_keys(a: Bundle, b: Bundle) -> tuple[Any, ...] | None:

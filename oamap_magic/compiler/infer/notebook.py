@@ -6,13 +6,13 @@ Numbers and arrays become arguments of the kernel, so changing them compiles not
 from collections import OrderedDict
 from collections.abc import Hashable
 from dataclasses import fields, is_dataclass
-from enum import IntEnum, IntFlag
-from types import MappingProxyType
+from enum import Enum, IntEnum, IntFlag
+from types import FunctionType, MappingProxyType
 from typing import Any
 
 import numpy as np
 
-from ..notebook_values.origins import is_ours
+from ..notebook_values.origins import is_library, is_ours
 from ..tree import INT_MAX, INT_MIN, LONGEST, ONE, ZERO, Const, Var
 from .flow import Flow
 from .values import (
@@ -29,6 +29,7 @@ from .values import (
     bundle,
     dtype_kind,
     is_plain_tuple,
+    parts,
 )
 
 DEEPEST, WIDEST = 8, 1000
@@ -216,6 +217,7 @@ def evaluate(t: Flow, function: Any, arguments: list[Value], keywords: dict[str,
     name = getattr(function, "__name__", "this function")
     positional = [required(t, value, f"Each argument of {name}") for value in arguments]
     named = {word: required(t, value, f"Each argument of {name}") for word, value in keywords.items()}
+    t.facts.reusable &= not any(_may_run_code(part) for value in given for part in parts(value.shape))
     with t.at("evaluate"):
         identity = "call", t.site, *map(_identity, (*positional, *named.values()))
     if identity not in t.facts.kept:
@@ -224,6 +226,14 @@ def evaluate(t: Flow, function: Any, arguments: list[Value], keywords: dict[str,
         except (TypeError, ValueError, LookupError, ArithmeticError) as error:
             t.mismatch(str(error))
     return lift(t, t.facts.kept[identity], name.strip("_"), None if fixed else identity)
+
+
+def _may_run_code(shape: Shape) -> bool:
+    """Whether printing or comparing such a value may read what the translation has no record of."""
+    if isinstance(shape, Static) and shape.object is not None and not isinstance(shape.object, Enum):
+        return True
+    methods = (member for base in shape.cls.__mro__ for member in vars(base).values() if type(member) is FunctionType)
+    return not all(map(is_library, methods))
 
 
 def _is_live(value: Value) -> bool:

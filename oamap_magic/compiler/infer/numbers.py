@@ -218,7 +218,9 @@ def trap(t: Flow, name: str, result: Atom, *operands: Atom) -> Atom:
     overflow = t.all_of(infinite, finite, t.op("not", pole))
     invalid = t.all_of(t.op("!=", result, result), *(not_nan(t, atom) for atom in operands))
     smallest = np.finfo(np.float32 if name == "single" else np.float64).smallest_normal
-    tiny = below(t.op("/", *operands) if name == "//" else result, float(smallest))
+    tiny = below(result, float(smallest))
+    if name == "//":
+        tiny = t.all_of(tiny, below(t.op("/", *operands), float(smallest)))
     found = {
         "divide": t.all_of(infinite, pole, is_zero(operands[0]) if name == "**" else finite),
         "over": overflow,

@@ -2,12 +2,12 @@
 
 import ast
 import importlib
+import sys
 from functools import partial, singledispatch
 from typing import Any
 
 from ...errors import CompileError
 from .. import prelude
-from ..notebook_values.origins import origin_of
 from . import attributes, inlining, operators
 from .expressions import arithmetic_name, condition, consumed
 from .flow import Target
@@ -189,6 +189,8 @@ def _module(t: Scopes, name: str) -> Value:
     try:
         module = importlib.import_module(name, t.frame.function.__globals__.get("__package__"))
     except ImportError as error:
+        t.facts.reusable = False
         t.mismatch(f"{error}.")
-    t.facts.reusable &= origin_of(module) == "standard"
+    t.facts.look_up(sys.modules, module.__name__)
+    t.facts.reusable &= not name.startswith(".") and name == module.__name__
     return lift(t, module, name)

@@ -1,0 +1,206 @@
+"""A translation is used again if nothing that it looked at has changed, and only then."""
+
+import enum
+import functools
+import math
+import sys
+from dataclasses import dataclass
+from types import ModuleType, SimpleNamespace
+from typing import NamedTuple
+
+import numpy as np
+import pytest
+
+import oamap_magic as oam
+from oamap_magic.compiler import program
+
+DATA = oam.from_objects([1.0])
+edits = {}
+
+
+def edit(make):
+    """`make` gives a function that returns 1 for the data, and a change after which it returns 2."""
+    edits[make.__name__] = make
+
+
+def value(function):
+    return int(np.argmax(oam.run(function, DATA, bins=4, range=(0, 4)).hist.values()))
+
+
+@edit
+def default():
+    def helper(x, by=1):
+        return x * by
+
+    return lambda x: helper(x), lambda: setattr(helper, "__defaults__", (2,))
+
+
+@edit
+def keyword_default():
+    def helper(x, *, by=1):
+        return x * by
+
+    return lambda x: helper(x), lambda: helper.__kwdefaults__.update(by=2)
+
+
+@edit
+def code():
+    def old(x):
+        return x
+
+    def new(x):
+        return x + x
+
+    return lambda x: old(x), lambda: setattr(old, "__code__", new.__code__)
+
+
+@edit
+def closure():
+    by = 1
+
+    def change():
+        nonlocal by
+        by = 2
+
+    return lambda x: x * by, change
+
+
+@edit
+def function_attribute():
+    def holder(): ...
+
+    holder.by = 1
+    return lambda x: x * holder.by, lambda: setattr(holder, "by", 2)
+
+
+@edit
+def partial_keyword():
+    bound = functools.partial(lambda x, by: x * by, by=1)
+    return lambda x: bound(x), lambda: bound.keywords.update(by=2)
+
+
+@edit
+def named_tuple_default():
+    class Scaled(NamedTuple):
+        x: float
+        by: int = 1
+
+    return lambda x: x * Scaled(x).by, lambda: setattr(Scaled.__new__, "__defaults__", (2,))
+
+
+@edit
+def dataclass_default():
+    @dataclass(frozen=True)
+    class Scaled:
+        x: float
+        by: int = 1
+
+    return lambda x: x * Scaled(x).by, lambda: setattr(Scaled.__init__, "__defaults__", (2,))
+
+
+@edit
+def inherited_attribute():
+    class Base:
+        by = 1
+
+    class Cuts(Base):
+        def apply(self, x):
+            return x * self.by
+
+    return Cuts().apply, lambda: setattr(Base, "by", 2)
+
+
+@edit
+def method_and_property():
+    @dataclass
+    class Point:
+        x: float
+
+        @property
+        def size(self):
+            return self.x
+
+    return lambda x: Point(x).size, lambda: setattr(Point.size.fget, "__code__", (lambda self: 2 * self.x).__code__)
+
+
+@edit
+def slot():
+    class Cuts:
+        __slots__ = ("by", "unset")
+
+    cuts = Cuts()
+    cuts.by = 1
+    return lambda x: x * cuts.by, lambda: setattr(cuts, "by", 2)
+
+
+@edit
+def array_in_a_module_in_a_module():
+    outer = ModuleType("numpy")
+    outer.inner = ModuleType("inner")
+    outer.inner.cuts = SimpleNamespace(by=np.ones(1))
+    return lambda x: x * outer.inner.cuts.by[0], lambda: outer.inner.cuts.by.fill(2)
+
+
+@edit
+def absent_attribute():
+    module = ModuleType("settings")
+    return lambda x: x * getattr(module, "by", 1), lambda: setattr(module, "by", 2)
+
+
+@edit
+def attribute_of_an_enum_member():
+    class Era(enum.Enum):
+        EARLY = "a"
+
+    Era.EARLY.by = 1
+    return lambda x: x * Era.EARLY.by, lambda: setattr(Era.EARLY, "by", 2)
+
+
+@edit
+def identity():
+    pair = [SimpleNamespace(), SimpleNamespace()]
+    return lambda x: x + (pair[0] is pair[1]), lambda: pair.__setitem__(1, pair[0])
+
+
+@pytest.fixture
+def translations(monkeypatch):
+    calls, infer = [], program.infer
+    monkeypatch.setattr(program, "infer", lambda *given: calls.append(given) or infer(*given))
+    return calls
+
+
+@pytest.mark.parametrize("name", edits)
+def test_an_edit_is_seen_and_nothing_else_is_translated(name, translations):
+    function, change = edits[name]()
+    assert [value(function), value(function), len(translations)] == [1, 1, 1]
+    change()
+    assert [value(function), function(1.0), len(translations)] == [2, 2, 2]
+
+
+def test_an_attribute_that_is_worked_out_is_read_each_time():
+    module, answers = ModuleType("settings"), {"by": 1}
+    module.__getattr__ = lambda name: answers[name] if name in answers else object.__getattribute__(module, name)
+    assert value(function := lambda x: x * module.by) == 1
+    answers["by"] = 2
+    assert value(function) == 2
+
+
+def test_a_replaced_module_and_a_patched_library(monkeypatch):
+    def function(x):
+        import own_settings
+
+        return math.erf(x) + own_settings.offset
+
+    for offset in (0, 1):
+        monkeypatch.setitem(sys.modules, "own_settings", module := ModuleType("own_settings"))
+        module.offset = offset
+        assert value(function) == offset
+    monkeypatch.setattr(math, "erf", lambda x: 2.0)
+    assert value(function) == 3
+
+
+def test_a_python_function_may_not_change_a_large_array_that_compiled_code_reads():
+    table = np.zeros(100_000)
+    bump = oam.python(lambda: table.fill(table[0] + 1), returns=None)
+    with pytest.raises(oam.CompileError, match="changes 'table'"):
+        oam.collect(lambda x: bump() or table[0], DATA)
