@@ -18,6 +18,10 @@ class DataError(OamapError):
     """A file or an array is missing, damaged, or not what the dataset's schema says."""
 
 
+class HiddenField(DataError):
+    """Code asks for a field that a file has and the dataset's schema lacks. The file is good, so it is not skipped."""
+
+
 @dataclass(frozen=True)
 class Position:
     """A stretch of one line of the user's code. Columns count UTF-8 bytes, as the syntax tree's do."""

@@ -10,7 +10,7 @@ from itertools import islice
 from typing import Any, Generic, TypeVar
 
 from ..compiler.outputs import Stopped
-from ..errors import DataError
+from ..errors import DataError, HiddenField
 from .chunks import Chunk, cut
 from .failures import explained
 from .goals import Ending, File, Goal, Standing
@@ -202,7 +202,8 @@ class Job(Generic[T]):
                     standing = self._standing
                     self._standing = Standing(self._goal.state, standing.entries + len(chunk), standing.chunks + 1)
             except _Failed as failure:
-                if not (self._options.skip_bad_files and isinstance(failure.error, DataError)):
+                bad_file = isinstance(failure.error, DataError) and not isinstance(failure.error, HiddenField)
+                if not (self._options.skip_bad_files and bad_file):
                     raise
                 self._failed[file] = self._name(chunk), str(failure.error)
                 if file in merged:

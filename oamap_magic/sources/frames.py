@@ -1,5 +1,6 @@
 """pandas frames and series as columns. pandas is never imported here: whoever has a frame has imported it."""
 
+import datetime
 import sys
 from collections.abc import Iterator
 from typing import Any
@@ -20,7 +21,7 @@ from .guards import naming
 def pandas_source(data: Any) -> ArraySource | None:
     """A copy of a DataFrame's rows, or of the values of a Series or an Index; None for anything else."""
     pandas = sys.modules.get("pandas")
-    if pandas and isinstance(data, pandas.Series | pandas.Index):
+    if pandas and isinstance(data, pandas.Series | pandas.Index) and not isinstance(data, pandas.MultiIndex):
         node, columns, _ = _column(pandas.Series(data, dtype=data.dtype), ENTRY)
         return ArraySource(node, columns, len(data), "the series")
     if not (pandas and isinstance(data, pandas.DataFrame)):
@@ -72,6 +73,12 @@ def _column(series: Any, name: str) -> tuple[Node, Columns, str]:
         zone = f", tz={dtype.tz}" if hasattr(dtype, "tz") else ""
         title = f"{'timestamp' if dtype.kind == 'M' else 'duration'}[{series.dt.unit}{zone}]"
         return Values(name, np.dtype(np.int64)), {name: np.array(series.astype("int64"))}, title
+    if dtype == np.dtype(object) and set(map(type, series)) == {datetime.date}:
+        return (
+            Values(name, np.dtype(np.int64)),
+            {name: np.array(series.tolist(), "M8[D]").view(np.int64)},
+            "date32[day]",
+        )
     if dtype.kind in "biuf" and hasattr(dtype, "numpy_dtype"):
         return _column(series.astype(dtype.numpy_dtype), name)
     return *to_columns(series.tolist(), STRING if isinstance(dtype, pandas.StringDtype) else None, name)[:2], ""

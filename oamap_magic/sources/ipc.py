@@ -1,5 +1,6 @@
 """Arrow tables and arrays in memory, and Arrow's own files and streams."""
 
+import sys
 from collections.abc import Sequence
 from typing import Any
 
@@ -43,6 +44,8 @@ def arrow_source(data: Any) -> Source:
     name = "the Arrow data"
     if isinstance(data, pa.RecordBatchReader):
         data = data.read_all()
+    elif (pandas := sys.modules.get("pandas")) and isinstance(data, pandas.DataFrame):
+        data = pa.table(data)  # as a stream of arrays, it would lose the metadata that holds its index
     if isinstance(data, pa.Table | pa.RecordBatch):
         batches = data.to_batches() if isinstance(data, pa.Table) else [data]
         return indexed(_MemorySource(name, entry_field(data.schema), list(map(_rows, batches))))

@@ -23,7 +23,8 @@ def frame_rows(whole: dict[str, Any], text: str) -> list[Any] | None:
             return data if _is_counting(whole["index"]) else _split(["value"], whole["index"], [[one] for one in data])
     if not whole:
         return None
-    first, *others = values = list(whole.values())
+    values = list(whole.values())
+    first = values[0]
     compact = _AS_PANDAS_WRITES.match(text) is not None
     if all(isinstance(value, dict) and value.keys() == first.keys() for value in values):
         by_column, by_row = _are_labels(first), _are_labels(whole)
@@ -33,7 +34,7 @@ def frame_rows(whole: dict[str, Any], text: str) -> list[Any] | None:
             return _labelled(first, [{name: column[label] for name, column in whole.items()} for label in first])
         if by_row and not by_column:
             return _labelled(whole, values)
-        if by_row or (compact and others):
+        if by_row or compact:
             raise _ambiguous()
     elif _are_labels(whole) and compact:
         if not _is_counting(whole):

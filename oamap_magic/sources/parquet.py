@@ -26,7 +26,7 @@ def open_parquet(file: File) -> Source:
 class ParquetSource(BatchSource):
     def __init__(self, file: File) -> None:
         self._file = file
-        self._metadata = None
+        self._metadata: Any = None
         self._lock = threading.Lock()
         with reading(file.name):
             reader = self._open()
@@ -42,9 +42,13 @@ class ParquetSource(BatchSource):
                 raise DataError(f"{file.name} has {metadata.num_columns} leaf columns, and its schema {total}")
             super().__init__(file.name, entry_field(_annotated(schema, metadata.schema)), sizes)
 
-    def _open(self) -> Any:
+    def _open(self, int96_unit: str | None = None) -> Any:
         return pq.ParquetFile(
-            self._file.as_file(), metadata=self._metadata, pre_buffer=self._file.remote, page_checksum_verification=True
+            self._file.as_file(),
+            metadata=self._metadata,
+            pre_buffer=self._file.remote,
+            page_checksum_verification=True,
+            coerce_int96_timestamp_unit=int96_unit,
         )
 
     def _batch(self, number: int, wanted: Node, whole: bool) -> Any:
@@ -62,6 +66,7 @@ class ParquetSource(BatchSource):
         # By number: names with dots in them are ambiguous as paths.
         table = reader.reader.read_row_group(number, column_indices=list(leaves), use_threads=False)
         table.validate()
+        self._check_int96(number, leaves)
         arrays = [column.chunk(0) if column.num_chunks == 1 else column.combine_chunks() for column in table.columns]
         batch = pa.StructArray.from_arrays(arrays, table.column_names)
         with self._lock:
@@ -69,6 +74,19 @@ class ParquetSource(BatchSource):
         if not whole:
             KEPT.put((self._token, number, leaves), batch, batch.get_total_buffer_size())
         return batch
+
+    def _check_int96(self, number: int, leaves: tuple[int, ...]) -> None:
+        """Spark's timestamps come as nanoseconds, which pyarrow lets wrap around."""
+        stored = self._metadata.schema
+        if wide := [leaf for leaf in leaves if stored.column(leaf).physical_type == "INT96"]:
+            table = self._open("ms").reader.read_row_group(number, column_indices=list(leaves), use_threads=False)
+            arrays = (array for column in table.columns for array in _leaf_arrays(column.combine_chunks()))
+            for leaf, array in zip(leaves, arrays, strict=True):
+                if leaf in wide and (abs(array.drop_null().view(pa.int64()).to_numpy()) >= 2**63 // 10**6).any():
+                    raise DataError(
+                        f"{stored.column(leaf).path!r} holds an INT96 time outside the years 1678 to 2261, which "
+                        "nanoseconds cannot count; write it as a timestamp in microseconds"
+                    )
 
     def close(self) -> None:
         self._file.close()
@@ -101,6 +119,15 @@ def _annotated_field(field: Any, leaves: Iterator[str], variants: bool) -> Any:
     if unknown == ["ENUM"] and not inner:
         return field.with_type(pa.string())
     return field.with_metadata({EXTENSION: f"Parquet's {unknown[0]}"}) if unknown else field
+
+
+def _leaf_arrays(array: Any) -> list[Any]:
+    if isinstance(array, pa.ExtensionArray):
+        return _leaf_arrays(array.storage)
+    if not array.type.num_fields:
+        return [array]
+    inner = array.flatten() if pa.types.is_struct(array.type) else [array.values]
+    return [leaf for each in inner for leaf in _leaf_arrays(each)]
 
 
 def _count_leaves(kind: Any) -> int:

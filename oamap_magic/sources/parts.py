@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import DataError
+from ..errors import DataError, HiddenField
 from ..plur.layout import Links, Lists, Node, Options, Records, Unions, Values
 from ..plur.place import Path
 from ..plur.slicing import blank_columns, own_columns, walk
@@ -95,7 +95,7 @@ class Model:
         asked = ".".join(names)
         branch = branches[0] if branches else names[0] if len(names) == 1 else None
         advice = f", or give a value for where it is absent, as in defaults={{{branch!r}: ...}}" if branch else ""
-        raise DataError(
+        raise (DataError if here else HiddenField)(
             f"{lacking} has no branch {branch or asked!r}, which {having} has. The code asks for {asked!r}, and the "
             f"files of a dataset share one schema. Open them apart{advice}."
         )

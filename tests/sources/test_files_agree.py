@@ -120,6 +120,8 @@ def test_asking_on_an_executor_and_of_the_whole_dataset(samples):
     ):
         oam.collect(weight, oam.open(samples), executor=pool)
     with pytest.raises(DataError, match="genWeight"):
+        oam.run(weight, oam.open(samples), skip_bad_files=True)
+    with pytest.raises(DataError, match="genWeight"):
         hasattr(oam.open(samples), "genWeight")
     assert not hasattr(oam.open([*samples, "missing.root"]), "nowhere")
 

@@ -30,6 +30,7 @@ TIMES = pd.Series(np.array([1000, "NaT"], "M8[ms]"))
         (TIMES, [1000, None]),
         (TIMES.dt.tz_localize("UTC").dt.tz_convert("Asia/Tokyo"), [1000, None]),
         (TIMES.astype("category"), [1000, None]),
+        (pd.Series(np.array([3, "NaT"], "M8[D]")).dt.date, [3, None]),
         (pd.Series(np.array([5], "m8[s]")), [5]),
         (pd.Series([[1.5], np.array([2.5, 3.5]), np.nan]), [[1.5], [2.5, 3.5], None]),
         (pd.Series([{"x": 1}, pd.NA]), [{"x": 1}, None]),
@@ -48,6 +49,7 @@ def test_rows_and_indices():
     assert oam.to_python(oam.from_objects(FRAME[::-2])) == ROWS[::-2]
     assert oam.collect(lambda row: row.n * row.met, oam.from_objects(FRAME)) == [3.0, 0.0, 3.5]
     assert repr(oam.from_objects(FRAME[["n"]], oam.Record({"n": float}))[0].n) == "2.0"
+    assert oam.from_objects(FRAME.set_index(["tag", "n"]).index)[0] == ("a", 2)
     assert len(oam.from_objects(FRAME[:0])) == 0
 
 
@@ -77,7 +79,7 @@ def test_a_named_range_is_a_field(tmp_path):
     frame.to_parquet(tmp_path / "a.parquet", row_group_size=2)
     frame.to_feather(tmp_path / "a.feather")
     assert oam.collect(lambda row: row.event, oam.open(tmp_path / "a.*")[1:]) == [98, 96, 100, 98, 96]
-    assert oam.from_arrow(pa.table(frame)).event == [100, 98, 96]
+    assert oam.from_arrow(frame).event == oam.from_arrow(pa.table(frame)).event == [100, 98, 96]
     assert oam.to_python(oam.from_arrow(pa.table(frame)[1:])) == ROWS[1:]
     FRAME.to_parquet(tmp_path / "plain.parquet")
     assert oam.to_python(oam.open(tmp_path / "plain.parquet")) == ROWS
@@ -105,7 +107,9 @@ def test_json_lines_and_values(tmp_path):
     assert oam.to_python(oam.open(tmp_path / "values.json")) == FRAME.values.tolist()
 
 
-@pytest.mark.parametrize("data", [FRAME.set_index("tag"), pd.DataFrame(np.eye(2)), FRAME.met[1:]])
+@pytest.mark.parametrize(
+    "data", [FRAME.set_index("tag"), FRAME.set_index("tag")[["n"]], pd.DataFrame(np.eye(2)), FRAME.met[1:]]
+)
 def test_json_that_does_not_tell_rows_from_columns(tmp_path, data):
     data.to_json(tmp_path / "a.json")
     with pytest.raises(DataError, match=r"a\.json.*orient='records'"):

@@ -166,3 +166,13 @@ def test_parquet_logical_types_that_arrow_lacks(tmp_path, values):
     assert annotated(20, 13).n == [1]
     with pytest.raises(DataError, match="BSON"):
         oam.to_python(annotated(20, 13))
+
+
+def test_int96_times_do_not_wrap_around(tmp_path):
+    times = pa.array(np.array(["1970-01-02", "NaT", "9999-12-31"], "M8[us]"))
+    table = pa.table({"near": times[:2].take([0, 1, 0]), "far": pa.ListArray.from_arrays([0, 1, 2, 3], times)})
+    pq.write_table(table, tmp_path / "a.parquet", use_deprecated_int96_timestamps=True, store_schema=False)
+    data = oam.open(tmp_path / "a.parquet")
+    assert data.near == [86_400 * 10**9, None, 86_400 * 10**9]
+    with pytest.raises(DataError, match=r"far.*INT96"):
+        oam.to_python(data.far)
