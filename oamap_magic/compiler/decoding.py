@@ -24,6 +24,7 @@ from .infer.values import (
     Choice,
     Item,
     Local,
+    Member,
     Number,
     OneOf,
     Shape,
@@ -32,6 +33,7 @@ from .infer.values import (
     Streamed,
     Text,
     members,
+    rebuilt,
 )
 from .memory_map import LENGTH, START
 from .outputs import Collected, Receiver
@@ -120,7 +122,7 @@ class Arguments:
 
     def decode(self, shape: Shape, words: Sequence[int]) -> Any:
         value = self._decode(shape, words)
-        if (isinstance(value, list | dict) or is_dataclass(value)) and not isinstance(shape, Static):
+        if (isinstance(value, list | dict) or is_dataclass(value)) and not isinstance(shape, Static | Member | OneOf):
             self.copies.append((value, _entries(value)))
         return value
 
@@ -132,13 +134,15 @@ class Arguments:
                 return shape.object
             case Choice():
                 return self.labels[words[0]]
+            case Member(enumeration):
+                return enumeration.member(words[0])
             case Text():
                 return _text(*words)
             case Item(place):
                 return self.receiver.record(place, words[0])
             case OneOf(possible):
                 (member,) = (member for member in possible if self.facts.tag(member) == words[0])
-                return self._decode(member, [words[at] for at in shape.positions(member)])
+                return self.decode(member, [words[at] for at in shape.positions(member)])
             case Span():
                 return self._span(shape, range(words[0], words[0] + words[1] * words[2], words[2]))
             case Local():
@@ -187,7 +191,4 @@ def _entries(container: Any) -> list[Any]:
 def _bundle(shape: Bundle, items: list[Any]) -> Any:
     if shape.cls is Template:
         return items[0].format(*items[1:])
-    if shape.keys is None:
-        return shape.cls(items)
-    named = {key: item for key, item in zip(shape.keys, items, strict=True) if item is not UNBOUND}
-    return named if shape.cls is dict else shape.cls(**named)
+    return rebuilt(shape, items)

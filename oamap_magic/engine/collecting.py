@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..compiler.notebook_values.enumerations import as_output
 from ..compiler.outputs import Collected, Fields, Items, Mixed, Nested, Nones, Numbers, Output, Strings
 from ..errors import CompileError
 from ..plur.inference import fields_of, kind_of
@@ -119,6 +120,7 @@ class _Values:
     def append(self, value: Any, depth: int) -> None:
         if depth > MAX_DEPTH:
             raise CompileError(f"A value is nested over {MAX_DEPTH} levels deep, or contains itself.")
+        value = as_output(value)
         kind = kind_of(value.__class__)
         if isinstance(value, RecordProxy) and self._append_record(value):
             return

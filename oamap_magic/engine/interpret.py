@@ -10,6 +10,7 @@ from typing import Any
 import boost_histogram as bh
 import numpy as np
 
+from ..compiler.notebook_values.enumerations import as_output
 from ..compiler.outputs import AxisKind, KernelFailure, NotAHistogram, Output, Rows
 from ..errors import CompileError, Position
 from ..physics.marks import field_names
@@ -82,7 +83,7 @@ class _Batch:
         self.rows = []
         labels: dict[str, int] = {}
         values = tuple(
-            np.array([labels.setdefault(str(label), len(labels)) for label in column], np.int64)
+            np.array([labels.setdefault(str(as_output(label)), len(labels)) for label in column], np.int64)
             if kind == "str"
             else np.array(column, np.float64 if kind == "float" else np.int64)
             for kind, column in zip(self.output.axes, zip(*points, strict=True), strict=True)
@@ -152,7 +153,7 @@ class _Feed:
             self._send(batch)
 
     def _point(self, name: str, value: Any, weight: Any) -> None:
-        point = value if isinstance(value, tuple) and value else (value,)
+        point = tuple(map(as_output, value if isinstance(value, tuple) and value else (value,)))
         kinds = tuple(map(_kind, point))
         if "int" in kinds and any(k == "int" and not -(2**63) <= v < 2**63 for k, v in zip(kinds, point, strict=True)):
             raise OverflowError(f"{value} does not fit in a 64-bit integer")

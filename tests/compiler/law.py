@@ -3,6 +3,7 @@
 import math
 from contextlib import contextmanager
 from dataclasses import asdict, is_dataclass
+from enum import Enum
 from itertools import groupby
 from types import GeneratorType, SimpleNamespace
 
@@ -52,6 +53,9 @@ def plain(value):
 
 
 def bare(value):
+    if isinstance(value, Enum):
+        base = next((base for base in (int, float, str) if isinstance(value, base)), None)
+        return value.name if base is None else base(value.value)
     if isinstance(value, ListProxy | RecordProxy | Mask):
         return oam.to_python(value)
     if isinstance(value, Plain | dict):

@@ -1,23 +1,27 @@
 """Calls, sent on by what is being called."""
 
-import dataclasses
 import functools
-import inspect
 import itertools
 import operator
-from types import FunctionType, MethodType
+from collections.abc import Callable
+from types import BuiltinFunctionType, FunctionType, MethodType
 from typing import Any
 
+import numpy as np
+
+from ...errors import CompileError
 from ...physics import marks
 from ...plur.types import Type
 from .. import prelude
 from ..fallback import PythonFunction
 from ..library import rule_for
+from ..notebook_values.classes import PlainClass, defined
 from ..notebook_values.origins import leads_into_c
-from . import foreign, inlining
-from .notebook import evaluate, lift
+from ..tree import TRUE, Const
+from . import comparison, enums, foreign, inlining, methods
+from .notebook import class_of, enumeration_of, evaluate, is_constant, lift
 from .scopes import Scopes
-from .values import NOTHING, Bundle, Function, Static, Value, bundle, is_plain_tuple
+from .values import INT, NOTHING, Function, Member, Static, Value, bundle
 
 
 def invoke(t: Scopes, callee: Value, arguments: list[Value], keywords: dict[str, Value]) -> Value:
@@ -27,8 +31,8 @@ def invoke(t: Scopes, callee: Value, arguments: list[Value], keywords: dict[str,
             return shape.call(arguments, keywords)
         if isinstance(shape, Static) and shape != NOTHING:
             return _call_object(t, member, shape, arguments, keywords)
-        if isinstance(shape, Bundle) and callable(shape.cls) and "__call__" in vars(shape.cls):
-            return t.call(shape.cls.__call__, member, *arguments, **keywords)
+        if (method := methods.written(t, shape, "__call__")) is not None:
+            return t.call(method, member, *arguments, **keywords)
         t.mismatch(f"{member.describe().capitalize()} cannot be called.")
 
     return t.split(callee, one)
@@ -39,7 +43,8 @@ def _call_object(
 ) -> Value | None:
     function = shape.object
     if (rule := rule_for(function)) is not None:
-        return rule.apply(t, arguments, keywords)
+        given = _for_numbers(t, function)
+        return rule.apply(t, list(map(given, arguments)), {word: given(value) for word, value in keywords.items()})
     if any(function is marked for marked in marks.STATIC):
         return evaluate(t, function, arguments, keywords)
     if _is_inlined(function):
@@ -49,27 +54,59 @@ def _call_object(
     if isinstance(function, PythonFunction):
         return foreign.interpret(t, function, function.returns, arguments, keywords)
     if foreign.is_dispatcher(function):
-        return foreign.call_numba(t, function, arguments, keywords)
+        return foreign.call_numba(
+            t,
+            function,
+            [enums.content(t, value) for value in arguments],
+            {word: enums.content(t, value) for word, value in keywords.items()},
+        )
     if (unwrapped := _unwrap(t, callee, shape)) is not None:
         return t.invoke(unwrapped, arguments, keywords)
     if isinstance(function, type) and issubclass(function, Type):
         return evaluate(t, function, arguments, keywords)
-    if isinstance(function, type) and (names := _field_names(function)) is not None:
-        return _construct(t, function, names, arguments, keywords)
+    if enums.is_enum_class(shape) and len(arguments) == 1 and not keywords:
+        return t.split(arguments[0], functools.partial(_member_with_value, t, function))
+    if isinstance(function, type):
+        return _construct(t, function, arguments, keywords)
     if not callable(function):
         t.mismatch(f"{shape.name} is {callee.describe()}, which cannot be called.")
     name = getattr(function, "__name__", shape.name)
-    if isinstance(function, type):
-        fix = (
-            "Use a list."
-            if function in (set, frozenset)
-            else "Use a tuple, or a named tuple or dataclass of fields alone."
-        )
-        t.refuse(f"Compiled code cannot make {name} objects. {fix}")
     module = str(getattr(function, "__module__", "")).partition(".")[0]
     name = {"numpy": "np.", "math": "math."}.get(module, "") + name
     fix = f"Write it as a loop; or, if it returns a number, wrap it as oam.python({name}) before the function."
     t.refuse(f"{name} cannot be compiled. {fix}")
+
+
+def _for_numbers(t: Scopes, function: Any) -> Callable[[Value], Value]:
+    """What a builtin makes of an argument that is a member of an enum."""
+    module = str(getattr(function, "__module__", "")).partition(".")[0]
+    if isinstance(function, np.ufunc) or module == "numpy":
+        return functools.partial(enums.for_numpy, t)
+    if module == "math" or function in (int, float, round, len, range):
+        return lambda value: enums.listed(t, enums.content(t, value))
+    return lambda value: value
+
+
+def _member_with_value(t: Scopes, cls: Any, value: Value) -> Value:
+    enumeration = enumeration_of(t, cls)
+    if value.shape.cls is cls:
+        return value
+    if all(isinstance(slot, Const) for slot in value.slots) and is_constant(t, value):
+        return evaluate(t, cls, [value], {})
+    error = CompileError if enums.has_own_lookup(enumeration) else ValueError
+    message = f"No member of {cls.__name__} has this value, and _missing_ is not compiled."
+    if enumeration.by_value and value.shape == INT:
+        if enumeration.is_flag:
+            return enums.flags(t, enumeration, value.atom)
+        t.check(enums.any_of_codes(t, value.atom, list(enumeration.members)), error, message)
+        return Value(Member(enumeration, frozenset(enumeration.members)), value.slots)
+    if enumeration.is_flag or len(enumeration.members) > enums.MOST_CASES:
+        t.refuse(f"{cls.__name__}() is not compiled for {value.describe()} that varies. Convert it with int().")
+    cases: list[Any] = [
+        (functools.partial(comparison.is_key, t, member._value_, value), functools.partial(lift, t, member))
+        for member in enumeration.members.values()
+    ]
+    return t.cases([*cases, (lambda: TRUE, functools.partial(t.fail, error, message))])
 
 
 def _is_inlined(function: object) -> bool:
@@ -92,36 +129,25 @@ def _unwrap(t: Scopes, callee: Value, shape: Static) -> Value | None:
         return t.call(functools.partial, lift(t, function.func), *map(held, function.args, itertools.count()), **named)
     if isinstance(function, MethodType):
         return t.call(functools.partial, lift(t, function.__func__), held(function.__self__, "self"))
-    if getattr(function, "__self__", None) is itertools.chain:
+    if type(function) is BuiltinFunctionType and function.__self__ is itertools.chain:
         return lift(t, prelude.flattened)
-    method = inspect.getattr_static(type(function), "__call__", None)
+    method = defined(type(function), "__call__")
     if _is_inlined(method):
         return t.call(functools.partial, lift(t, method), callee)
     return None
 
 
-def _field_names(cls: Any) -> tuple[str, ...] | None:
-    """The fields of a class whose instances are nothing but their fields."""
-    if issubclass(cls, tuple) and hasattr(cls, "_fields"):
-        return tuple(cls._fields) if cls.__new__.__module__.startswith("namedtuple_") and is_plain_tuple(cls) else None
-    if (
-        not dataclasses.is_dataclass(cls)
-        or hasattr(cls, "__post_init__")
-        or cls.__getattribute__ is not object.__getattribute__
-    ):
-        return None
-    fields = dataclasses.fields(cls)
-    generated = getattr(cls.__init__, "__code__", None) and cls.__init__.__code__.co_filename == "<string>"
-    plain = all(field.init and field.default_factory is dataclasses.MISSING for field in fields)
-    names = tuple(field.name for field in fields)
-    return names if generated and plain and set(names) == set(inspect.signature(cls).parameters) else None
-
-
-def _construct(
-    t: Scopes, cls: type, names: tuple[str, ...], arguments: list[Value], keywords: dict[str, Value]
-) -> Value:
+def _construct(t: Scopes, cls: type, arguments: list[Value], keywords: dict[str, Value]) -> Value:
+    plain = class_of(t, cls)
+    if not isinstance(plain, PlainClass) or plain.signature is None:
+        reason = plain if isinstance(plain, str) else "making one does more than store its fields"
+        fix = (
+            "Use a list." if cls in (set, frozenset) else "Use a tuple, or a named tuple or dataclass of fields alone."
+        )
+        t.refuse(f"Compiled code cannot make {cls.__name__} objects: {reason}. {fix}")
+    names = plain.fields
     try:
-        given = inspect.signature(cls).bind(*arguments, **keywords)
+        given = plain.signature.bind(*arguments, **keywords)
     except TypeError as error:
         t.mismatch(f"This call of {cls.__name__} does not fit: {error}.")
     given.apply_defaults()

@@ -1,8 +1,9 @@
 """Truth, identity, equality, order and membership, for every type."""
 
+import operator
+from collections import OrderedDict
 from enum import Enum
 from functools import partial
-from types import BuiltinFunctionType, FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
@@ -12,14 +13,18 @@ from ...plur.layout import Unreadable, Values
 from ...plur.types import Type
 from ...proxy.masks import NO_TRUTH, kind_of_value
 from .. import prelude
+from ..notebook_values.classes import COMPARATORS, compared_fields, defined
+from ..notebook_values.kinds import equals_only_itself, is_number
 from ..operations import COMPARISONS
 from ..tree import FALSE, TRUE, ZERO, Atom, Const
-from . import data, masks, numbers, sequences, strings
+from . import data, enums, masks, methods, numbers, sequences, strings
 from .flow import Flow
 from .iteration import complete
+from .keys import as_key
 from .notebook import derived, evaluate, is_constant, lift, lower
 from .values import (
     BOOL,
+    INT,
     NONE,
     NOTHING,
     UNBOUND,
@@ -27,6 +32,7 @@ from .values import (
     Formatted,
     Item,
     Local,
+    Member,
     Number,
     Shape,
     Span,
@@ -37,7 +43,6 @@ from .values import (
     is_data_list,
     is_sequence,
     is_string,
-    members,
     number,
 )
 
@@ -46,7 +51,6 @@ WIDEST_RECORD = 200
 # Keys beyond this many are found by bisection, not one test each.
 FEW_KEYS = 8
 TOO_BIG = "A dict or a set this big can be searched only if its keys are all integers, or all tuples of integers."
-_BY_IDENTITY = (type(None), type, FunctionType, BuiltinFunctionType, ModuleType)
 
 
 def truth(t: Flow, value: Value) -> Atom:
@@ -58,13 +62,20 @@ def truth(t: Flow, value: Value) -> Atom:
             return number(strings.is_filled(t, member))
         if masks.is_mask(shape):
             t.mismatch(NO_TRUTH)
+        if (method := methods.written(t, shape, "__bool__")) is not None:
+            answer = t.narrowed(t.call(method, member))
+            return (
+                answer if answer.shape == BOOL else t.mismatch(f"__bool__ must return a bool, not {answer.describe()}.")
+            )
+        if isinstance(shape, Member):
+            return enums.truth(t, member)
         if shape.cls is np.ndarray or isinstance(shape, Formatted):
             t.refuse(f"The truth of {member.describe()} is not compiled. Test its len().")
         if isinstance(shape, Span | Local) or (
             isinstance(shape, Bundle) and issubclass(shape.cls, tuple | list | dict | set)
         ):
             return number(t.op(">", sequences.length(t, member), ZERO))
-        if isinstance(shape, Static) and isinstance(shape.object, (*_BY_IDENTITY, int, Enum)):
+        if isinstance(shape, Static) and (equals_only_itself(shape.object) or isinstance(shape.object, int)):
             return constant(bool(shape.object))
         if hasattr(shape.cls, "__bool__") or hasattr(shape.cls, "__len__"):
             t.refuse(f"The truth of {member.describe()} is not compiled.")
@@ -75,20 +86,17 @@ def truth(t: Flow, value: Value) -> Atom:
 
 def identical(t: Flow, a: Value, b: Value) -> Atom:
     for one, other in ((a, b), (b, a)):
-        if isinstance(one.shape, Static) and _has_identity(one.shape):
+        if isinstance(one.shape, Static) and equals_only_itself(one.shape.object):
             return t.is_a(other, one.shape)
     return t.split_all([a, b], lambda x, y: number(_identical(t, x, y))).atom
-
-
-def _has_identity(shape: Static) -> bool:
-    """Whether no other kind of value can stand for the same object."""
-    return shape.cls is object or isinstance(shape.object, (*_BY_IDENTITY, Enum))
 
 
 def _identical(t: Flow, a: Value, b: Value) -> Atom:
     x, y = a.shape, b.shape
     if isinstance(x, Item) and isinstance(y, Item):
         return t.op("==", a.atom, b.atom) if x.place is y.place else FALSE
+    if isinstance(x, Member) or isinstance(y, Member):
+        return t.op("==", a.atom, b.atom) if isinstance(x, Member) and type(x) is type(y) and x.cls is y.cls else FALSE
     if isinstance(x, Static) and isinstance(y, Static) and x.cls is not int:
         return Const(x == y)
     if x == y == BOOL or (isinstance(x, Local) and isinstance(y, Local) and x.cls is y.cls is list):
@@ -103,7 +111,7 @@ def _refuse_foreign(t: Flow, name: str, *values: Value) -> None:
     """An object of the notebook may be a proxy, or compare in a way of its own."""
     for value in values:
         shape = value.shape
-        foreign = isinstance(shape, Static) and not _has_identity(shape) and shape.cls is not int
+        foreign = isinstance(shape, Static) and not equals_only_itself(shape.object) and shape.cls is not int
         if foreign or isinstance(shape, Transient) or shape.cls is np.ndarray:
             t.refuse(f"{name!r} on {value.describe()} is not compiled. Compare the numbers in it.")
 
@@ -120,7 +128,42 @@ def _compare(t: Flow, name: str, a: Value, b: Value) -> Value:
         return numbers.compare(t, name, a, b)
     if is_string(x) and is_string(y):
         return strings.compare(t, name, a, b)
-    if all(isinstance(shape, Static) and isinstance(shape.object, Type | Enum) for shape in (x, y)):
+    if name == "!=" and _negates_equality(t, x, y):
+        return number(t.op("not", truth(t, _compare(t, "==", a, b))))
+    return methods.compared(t, name, a, b, partial(_compare_builtin, t, name, a, b))
+
+
+def _negates_equality(t: Flow, *shapes: Shape) -> bool:
+    """Whether `!=` is the opposite of an `__eq__` that the user wrote."""
+    if not any(methods.written(t, shape, "__eq__") for shape in shapes):
+        return False
+    own = [shape for shape in shapes if isinstance(shape, Bundle | Static | Member) and shape != NOTHING]
+    inherited = [defined(shape.cls, "__ne__") is object.__ne__ for shape in own]
+    if any(inherited) and not all(inherited):
+        t.refuse("'!=' is not compiled between these two classes. Write 'not a == b'.")
+    return all(inherited)
+
+
+def _compare_members(t: Flow, name: str, a: Value, b: Value) -> Value | None:
+    shapes = [shape for shape in (a.shape, b.shape) if isinstance(shape, Member)]
+    if all(shape.enumeration.base is not None for shape in shapes):
+        if name in ("==", "!=") and a.shape.cls is b.shape.cls and enums.behaves_as(a.shape, object):
+            return number(t.op(name, a.atom, b.atom))
+        contents = enums.operands(t, a, b)
+        return None if contents == [a, b] else compare(t, name, *contents)
+    result = strings.for_constants(t, COMPARISONS[name][1], [a, b])
+    return result or t.refuse(f"{name!r} is not compiled for {a.describe()} and {b.describe()}. Compare the value.")
+
+
+def _compare_builtin(t: Flow, name: str, a: Value, b: Value) -> Value:
+    x, y = a.shape, b.shape
+    if (isinstance(x, Member) or isinstance(y, Member)) and (result := _compare_members(t, name, a, b)) is not None:
+        return result
+    if isinstance(x, Bundle) and isinstance(y, Bundle) and x.cls is y.cls and name not in ("==", "!="):
+        names = compared_fields(x.cls, f"__{COMPARATORS[name]}__")
+        if names is not None:
+            return _order_items(t, name, *([own.entries[field] for field in names] for own in (a, b)))
+    if all(isinstance(shape, Static) and isinstance(shape.object, Type) for shape in (x, y)):
         return evaluate(t, COMPARISONS[name][1], [a, b], {})
     _refuse_foreign(t, name, a, b)
     if any(isinstance(one, Number) and one.numpy and is_sequence(other) for one, other in ((x, y), (y, x))):
@@ -176,6 +219,12 @@ def same(t: Flow, a: Value, b: Value, is_fresh: bool = False) -> Atom:
         for whole, part in ((x.shape, y.shape), (y.shape, x.shape)) if is_fresh else ():
             if (is_data_list(whole) or masks.is_mask(whole)) and kind_of_value(part.cls) != "other":
                 return constant(False)
+        if methods.written(t, x.shape, "__eq__") or methods.written(t, y.shape, "__eq__"):
+            if not isinstance(x.shape, Member) and not isinstance(y.shape, Member):
+                t.refuse("In a container, Python asks if two objects are one before it calls __eq__. Compare with ==.")
+            return t.branch(
+                _identical(t, x, y), lambda: constant(True), lambda: number(truth(t, _compare(t, "==", x, y)))
+            )
         if is_fresh and isinstance(x.shape, Bundle) and isinstance(y.shape, Bundle):
             return number(_equal(t, x, y, is_fresh))
         return number(truth(t, _compare(t, "==", x, y)))
@@ -197,12 +246,10 @@ def _equal(t: Flow, a: Value, b: Value, is_fresh: bool = False) -> Atom:
 
 
 def _require_plain_equality(t: Flow, shape: Shape) -> None:
-    if isinstance(shape, Bundle) and shape.cls not in (tuple, list, dict):
-        method: Any = shape.cls.__eq__
-        generated = isinstance(method, FunctionType) and method.__code__.co_filename == "<string>"
-        fields = getattr(shape.cls, "__dataclass_fields__", {}).values()
-        if not (generated or method is tuple.__eq__) or not all(field.compare for field in fields):
-            t.refuse(f"== on {shape.describe()} is not compiled. Compare the numbers in it.")
+    if not isinstance(shape, Bundle) or shape.cls in (list, dict):
+        return
+    if compared_fields(shape.cls, "__eq__") is None and defined(shape.cls, "__eq__") is not tuple.__eq__:
+        t.refuse(f"== on {shape.describe()} is not compiled. Compare the numbers in it.")
 
 
 def _equal_bundles(t: Flow, a: Value, b: Value, is_fresh: bool) -> Atom:
@@ -210,9 +257,14 @@ def _equal_bundles(t: Flow, a: Value, b: Value, is_fresh: bool) -> Atom:
         _require_plain_equality(t, value.shape)
     if (_family(a.shape) or a.shape.cls) is not (_family(b.shape) or b.shape.cls) or len(a.items) != len(b.items):
         return FALSE
+    if (names := compared_fields(a.shape.cls, "__eq__")) is not None:
+        return _all_same(t, [(a.entries[name], b.entries[name]) for name in names], is_fresh)
     if a.shape.cls is not dict:
         return _all_same(t, list(zip(a.items, b.items, strict=True)), is_fresh)
     left, right = complete(t, a).entries, complete(t, b).entries
+    exact = {getattr(own.shape, "exact_class", None) for own in (a, b)}
+    if list(left) != list(right) and None not in exact:
+        return FALSE if exact == {OrderedDict} else t.refuse("== on these mappings is not compiled. Make them dicts.")
     return _all_same(t, [(left[key], right[key]) for key in left], False) if left.keys() == right.keys() else FALSE
 
 
@@ -244,14 +296,26 @@ def contains(t: Flow, container: Value, wanted: Value) -> Atom:
     def one(whole: Value) -> Value:
         shape = whole.shape
         if is_string(shape):
-            return t.split(wanted, partial(strings.contains, t, whole))
+            return t.split(enums.content(t, wanted), partial(strings.contains, t, whole))
+        if enums.behaves_as(shape, str):
+            return number(contains(t, enums.content(t, whole), wanted))
+        if isinstance(shape, Member):
+            return t.split(wanted, partial(enums.has_flags, t, whole))
+        if enums.is_enum_class(shape):
+            # What this does for other values than members depends on the version of Python.
+            found = strings.for_constants(t, operator.contains, [whole, wanted])
+            return found or t.refuse("'in' an enum is compiled for its members. Search a tuple of its values.")
         if (position := key_position(t, whole, wanted)) is not None:
             return number(t.op(">=", position, ZERO))
         if isinstance(shape, Static) and shape.cls in (dict, set, frozenset):
             t.refuse(TOO_BIG)
         if isinstance(shape, Bundle) and shape.cls in (dict, set):
             return number(_has_key(t, whole, wanted))
-        if isinstance(shape, Bundle) and is_sequence(shape) and all(isinstance(own, Number) for own in shape.items):
+        if (
+            isinstance(shape, Bundle)
+            and is_sequence(shape)
+            and all(isinstance(own, Number | Member) for own in shape.items)
+        ):
             return number(t.any_of(*(same(t, item, wanted) for item in whole.items)))
         if isinstance(shape, Item):
             t.mismatch(f"'in' does not work on {whole.describe()}. Use hasattr.")
@@ -263,10 +327,7 @@ def contains(t: Flow, container: Value, wanted: Value) -> Atom:
 
 
 def is_key(t: Flow, key: object, wanted: Value) -> Atom:
-    for shape in members(t.narrowed(wanted).shape):
-        if isinstance(shape, Item) or _family(shape) is list or shape.cls is dict:
-            t.refuse(f"{sequences.capital(shape.describe())} cannot be the key of a dict or a set.")
-    return same(t, lift(t, key), wanted)
+    return same(t, as_key(t, lift(t, key)), as_key(t, wanted))
 
 
 def key_position(t: Flow, whole: Value, wanted: Value) -> Atom | None:
@@ -277,15 +338,20 @@ def key_position(t: Flow, whole: Value, wanted: Value) -> Atom | None:
     original: Any = whole.shape.object if isinstance(whole.shape, Static) else t.originals.get(whole)
     if type(original) not in (dict, set, frozenset) or len(original) <= FEW_KEYS:
         return None
-    wanted = t.narrowed(wanted)
+    wanted = t.narrowed(as_key(t, wanted))
     items = wanted.items if isinstance(wanted.shape, Bundle) and wanted.shape.cls is tuple else None
     if not all(isinstance(item.shape, Number) for item in items or [wanted]):
         return None
 
+    def is_integer(key: Any) -> bool:
+        if isinstance(key, Enum) and isinstance(key, int):
+            return as_key(t, lift(t, key)).shape == INT
+        return is_number(key) and not isinstance(key, float | np.floating)
+
     def rows(keys: Any) -> Any:
         fits = all(type(key) is tuple and len(key) == len(items) for key in keys) if items else True
         leaves = (leaf for key in keys for leaf in (key if items else [key]))
-        if fits and all(isinstance(leaf, int | np.integer) and abs(int(leaf)) < 2**63 for leaf in leaves):
+        if fits and all(map(is_integer, leaves)):
             return [list(map(int, key)) if items else int(key) for key in sorted(keys)]
         return None
 
@@ -296,10 +362,11 @@ def key_position(t: Flow, whole: Value, wanted: Value) -> Atom | None:
 
 
 def _has_key(t: Flow, whole: Value, wanted: Value) -> Atom:
+    wanted = as_key(t, wanted)
     if whole.shape.cls is set:
         keys = [lower(t, item) for item in whole.items] if is_constant(t, whole) else None
         if keys is None:
-            return t.any_of(*(same(t, item, wanted) for item in whole.items))
+            return t.any_of(*(same(t, as_key(t, item), wanted) for item in whole.items))
         return t.any_of(*(is_key(t, key, wanted) for key in keys))
     present = {key: t.is_one_of(item, lambda own: own != UNBOUND) for key, item in whole.entries.items()}
     return t.any_of(*(t.all_of(is_key(t, key, wanted), present[key]) for key in present))

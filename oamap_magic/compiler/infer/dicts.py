@@ -7,12 +7,13 @@ from typing import Any
 
 from ...errors import CompileError, did_you_mean
 from ..tree import TRUE, ZERO
-from . import comparison, sequences, strings
+from . import comparison, enums, sequences, strings
 from .flow import Flow, Thunk
 from .iteration import complete
+from .keys import as_key
 from .notebook import derived, is_constant, key_of, lift
 from .scopes import is_generator
-from .values import NONE, UNBOUND, Bundle, DictView, Value, bundle, dictionary
+from .values import NONE, UNBOUND, Bundle, DictView, Member, Value, bundle, dictionary
 
 # Builtins that are done with a dict when they return.
 _READERS = ("len", "sum", "min", "max", "sorted", "list", "tuple", "any", "all", "print")
@@ -39,6 +40,7 @@ def lookup(t: Flow, whole: Value, key: Value, default: Value | None = None) -> V
     if (position := comparison.key_position(t, whole, key)) is not None:
         values = derived(t, whole, "values", lambda original: [original[own] for own in sorted(original)])
         return t.branch(t.op(">=", position, ZERO), lambda: sequences.item(t, values, position), missing)
+    key = as_key(t, key)
     if entries is None or len(entries) > 64:
         t.refuse(comparison.TOO_BIG)
     cases: list[tuple[Any, Thunk]] = [
@@ -69,6 +71,8 @@ def with_entry(t: Flow, whole: Value, key: Value, value: Value) -> Value:
     key = t.narrowed(key)
     if strings.is_few(key):
         return t.each_string(key, lambda string: _with_key(t, whole.entries, string, value))
+    if isinstance(key.shape, Member):
+        return enums.each_member(t, key, lambda member: _with_key(t, whole.entries, key_of(t, lift(t, member)), value))
     if is_constant(t, key):
         return _with_key(t, whole.entries, key_of(t, key), value)
 

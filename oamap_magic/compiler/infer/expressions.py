@@ -10,7 +10,7 @@ import numpy as np
 from .. import prelude
 from ..operations import ARITHMETIC, COMPARISONS
 from ..tree import Atom
-from . import attributes, comparison, heap, inlining, operators, sequences, strings
+from . import attributes, comparison, enums, heap, inlining, operators, sequences, strings
 from .iteration import Consumer, complete, generator, iterable, iterate, unrolled
 from .notebook import is_constant, key_of, lift
 from .scopes import Frame, Scopes
@@ -20,6 +20,7 @@ from .values import (
     NONE,
     Bundle,
     Formatted,
+    Member,
     Number,
     OneOf,
     Value,
@@ -92,7 +93,7 @@ def _subscript(node: ast.Subscript, t: Scopes) -> Value:
     if not isinstance(node.slice, ast.Slice):
         return operators.subscript(t, value, t.evaluate(node.slice))
     ends = [NONE if end is None else t.evaluate(end) for end in (node.slice.lower, node.slice.upper, node.slice.step)]
-    return t.split(value, lambda member: sequences.sliced(t, member, *ends))
+    return t.split(enums.content(t, value), lambda member: sequences.sliced(t, member, *ends))
 
 
 @translate.register
@@ -174,7 +175,7 @@ def _searched(t: Scopes, node: ast.expr) -> Value:
     if not isinstance(node, ast.Set):
         return consumed(t, node)
     items = _items(t, node.elts)
-    if not all(isinstance(item.shape, Number) or is_string(item.shape) for item in items):
+    if not all(isinstance(item.shape, Number | Member) or is_string(item.shape) for item in items):
         return t.evaluate(node) if is_constant(t, *items) else t.refuse("This set is not compiled. Use a tuple.")
     return bundle(items, set)
 
@@ -210,6 +211,8 @@ def _dict(node: ast.Dict, t: Scopes) -> Value:
                 entries = entries | _entries(t, value)
             elif strings.is_few(key) and not is_constant(t, key):
                 return t.each_string(key, lambda string: build(entries | {string: value}, at))  # noqa: B023
+            elif isinstance(key.shape, Member) and not is_constant(t, key):
+                return enums.each_member(t, key, lambda own: build(entries | {key_of(t, lift(t, own)): value}, at))  # noqa: B023
             else:
                 entries = entries | {key_of(t, key): value}
         return dictionary(entries)
@@ -355,6 +358,8 @@ def _formatted(node: ast.JoinedStr, t: Scopes) -> Value:
         if isinstance(part, ast.Constant):
             return str(part.value).replace("{", "{{").replace("}", "}}")
         values.append(t.evaluate(part.value))
+        if str in t.facts.stand_ins and is_string(values[-1].shape) and part.conversion in (ord("r"), ord("a")):
+            t.refuse("!r is not compiled in a function that uses NumPy's strings. Convert them with str() first.")
         index, conversion = len(values) - 1, "" if part.conversion < 0 else f"!{chr(part.conversion)}"
         return f"{{{index}{conversion}:{template(part.format_spec) if part.format_spec else ''}}}"
 

@@ -21,6 +21,7 @@ from .values import (
     Bundle,
     Choice,
     Local,
+    Member,
     OneOf,
     Shape,
     Transient,
@@ -51,6 +52,8 @@ class Facts:
         """Ways to read again each variable of the notebook that the code uses."""
         self.lookups: dict[tuple[int, str], tuple[dict[str, Any], str]] = {}
         """The names that the code has looked for in modules, and among the modules."""
+        self.stand_ins: dict[type, type] = {}
+        """For str and ndarray, the subclass of NumPy's that some values of that type really have."""
         self.reusable = True
         """Whether the translation rests on nothing but those, the places, and what the function names."""
         self.trapped = trapped_errors()
@@ -143,8 +146,10 @@ class Facts:
         """Whether one type can stand for both, with no tag."""
         if isinstance(a, Bundle) and isinstance(b, Bundle):
             if a.cls is dict and b.cls is dict:
-                return _joint_keys(a, b) is not None
-            return a.cls is b.cls and len(a.items) == len(b.items) and a.keys == b.keys
+                return a.exact_class is b.exact_class and _joint_keys(a, b) is not None
+            return (a.cls, a.exact_class, len(a.items), a.keys) == (b.cls, b.exact_class, len(b.items), b.keys)
+        if isinstance(a, Member) and isinstance(b, Member):
+            return a.cls is b.cls
         if isinstance(a, Local) and isinstance(b, Local):
             return a.python_class is b.python_class
         return (is_string(a) and is_string(b)) or (not exact and {a, b} == {INT, FLOAT})
@@ -157,6 +162,8 @@ class Facts:
             return a
         if isinstance(a, Choice) and isinstance(b, Choice):
             return Choice(a.strings | b.strings)
+        if isinstance(a, Member) and isinstance(b, Member):
+            return Member(a.enumeration, a.codes and b.codes and a.codes | b.codes)
         return TEXT if is_string(a) else FLOAT
 
     def _widen_bundle(self, a: Bundle, b: Bundle, exact: bool) -> Shape:
@@ -164,8 +171,9 @@ class Facts:
             keys = _joint_keys(a, b) or ()
             left, right = (dict(zip(side.keys or (), side.items, strict=True)) for side in (a, b))
             pairs = [(left.get(key, UNBOUND), right.get(key, UNBOUND)) for key in keys]
-            return Bundle(dict, tuple(self.unify(x, y, exact) for x, y in pairs), keys)
-        return Bundle(a.cls, tuple(self.unify(x, y, exact) for x, y in zip(a.items, b.items, strict=True)), a.keys)
+            return Bundle(dict, tuple(self.unify(x, y, exact) for x, y in pairs), keys, a.exact_class)
+        items = tuple(self.unify(x, y, exact) for x, y in zip(a.items, b.items, strict=True))
+        return Bundle(a.cls, items, a.keys, a.exact_class)
 
     def _share_cell(self, a: Local, b: Local) -> None:
         if self.cell(a.cell) == self.cell(b.cell):

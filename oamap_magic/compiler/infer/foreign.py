@@ -19,6 +19,7 @@ from .values import (
     DictView,
     Formatted,
     Number,
+    RecordClass,
     Shape,
     Span,
     Table,
@@ -61,6 +62,8 @@ def interpret(
             return bundle([t.label(shape.template), *map(passable, shape.values)], Template)
         if any(isinstance(part, Transient) or part == AMBIGUOUS or part.cls is DictView for part in parts(shape)):
             t.refuse(f"{value.describe().capitalize()} cannot be handed to the interpreter.")
+        if function is not print and any(issubclass(part.cls, RecordClass) for part in parts(shape)):
+            t.refuse("The type of a record cannot be handed to the interpreter. Hand it the record.")
         return t.narrowed(value)
 
     given = bundle([bundle(list(map(passable, arguments))), dictionary({k: passable(v) for k, v in keywords.items()})])

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from .. import prelude
 from ..tree import ONE, ZERO, Atom
-from . import heap, sequences
+from . import enums, heap, sequences
 from .flow import Flow
 from .notebook import is_constant, lift, lower
 from .values import (
@@ -44,6 +44,7 @@ def iterable(t: Flow, value: Value) -> Value:
     """What Python's `iter` would loop over, with its errors raised now: a sequence, a string or a generator."""
 
     def one(member: Value) -> Value:
+        member = enums.listed(t, enums.content(t, member))
         shape = member.shape
         if isinstance(shape, Bundle) and shape.cls is dict:
             return bundle([lift(t, key) for key in complete(t, member).entries])

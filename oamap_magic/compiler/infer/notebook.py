@@ -3,23 +3,28 @@
 Numbers and arrays become arguments of the kernel, so changing them compiles nothing.
 """
 
-from collections import OrderedDict
-from collections.abc import Hashable
-from dataclasses import fields, is_dataclass
-from enum import Enum, IntEnum, IntFlag
-from types import FunctionType, MappingProxyType
+from collections.abc import Callable, Hashable
+from dataclasses import replace
+from enum import Enum
+from functools import partial
+from types import FunctionType
 from typing import Any
 
 import numpy as np
 
-from ..notebook_values.origins import is_library, is_ours
-from ..tree import INT_MAX, INT_MIN, LONGEST, ONE, ZERO, Const, Var
+from ...proxy.records import RecordProxy
+from ..notebook_values.classes import NotPlain, PlainClass, plain_class
+from ..notebook_values.enumerations import Enumeration
+from ..notebook_values.kinds import ValueKind, is_number, kind_of_value, look_alike
+from ..notebook_values.origins import is_library
+from ..tree import LONGEST, ONE, ZERO, Const, Var
 from .flow import Flow
 from .values import (
     FLOAT,
     NUMBERS,
     Bundle,
     Choice,
+    Member,
     Number,
     Shape,
     Span,
@@ -28,8 +33,8 @@ from .values import (
     Value,
     bundle,
     dtype_kind,
-    is_plain_tuple,
     parts,
+    rebuilt,
 )
 
 DEEPEST, WIDEST = 8, 1000
@@ -43,15 +48,19 @@ class NotConstant(Exception):
 
 def lift(t: Flow, given: Any, name: str = "value", key: Hashable = None, depth: int = 0) -> Value:
     """The value of a Python object. With a `key`, which says where it is held, its numbers may change."""
-    if isinstance(given, IntEnum | IntFlag):
-        given = int(given)
-    if type(given) in (str, np.str_):
+    kind = kind_of_value(given)
+    if kind == "string":
+        _stands_in(t, str, type(given))
         return t.label(str(given))
-    if is_number(given):
+    if kind == "number":
         return _number(t, given, name, key)
-    if type(given) is int:
+    if kind == "huge":
         return Value(Static(t.facts.kept.setdefault(("int", given), given), name))
-    value = _container(t, given, name, key, depth + 1) if depth < DEEPEST else None
+    if kind == "member" and (code := enumeration_of(t, type(given)).code(given)) is not None:
+        return Value(Member(enumeration_of(t, type(given)), frozenset([code])), (Const(code),))
+    if isinstance(given, type) and issubclass(given, RecordProxy) and "_oamap_place_" in vars(given):
+        t.refuse("The class of a record of the notebook is not compiled. Use isinstance with oam.Record({}, name=...).")
+    value = _container(t, given, kind, name, key, depth + 1) if depth < DEEPEST else None
     if value is None:
         return Value(Static(given, name))
     if key is not None:
@@ -59,14 +68,28 @@ def lift(t: Flow, given: Any, name: str = "value", key: Hashable = None, depth: 
     return value
 
 
-def is_number(given: object) -> bool:
-    if isinstance(given, np.generic):
-        return _is_plain(given.dtype) and (given.dtype.kind != "u" or given.item() <= INT_MAX)
-    return type(given) in (bool, float) or (type(given) is int and INT_MIN <= given <= INT_MAX)
+def _stands_in(t: Flow, base: type, exact: type) -> None:
+    if exact is not base and base not in t.facts.stand_ins:
+        t.facts.stand_ins[base] = exact
+        t.facts.changed = True
 
 
-def _is_plain(dtype: np.dtype[Any]) -> bool:
-    return dtype.kind in "biu" or (dtype.kind == "f" and dtype.itemsize in (4, 8))
+def enumeration_of(t: Flow, cls: Any) -> Enumeration:
+    if ("enum", id(cls)) not in t.facts.kept:
+        t.facts.kept["enum", id(cls)] = Enumeration(cls)
+    found: Enumeration = t.facts.kept["enum", id(cls)]
+    return found
+
+
+def class_of(t: Flow, cls: type) -> PlainClass | str:
+    """What is known of a plain class, or why it is not one."""
+    if ("class", id(cls)) not in t.facts.kept:
+        try:
+            t.facts.kept["class", id(cls)] = plain_class(cls), cls
+        except NotPlain as reason:
+            t.facts.kept["class", id(cls)] = str(reason), cls
+    found: PlainClass | str = t.facts.kept["class", id(cls)][0]
+    return found
 
 
 def _number(t: Flow, given: Any, name: str, key: Hashable) -> Value:
@@ -81,43 +104,35 @@ def _number(t: Flow, given: Any, name: str, key: Hashable) -> Value:
     return Value(shape, (t.parameters[key],))
 
 
-def _container(t: Flow, given: Any, name: str, key: Hashable, depth: int) -> Value | None:
-    kind = type(given)
+def _container(t: Flow, given: Any, kind: ValueKind, name: str, key: Hashable, depth: int) -> Value | None:
+    cls = type(given)
 
     def inner(step: Any, item: Any) -> Value:
         return lift(t, item, f"{name}_{step}", None if key is None else (key, step), depth)
 
-    if kind in (np.ndarray, np.memmap):
-        return _array(t, given, name, key)
-    if kind is range and all(abs(end) <= LONGEST for end in (given.start, given.stop, given.step)):
+    if kind == "array":
+        _stands_in(t, np.ndarray, cls)
+        return _span(t, given, Number(given.dtype.type), np.ndarray, name, key, given)
+    if kind == "range" and all(abs(end) <= LONGEST for end in (given.start, given.stop, given.step)):
         slots = (
             inner(step, n).atom for step, n in (("start", given.start), ("length", len(given)), ("step", given.step))
         )
         return Value(Span(None, range), tuple(slots))
-    if kind is list or (kind is tuple and len(given) > SHORT_TUPLE):
+    if cls is list or (cls is tuple and len(given) > SHORT_TUPLE):
         table = _table(t, given, name, key)
         if table is not None:
             return table
-    if kind in (set, frozenset):
-        return bundle([inner(n, item) for n, item in enumerate(given)], set) if len(given) <= WIDEST else None
-    if kind in (list, tuple) and len(given) <= WIDEST:
-        return bundle([inner(n, item) for n, item in enumerate(given)], kind)
-    if kind in (dict, OrderedDict, MappingProxyType) and len(given) <= WIDEST:
-        return bundle([inner(step, item) for step, item in given.items()], dict, tuple(given))
-    if isinstance(given, tuple) and hasattr(kind, "_fields") and is_plain_tuple(kind):
-        return bundle([inner(step, item) for step, item in zip(kind._fields, given, strict=True)], kind, kind._fields)
-    if is_dataclass(kind) and is_ours(getattr(kind, "__add__", None)):
-        names = tuple(field.name for field in fields(kind))
-        return bundle([inner(step, getattr(given, step)) for step in names], kind, names)
-    return None
-
-
-def _array(t: Flow, given: Any, name: str, key: Hashable) -> Value | None:
-    if not given.ndim or not _is_plain(given.dtype):
+    if kind == "fields" and isinstance(plain := class_of(t, cls), PlainClass):
+        if isinstance(given, tuple) and len(given) != len(plain.fields):
+            return None
+        return bundle([inner(step, getattr(given, step)) for step in plain.fields], cls, plain.fields)
+    if kind not in ("sequence", "set", "dict") or len(given) > WIDEST:
         return None
-    if given.dtype == np.uint64 and given.size and given.max() > INT_MAX:
-        return None
-    return _span(t, given, Number(given.dtype.type), np.ndarray, name, key, given)
+    base = {"set": set, "dict": dict}.get(kind, cls)
+    items = [inner(step, item) for step, item in (given.items() if kind == "dict" else enumerate(given))]
+    value = bundle(items, base, tuple(given) if kind == "dict" else None)
+    assert isinstance(value.shape, Bundle)
+    return value if cls is base else Value(replace(value.shape, exact_class=cls), value.slots)
 
 
 def _table(t: Flow, given: Any, name: str, key: Hashable) -> Value | None:
@@ -171,12 +186,10 @@ def lower(t: Flow, value: Value) -> Any:
         return next(iter(shape.strings))
     if isinstance(shape, Number) and value.atom.known is not None:
         return shape.cls(value.atom.known)
+    if isinstance(shape, Member) and shape.codes is not None and len(shape.codes) == 1:
+        return shape.enumeration.member(*shape.codes)
     if isinstance(shape, Bundle):
-        items = [lower(t, item) for item in value.items]
-        if shape.keys is None:
-            return shape.cls(items)
-        named = dict(zip(shape.keys, items, strict=True))
-        return named if shape.cls is dict else shape.cls(**named)
+        return rebuilt(shape, [lower(t, item) for item in value.items])
     if isinstance(shape, Span) and shape.content is None and all(slot.known is not None for slot in value.slots):
         start, length, step = (slot.known for slot in value.slots)
         return range(start, start + length * step, step)
@@ -222,7 +235,7 @@ def evaluate(t: Flow, function: Any, arguments: list[Value], keywords: dict[str,
         identity = "call", t.site, *map(_identity, (*positional, *named.values()))
     if identity not in t.facts.kept:
         try:
-            t.facts.kept[identity] = function(*positional, **named)
+            t.facts.kept[identity] = steady(t, partial(function, *positional, **named), "This")
         except (TypeError, ValueError, LookupError, ArithmeticError) as error:
             t.mismatch(str(error))
     return lift(t, t.facts.kept[identity], name.strip("_"), None if fixed else identity)
@@ -236,6 +249,14 @@ def _may_run_code(shape: Shape) -> bool:
     return not all(map(is_library, methods))
 
 
+def steady(t: Flow, read: Callable[[], Any], what: str) -> Any:
+    """The result of code that runs while compiling, though Python would run it for each entry."""
+    result = read()
+    if not look_alike(result, read()):
+        t.refuse(f"{what} gives another value each time. Work it out before the function, or use oam.python.")
+    return result
+
+
 def _is_live(value: Value) -> bool:
     """Whether it comes from the notebook, so that what follows from it should be an argument of the kernel too."""
     if isinstance(value.shape, Static):
@@ -243,9 +264,22 @@ def _is_live(value: Value) -> bool:
     return any(isinstance(slot, Var) for slot in value.slots)
 
 
+class _Held:
+    """An object as a key, by its identity. Holding it keeps that from passing to another."""
+
+    def __init__(self, held: object) -> None:
+        self.held = held
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Held) and other.held is self.held
+
+    def __hash__(self) -> int:
+        return id(self.held)
+
+
 def _identity(given: Any) -> Hashable:
     if type(given) in (tuple, list):
-        return tuple(map(_identity, given))
+        return type(given), *map(_identity, given)
     if type(given) is dict:
         return tuple(map(_identity, given.items()))
-    return repr(given) if isinstance(given, str | int | float | np.generic | range) else id(given)
+    return repr(given) if kind_of_value(given) in ("number", "huge", "string", "range") else _Held(given)

@@ -9,6 +9,7 @@ import numpy as np
 from ...errors import CompileError
 from ..operations import ARITHMETIC, COMPARISONS
 from ..tree import BLANK, FALSE, INT_MAX, INT_MIN, ONE, TRUE, ZERO, Atom, Const, Kind
+from .enums import content
 from .flow import Flow
 from .notebook import lift
 from .values import BOOL, FLOAT, INT, NUMBERS, Number, Shape, Static, Value, constant, number
@@ -42,7 +43,7 @@ def as_float(t: Flow, value: Value, user: str) -> Atom:
             t.mismatch(f"{user} needs a number, not {member.describe()}.")
         return number(cast(t, _beside_float(t, member).atom, "float"))
 
-    return t.split(value, one).atom
+    return t.split(content(t, value), one).atom
 
 
 def as_index(t: Flow, value: Value, user: str) -> Atom:
@@ -54,7 +55,7 @@ def as_index(t: Flow, value: Value, user: str) -> Atom:
             t.mismatch(f"{user} must be an integer, not {member.describe()}.{hint}")
         return number(cast(t, member.atom, "int"))
 
-    return t.split(value, one).atom
+    return t.split(content(t, value), one).atom
 
 
 def to_int(t: Flow, atom: Atom) -> Atom:

@@ -1,21 +1,22 @@
 """Binary operators and subscripts, sent on by the types of their operands."""
 
 from functools import partial
-from types import FunctionType
 
 import numpy as np
 
 from ...physics import fourvector
 from .. import prelude
+from ..notebook_values.classes import OPERATORS, UNARY
 from ..operations import ARITHMETIC
-from . import attributes, dicts, masks, numbers, sequences, strings
+from . import attributes, dicts, enums, masks, methods, numbers, sequences, strings
 from .flow import Flow
-from .notebook import evaluate
+from .notebook import evaluate, lift
 from .values import (
     Bundle,
     Choice,
     DictView,
     Item,
+    Member,
     Number,
     Shape,
     Static,
@@ -27,8 +28,6 @@ from .values import (
     members,
     number,
 )
-
-_METHODS = {"+": "add", "-": "sub", "*": "mul", "/": "truediv", "//": "floordiv", "%": "mod", "**": "pow"}
 
 
 def binary(t: Flow, name: str, a: Value, b: Value) -> Value:
@@ -48,14 +47,33 @@ def _binary(t: Flow, name: str, a: Value, b: Value) -> Value:
     x, y = a.shape, b.shape
     if numbers.is_numeric(x) and numbers.is_numeric(y):
         return numbers.arithmetic(t, name, a, b)
-    for own, other, prefix in ((a, b, ""), (b, a, "r")):
-        if isinstance(own.shape, Item) and name == "+":
-            return t.call(fourvector.add, a, b)
-        method = getattr(own.shape.cls, f"__{prefix}{_METHODS.get(name)}__", None)
-        if isinstance(method, FunctionType) and isinstance(own.shape, Bundle | Static):
-            result = t.call(method, own, other)
-            if result.shape != Static(NotImplemented):
-                return result
+    if name == "+" and (isinstance(x, Item) or (isinstance(y, Item) and not methods.written(t, x, "__add__"))):
+        return t.call(fourvector.add, a, b)
+    return methods.arithmetic(t, name, a, b, partial(_builtin, t, name, a, b))
+
+
+def in_place(t: Flow, name: str, old: Value, operand: Value) -> Value:
+    """`+=` and its like, on one type."""
+    special = f"__i{OPERATORS[name]}__"
+    method = methods.written(t, old.shape, special)
+    if method is not None or not hasattr(old.shape.cls, special):
+        return methods.first_answer(t, [(method, old, operand)], partial(binary, t, name, old, operand))
+    by_numpy = any(issubclass(shape.cls, np.generic | np.ndarray) for shape in members(operand.shape))
+    if name != "+" or old.shape.cls is not list or by_numpy:
+        t.refuse(f"{name}= is not compiled for {old.describe()} and {operand.describe()}. Use extend, or a loop.")
+    t.call(prelude.extend, attributes.changing(t, old), operand)
+    return old
+
+
+def _builtin(t: Flow, name: str, a: Value, b: Value) -> Value:
+    x, y = a.shape, b.shape
+    # Formatting with % shows a member of an enum as itself.
+    if (isinstance(x, Member) or isinstance(y, Member)) and not (name == "%" and is_string(x)):
+        if (flags := enums.combined(t, name, a, b)) is not None:
+            return flags
+        contents = [enums.content(t, a), b] if name == "%" and enums.behaves_as(x, str) else enums.operands(t, a, b)
+        if contents != [a, b]:
+            return binary(t, name, *contents)
     if np.ndarray in (x.cls, y.cls) or any(isinstance(s, Number) and s.numpy and s.kind == "float" for s in (x, y)):
         t.refuse("Arithmetic on whole arrays is not compiled. Loop over the items.")
     if is_string(x) or is_string(y):
@@ -93,11 +111,14 @@ def unary(t: Flow, name: str, value: Value) -> Value:
             return numbers.unary(t, name, member)
         if name == "~" and (masks.is_mask(member.shape) or is_data_list(member.shape)):
             return masks.invert(t, member)
-        method = getattr(
-            member.shape.cls, {"-": "__neg__", "+": "__pos__", "abs": "__abs__"}.get(name, "__invert__"), None
-        )
-        if isinstance(method, FunctionType):
+        special = f"__{UNARY[name]}__"
+        if (method := methods.written(t, member.shape, special)) is not None:
             return t.call(method, member)
+        if name == "~" and (flags := enums.inverted(t, member)) is not None:
+            return flags
+        if enums.behaves_as(member.shape, int, float):
+            return unary(t, name, enums.content(t, member))
+        method = getattr(member.shape.cls, special, None)
         (t.mismatch if method is None else t.refuse)(f"{name} needs a number, not {member.describe()}.")
 
     return t.split(value, one)
@@ -108,6 +129,9 @@ def subscript(t: Flow, value: Value, index: Value) -> Value:
         shape, key = whole.shape, t.narrowed(index)
         if shape.cls is dict:
             return dicts.lookup(t, whole, key)
+        if isinstance(shape, Static) and enums.is_enum_class(shape):
+            return dicts.lookup(t, lift(t, dict(shape.object.__members__)), key)
+        key = enums.content(t, key)
         if isinstance(shape, Item) or (is_data_list(shape) and is_string(key.shape)):
             if not isinstance(key.shape, Choice):
                 t.refuse(f"A field of {whole.describe()} is chosen by a constant string, not by {key.describe()}.")
@@ -123,4 +147,4 @@ def subscript(t: Flow, value: Value, index: Value) -> Value:
             )
         t.mismatch(f"{sequences.capital(whole.describe())} has no items.")
 
-    return t.split(value, one)
+    return t.split(enums.content(t, value), one)

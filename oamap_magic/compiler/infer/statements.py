@@ -7,7 +7,7 @@ from functools import partial, singledispatch
 from typing import Any
 
 from ...errors import CompileError
-from .. import prelude
+from ..notebook_values.classes import OPERATORS
 from . import attributes, inlining, operators
 from .expressions import arithmetic_name, condition, consumed
 from .flow import Target
@@ -68,18 +68,9 @@ def _augmented(node: ast.AugAssign, t: Scopes) -> None:
 
     def updated(old: Value) -> Value:
         operand = t.evaluate(node.value)
-        if not any(hasattr(shape.cls, "__iadd__") for shape in members(old.shape)):
+        if not any(hasattr(shape.cls, f"__i{OPERATORS[name]}__") for shape in members(old.shape)):
             return operators.binary(t, name, old, operand)
-        return t.split(old, lambda member: in_place(member, operand))
-
-    def in_place(old: Value, operand: Value) -> Value:
-        if not hasattr(old.shape.cls, "__iadd__"):
-            return operators.binary(t, name, old, operand)
-        by_numpy = any(shape.cls.__module__ == "numpy" for shape in members(operand.shape))
-        if name != "+" or old.shape.cls is not list or by_numpy:
-            t.refuse(f"{name}= is not compiled for {old.describe()} and {operand.describe()}. Use extend, or a loop.")
-        t.call(prelude.extend, attributes.changing(t, old), operand)
-        return old
+        return t.split(old, lambda member: operators.in_place(t, name, member, operand))
 
     if isinstance(target, ast.Subscript) and not isinstance(target.slice, ast.Slice):
         whole, index = t.evaluate(target.value), t.evaluate(target.slice)

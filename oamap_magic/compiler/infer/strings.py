@@ -6,9 +6,10 @@ from typing import Any
 
 from ..operations import COMPARISONS
 from ..tree import ONE, ZERO, Atom, Const
+from . import enums
 from .flow import Flow
-from .notebook import evaluate, is_constant
-from .values import TEXT, Choice, Value, constant, is_string, number
+from .notebook import evaluate, is_constant, lift
+from .values import TEXT, Choice, Member, Value, constant, is_string, number
 
 # Up to this many constant strings are taken one at a time.
 FEW = 32
@@ -23,14 +24,26 @@ def is_few(value: Value) -> bool:
     return isinstance(value.shape, Choice) and len(value.shape.strings) <= FEW
 
 
+def _is_named(value: Value) -> bool:
+    """Whether it is one of few members of an enum."""
+    shape = value.shape
+    if not isinstance(shape, Member):
+        return False
+    return (2 ** shape.enumeration.mask.bit_count() if shape.codes is None else len(shape.codes)) <= FEW
+
+
 def for_constants(t: Flow, function: Callable[..., Any], values: list[Value]) -> Value | None:
     """Work a pure function out for each way that its string arguments can be; None if any argument is unknown."""
     values = [t.narrowed(value) for value in values]
-    if not all(is_few(value) or is_constant(t, value) for value in values):
+    if not all(is_few(value) or _is_named(value) or is_constant(t, value) for value in values):
         return None
     at = next((at for at, value in enumerate(values) if not is_constant(t, value)), None)
     if at is not None:
         before, after = values[:at], values[at + 1 :]
+        if _is_named(values[at]):
+            return enums.each_member(
+                t, values[at], lambda own: for_constants(t, function, [*before, lift(t, own), *after])
+            )
         return t.each_string(values[at], lambda string: for_constants(t, function, [*before, t.label(string), *after]))
     return evaluate(t, function, values, {})
 
@@ -87,12 +100,12 @@ def method(t: Flow, value: Value, name: str, arguments: list[Value], keywords: d
         return result
     if name not in ("startswith", "endswith") or len(arguments) != 1 or keywords:
         t.refuse(f"str.{name} is compiled only for constant strings. Call it through oam.python.")
-    return t.split(arguments[0], partial(_has_end, t, value, name))
+    return t.split(enums.content(t, arguments[0]), partial(_has_end, t, value, name))
 
 
 def _has_end(t: Flow, value: Value, name: str, part: Value) -> Value:
     if part.shape.cls is tuple:
-        return number(t.any_of(*(_has_end(t, value, name, item).atom for item in part.items)))
+        return number(t.any_of(*(_has_end(t, value, name, enums.content(t, item)).atom for item in part.items)))
     if not is_string(part.shape):
         t.mismatch(f"{name} takes a string or a tuple of strings, not {part.describe()}.")
     (address, size), (other, wanted) = text(t, value), text(t, part)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...plur.place import Place
+from ..notebook_values.enumerations import Enumeration
 from ..tree import Atom, Buffer, Const, Kind, kind_of
 
 KINDS: tuple[Kind, ...] = ("int", "float", "bool")
@@ -87,6 +88,20 @@ class Choice(Shape):
 
 
 @dataclass(frozen=True)
+class Member(Shape):
+    """One of some members of an enum. The slot is its code."""
+
+    enumeration: Enumeration
+    codes: frozenset[int] | None
+    """None for any combination of flags."""
+    kinds = ("int",)
+
+    @property
+    def cls(self) -> type:
+        return self.enumeration.cls
+
+
+@dataclass(frozen=True)
 class Text(Shape):
     """Any string: the address and the number of its UTF-8 bytes."""
 
@@ -103,6 +118,10 @@ class Item(Shape):
 
     def describe(self) -> str:
         return f"a record ({self.place.label})"
+
+
+class RecordClass(type):
+    """The class of the classes that stand for those of records, of which the proxies have one for each place."""
 
 
 @dataclass(frozen=True)
@@ -158,6 +177,8 @@ class Bundle(Shape):
     python_class: type
     items: tuple[Shape, ...]
     keys: tuple[Any, ...] | None = None
+    exact_class: Any = None
+    """For one that is read as a dict or a set is but has another class, such as an OrderedDict."""
 
     @cached_property
     def kinds(self) -> tuple[Kind, ...]:
@@ -299,25 +320,20 @@ def dictionary(entries: "dict[Any, Value]") -> Value:
     return bundle(list(entries.values()), dict, tuple(entries))
 
 
-_OWN_PROTOCOLS = (
-    "len",
-    "getitem",
-    "iter",
-    "contains",
-    "bool",
-    "lt",
-    "le",
-    "gt",
-    "ge",
-    "ne",
-    "reversed",
-    "getattribute",
-)
-
-
-def is_plain_tuple(cls: type) -> bool:
-    """Whether a named tuple is looped over, indexed and compared as any tuple is."""
-    return all(getattr(cls, f"__{name}__", None) is getattr(tuple, f"__{name}__", None) for name in _OWN_PROTOCOLS)
+def rebuilt(shape: Bundle, items: list[Any]) -> Any:
+    """The Python object that holds these items. No code of the user's runs."""
+    if issubclass(shape.cls, tuple):
+        return tuple.__new__(shape.cls, items)
+    cls: Any = shape.exact_class or shape.cls
+    if shape.keys is None:
+        return cls(items)
+    named = {key: item for key, item in zip(shape.keys, items, strict=True) if item is not UNBOUND}
+    if shape.cls is dict:
+        return cls(named)
+    made = object.__new__(cls)
+    for name, item in named.items():
+        object.__setattr__(made, name, item)
+    return made
 
 
 def members(shape: Shape) -> tuple[Shape, ...]:

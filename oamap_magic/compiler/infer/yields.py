@@ -7,7 +7,7 @@ from typing import Any
 from ...errors import CompileError
 from ..outputs import AxisKind, Mode, NotAHistogram
 from ..tree import ZERO, Atom, Buffer
-from . import numbers, sequences
+from . import enums, numbers, sequences
 from .flow import Flow
 from .iteration import iterate
 from .values import (
@@ -81,7 +81,7 @@ def emit(t: Flow, value: Value) -> None:
 
 
 def _histograms(t: Flow, value: Value) -> None:
-    if not (isinstance(value.shape, Bundle) and value.shape.cls is dict):
+    if not (isinstance(value.shape, Bundle) and issubclass(value.shape.exact_class or value.shape.cls, dict)):
         _point(t, goal(t).name, None, value)
         return
     entries = value.entries
@@ -116,7 +116,7 @@ def _point(t: Flow, name: str, weight: Value | None, value: Value) -> None:
             f"A histogram takes one value or a pair, not a tuple of {len(axes)}. Yield a dict, or use oam.collect."
         )
         raise NotAHistogram(message, t.position)
-    _row(t, name, None, axes, weight, None)
+    _row(t, name, None, [t.split(axis, partial(enums.output, t)) for axis in axes], weight, None)
 
 
 def fill(t: Flow, shape: Static, arguments: list[Value], keywords: dict[str, Value]) -> Value:
@@ -163,7 +163,7 @@ def _coordinate(t: Flow, value: Value) -> Value:
             )
         return numbers.plain(member)
 
-    value = t.split(value, checked)
+    value = t.split(enums.content(t, value), checked)
     shapes = members(value.shape)
     shape = shapes[0]
     for other in shapes[1:]:
@@ -256,7 +256,7 @@ def _exported(t: Flow, path: tuple[Any, ...], value: Value) -> Value:
         iterate(t, member, partial(_stream, t, (*path, 0)))
         return Value(Streamed(stream), (first, sequences.length(t, member)))
 
-    return t.split(value, one)
+    return t.split(value, lambda member: t.split(enums.output(t, member), one))
 
 
 def _fields(t: Flow, path: tuple[Any, ...], entries: dict[str, Value]) -> Value:

@@ -14,7 +14,7 @@ from ...plur import types as plur
 from ...plur.place import Place
 from ...proxy.bulk import type_at
 from .. import prelude
-from ..infer import attributes, comparison, foreign, heap, numbers, operators, sequences
+from ..infer import attributes, comparison, enums, foreign, heap, numbers, operators, sequences
 from ..infer.iteration import snapshot, unrolled
 from ..infer.notebook import lift, lower, required
 from ..infer.scopes import Scopes
@@ -26,13 +26,14 @@ from ..infer.values import (
     NOTHING,
     Bundle,
     Choice,
-    DictView,
     Formatted,
     Function,
     Item,
     Local,
+    Member,
     Number,
     OneOf,
+    RecordClass,
     Shape,
     Span,
     Static,
@@ -176,6 +177,7 @@ def _order_of(t: Scopes, keys: Value, backwards: Value) -> Value:
 
 
 def _attribute_name(t: Scopes, name: Value, use: Any) -> Value:
+    name = enums.content(t, name)
     if not isinstance(name.shape, Choice):
         t.refuse("The name of an attribute must be a constant string.")
     return t.each_string(name, use)
@@ -183,7 +185,11 @@ def _attribute_name(t: Scopes, name: Value, use: Any) -> Value:
 
 @rule(hasattr)
 def _hasattr(t: Scopes, value: Value, name: Value, /) -> Value:
-    return _attribute_name(t, name, lambda word: number(t.is_one_of(value, partial(attributes.has_attribute, t, word))))
+    def one(word: str) -> Value:
+        attributes.try_property(t, word, value)
+        return number(t.is_one_of(value, partial(attributes.has_attribute, t, word)))
+
+    return _attribute_name(t, name, one)
 
 
 @rule(getattr)
@@ -242,17 +248,13 @@ def _field_names(t: Scopes, value: Value) -> Value:
 
 @rule(type)
 def _type(t: Scopes, value: Value, /) -> Value:
-    return t.split(value, lambda member: lift(t, _class_of(t, member.shape)))
-
-
-def _class_of(t: Scopes, shape: Shape) -> type:
-    if isinstance(shape, Transient) or shape.cls in (DictView, set):
-        t.refuse(f"The type of {shape.describe()} is not known to compiled code.")
-    return attributes.python_class(shape)
+    return t.split(value, partial(attributes.type_of, t))
 
 
 @rule(isinstance)
 def _isinstance(t: Scopes, value: Value, wanted: Value, /) -> Value:
+    if isinstance(t.narrowed(wanted).shape, OneOf):
+        return t.split(wanted, lambda member: _isinstance(t, value, member))
     kinds = _flatten(required(t, wanted, "The type in isinstance"))
     for kind in kinds:
         if not isinstance(kind, type | plur.Type):
@@ -264,16 +266,19 @@ def _isinstance(t: Scopes, value: Value, wanted: Value, /) -> Value:
 
     def passes(shape: Shape) -> bool:
         if isinstance(shape, Static):
+            if hasattr(shape.cls, "_oamap_place_") and any(type(kind) is RecordClass for kind in kinds):
+                t.refuse("A record of the notebook cannot be tested against type(). Use oam.Record({}, name=...).")
             return isinstance(shape.object, kinds)
         if isinstance(shape, Transient) and all(
             isinstance(kind, type) and kind.__module__ == "builtins" for kind in kinds
         ):
             return object in kinds or (str in kinds and isinstance(shape, Formatted))
-        return any(
-            issubclass(_class_of(t, shape), kind)
-            if isinstance(kind, type)
-            else kind.accepts(_schema_type(t, shape, length))
-            for kind in kinds
+        classes = tuple(kind for kind in kinds if isinstance(kind, type))
+        answers = {issubclass(cls, classes) for cls in attributes.possible_classes(t, shape)} if classes else {False}
+        if len(answers) > 1:
+            t.refuse(f"The exact type of this {shape.describe()} is not known to compiled code.")
+        return answers.pop() or any(
+            kind.accepts(_schema_type(t, shape, length)) for kind in kinds if not isinstance(kind, type)
         )
 
     return number(t.is_one_of(value, passes))
@@ -303,4 +308,6 @@ def _schema_type(t: Scopes, shape: Shape, length: int | None = None) -> plur.Typ
         return plur.Record({str(at): item for at, item in enumerate(items)})
     if is_data_list(shape) or isinstance(shape, OneOf) or shape.cls is tuple:
         t.refuse(f"isinstance with a schema type is not compiled for this {shape.describe()}. Test one of its items.")
+    if isinstance(shape, Member):
+        t.refuse("isinstance with a schema type is not compiled for a member of an enum. Test its value.")
     return plur.type_of(shape.cls()) if isinstance(shape, Number) or is_string(shape) else plur.Unknown("other")
