@@ -158,6 +158,7 @@ case(
 case(lambda e: (steps(e).value, steps(e).name, Step.JET in steps(e), (~steps(e)).value, bool(steps(e) & Step.MUON)))
 case(lambda e: (steps(e) == Step.TRIGGER | Step.JET, steps(e) is Step.TRIGGER, steps(e) == 1, Step(abs(e.n)).value))
 case(lambda e: [(own > Level.LOW, own < Level.HIGH, bool(own), f"{own}") for own in [Level(1 + e.flag)]])
+case(lambda e: ([own.name for own in steps(e)], len(steps(e)), [*Quality(e.n & 11)], list(reversed(Pdg))))
 case(lambda e: [own.mass * own.charge for own in [Particle.MUON, Particle.PROTON][: e.n]])
 case(lambda e: (region(e), pdg(e), [channel(e)], era(e), (region(e) if e.flag else None) is None))
 case(lambda e: oam_name(region(e), Quality(abs(e.n))))

@@ -82,8 +82,12 @@ def _for_numbers(t: Scopes, function: Any) -> Callable[[Value], Value]:
     module = str(getattr(function, "__module__", "")).partition(".")[0]
     if isinstance(function, np.ufunc) or module == "numpy":
         return functools.partial(enums.for_numpy, t)
-    if module == "math" or function in (int, float, round, len, range):
-        return lambda value: enums.listed(t, enums.content(t, value))
+    if module == "math" or function in (int, float, round, range):
+        return functools.partial(enums.content, t)
+    if function is len:
+        return functools.partial(enums.sized, t)
+    if function is reversed:
+        return lambda value: enums.looped(t, value) if enums.is_enum_class(value.shape) else enums.content(t, value)
     return lambda value: value
 
 

@@ -128,6 +128,8 @@ def _compare(t: Flow, name: str, a: Value, b: Value) -> Value:
         return numbers.compare(t, name, a, b)
     if is_string(x) and is_string(y):
         return strings.compare(t, name, a, b)
+    if all(isinstance(shape, Static) and isinstance(shape.object, Type) for shape in (x, y)):
+        return evaluate(t, COMPARISONS[name][1], [a, b], {})
     if name == "!=" and _negates_equality(t, x, y):
         return number(t.op("not", truth(t, _compare(t, "==", a, b))))
     return methods.compared(t, name, a, b, partial(_compare_builtin, t, name, a, b))
@@ -163,8 +165,6 @@ def _compare_builtin(t: Flow, name: str, a: Value, b: Value) -> Value:
         names = compared_fields(x.cls, f"__{COMPARATORS[name]}__")
         if names is not None:
             return _order_items(t, name, *([own.entries[field] for field in names] for own in (a, b)))
-    if all(isinstance(shape, Static) and isinstance(shape.object, Type) for shape in (x, y)):
-        return evaluate(t, COMPARISONS[name][1], [a, b], {})
     _refuse_foreign(t, name, a, b)
     if any(isinstance(one, Number) and one.numpy and is_sequence(other) for one, other in ((x, y), (y, x))):
         t.refuse("NumPy would compare this number with each item. Use a comprehension.")

@@ -15,7 +15,7 @@ from ..operations import ARITHMETIC
 from ..tree import ZERO, Atom, Const
 from .flow import Flow
 from .notebook import evaluate, is_constant, lift
-from .values import INT, Member, Number, Shape, Static, Value, bundle, constant, members, number
+from .values import INT, Generator, Member, Number, Shape, Static, Value, bundle, constant, members, number
 
 MOST_CASES = 64
 
@@ -104,11 +104,28 @@ def is_enum_class(shape: Shape) -> bool:
     return isinstance(shape, Static) and shape.cls is EnumType
 
 
-def listed(t: Flow, value: Value) -> Value:
-    """An enum class as the tuple of its members; any other value as it is."""
-    if isinstance(value.shape, Static) and is_enum_class(value.shape):
-        return bundle([lift(t, member) for member in value.shape.object])
-    return value
+def looped(t: Flow, value: Value) -> Value:
+    """What a loop over an enum class, a combination of flags or a member goes through; any other value as it is."""
+    shape = value.shape
+    if isinstance(shape, Static) and is_enum_class(shape):
+        return bundle([lift(t, member) for member in shape.object])
+    if not isinstance(shape, Member) or not _is_flag(shape, "__iter__"):
+        return content(t, value)
+    _require_named_bits(t, shape.enumeration, value.atom)
+
+    def run(consume: Callable[[Value], None]) -> None:
+        for flag in shape.enumeration.member(shape.enumeration.mask):
+            with t.at("enum", flag._value_):
+                t.branch(t.op("!=", t.op("&", value.atom, Const(flag._value_)), ZERO), partial(consume, lift(t, flag)))
+
+    return Value(Generator(run, t.loops))
+
+
+def sized(t: Flow, value: Value) -> Value:
+    """Something with the same `len`."""
+    if _is_flag(value.shape, "__len__"):
+        return each_member(t, value, lambda member: lift(t, range(len(member))))
+    return looped(t, value)
 
 
 def has_own_lookup(enumeration: Enumeration) -> bool:

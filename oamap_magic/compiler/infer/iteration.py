@@ -44,7 +44,7 @@ def iterable(t: Flow, value: Value) -> Value:
     """What Python's `iter` would loop over, with its errors raised now: a sequence, a string or a generator."""
 
     def one(member: Value) -> Value:
-        member = enums.listed(t, enums.content(t, member))
+        member = enums.looped(t, member)
         shape = member.shape
         if isinstance(shape, Bundle) and shape.cls is dict:
             return bundle([lift(t, key) for key in complete(t, member).entries])

@@ -7,7 +7,7 @@ from ..notebook_values.classes import ABSENT, COMPARATORS, OPERATORS, defined, i
 from ..notebook_values.origins import origin_of
 from . import numbers
 from .flow import Flow
-from .values import Bundle, Member, Number, Shape, Static, Value, is_string
+from .values import Bundle, Item, Member, Number, Shape, Static, Value, is_data_list, is_string
 
 _MIRRORED = {"==": "==", "!=": "!=", "<": ">", "<=": ">=", ">": "<", ">=": "<="}
 _ARRAY_LIKE = ("__len__", "__getitem__", "__array__", "__array_ufunc__", "__array_priority__")
@@ -48,7 +48,10 @@ def _attempts(t: Flow, symbol: str, names: tuple[str, str], a: Value, b: Value, 
     if (forward and not reflected) if right_first else (reflected and not forward):
         # The method of a built-in type comes before the user's, which is reached only if that one declines.
         builtin = defined(first.cls, names[right_first])
-        if builtin not in (ABSENT, defined(object, names[right_first])) and _may_answer(symbol, first, second):
+        by_proxy = is_data_list(first) or (isinstance(first, Item) and symbol in ("<", "<=", ">", ">="))
+        if by_proxy or (
+            builtin not in (ABSENT, defined(object, names[right_first])) and _may_answer(symbol, first, second)
+        ):
             t.refuse(f"{symbol!r} is not compiled for {a.describe()} and {b.describe()}.")
     # NumPy hands the object a Python number.
     attempts = [(forward, a, b), (reflected, b, numbers.plain(a))]

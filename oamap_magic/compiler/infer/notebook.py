@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from ...physics.marks import STATIC
 from ...proxy.records import RecordProxy
 from ..notebook_values.classes import NotPlain, PlainClass, plain_class
 from ..notebook_values.enumerations import Enumeration
@@ -235,7 +236,8 @@ def evaluate(t: Flow, function: Any, arguments: list[Value], keywords: dict[str,
         identity = "call", t.site, *map(_identity, (*positional, *named.values()))
     if identity not in t.facts.kept:
         try:
-            t.facts.kept[identity] = steady(t, partial(function, *positional, **named), "This")
+            call = partial(function, *positional, **named)
+            t.facts.kept[identity] = call() if any(function is own for own in STATIC) else steady(t, call, "This")
         except (TypeError, ValueError, LookupError, ArithmeticError) as error:
             t.mismatch(str(error))
     return lift(t, t.facts.kept[identity], name.strip("_"), None if fixed else identity)
