@@ -111,12 +111,12 @@ def changes_a_dict_that_a_closure_returned(e):
     return same["a"]
 
 
-class Ordered(namedtuple("Ordered", "a b")):
-    def __lt__(self, other):
-        return self.b < other.b
+class Swapped(namedtuple("Swapped", "a b")):
+    def __iter__(self):
+        return iter((self.b, self.a))
 
 
-refused("cannot make Ordered", lambda e: Ordered(e.x, 1) < Ordered(e.y, 0))
+refused("cannot make Swapped objects: Swapped defines __iter__", lambda e: [*Swapped(e.x, 1)])
 
 
 @refused("+= is not compiled for list and ndarray")

@@ -5,7 +5,6 @@ Numbers and arrays become arguments of the kernel, so changing them compiles not
 
 from collections.abc import Callable, Hashable
 from dataclasses import replace
-from enum import Enum
 from functools import partial
 from types import FunctionType
 from typing import Any
@@ -245,7 +244,7 @@ def evaluate(t: Flow, function: Any, arguments: list[Value], keywords: dict[str,
 
 def _may_run_code(shape: Shape) -> bool:
     """Whether printing or comparing such a value may read what the translation has no record of."""
-    if isinstance(shape, Static) and shape.object is not None and not isinstance(shape.object, Enum):
+    if isinstance(shape, Static) and shape.object is not None:
         return True
     methods = (member for base in shape.cls.__mro__ for member in vars(base).values() if type(member) is FunctionType)
     return not all(map(is_library, methods))
