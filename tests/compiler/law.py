@@ -118,7 +118,7 @@ def compare_compiled(function, data, expected, ulps=0):
         start += len(outcomes)
 
 
-def holds(function, objects=EVENTS, schema=None, ulps=0, on_plain=True):
+def holds(function, objects=EVENTS, schema=None, ulps=0, on_plain=True, with_passes=(True, False)):
     """`on_plain=False` is for what only proxies can do: projections, sums of records, schema types."""
     data = oam.from_objects(objects, schema)
     expected = [outcome(function, item) for item in data]
@@ -127,7 +127,7 @@ def holds(function, objects=EVENTS, schema=None, ulps=0, on_plain=True):
             wanted = outcome(function, plain(item))
             assert got is wanted if isinstance(wanted, type) else agree(got, wanted, 0), f"proxies: {got} != {wanted}"
     assert any(own and not isinstance(own, type) for own in expected), f"the case shows nothing: {expected}"
-    for on in (True, False):
+    for on in with_passes:
         with passes(on):
             compare_compiled(function, data, expected, ulps)
 

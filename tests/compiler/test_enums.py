@@ -81,6 +81,14 @@ class Level(Enum):
         return f"level {self.value}"
 
 
+class Rank(IntEnum):
+    FIRST = 1
+    SECOND = 2
+
+    def __lt__(self, other):
+        return int(self) > int(other)
+
+
 class Particle(Enum):
     MUON = (0.1, -1)
     PROTON = (0.9, 1)
@@ -159,6 +167,14 @@ case(lambda e: (steps(e).value, steps(e).name, Step.JET in steps(e), (~steps(e))
 case(lambda e: (steps(e) == Step.TRIGGER | Step.JET, steps(e) is Step.TRIGGER, steps(e) == 1, Step(abs(e.n)).value))
 case(lambda e: [(own > Level.LOW, own < Level.HIGH, bool(own), f"{own}") for own in [Level(1 + e.flag)]])
 case(lambda e: ([own.name for own in steps(e)], len(steps(e)), [*Quality(e.n & 11)], list(reversed(Pdg))))
+
+
+@case
+def only_one_comparison_overridden(e):
+    rank = Rank(1 + e.flag)
+    return rank < Rank.FIRST, rank > Rank.FIRST, e.n > rank
+
+
 case(lambda e: [own.mass * own.charge for own in [Particle.MUON, Particle.PROTON][: e.n]])
 case(lambda e: (region(e), pdg(e), [channel(e)], era(e), (region(e) if e.flag else None) is None))
 case(lambda e: oam_name(region(e), Quality(abs(e.n))))
@@ -175,7 +191,7 @@ def counted_by_member(e):
 
 @case.each
 def test_enums(function):
-    holds(function)
+    holds(function, with_passes=[True])
 
 
 @pytest.mark.parametrize(
@@ -232,7 +248,7 @@ typed(lambda e: [type(a) is type(b) for a in e.mixed for b in e.mixed])
 
 @typed.each
 def test_each_collection_has_its_own_type(function):
-    holds(function, on_plain=False)
+    holds(function, on_plain=False, with_passes=[True])
 
 
 def test_same_flavour_pairs():

@@ -178,7 +178,7 @@ def subtracted_in_place(e):
 
 @right.each
 def test_compiled_rightly(function):
-    holds(function)
+    holds(function, with_passes=[True])
 
 
 class Meta(type):

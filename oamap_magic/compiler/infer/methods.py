@@ -5,7 +5,7 @@ from typing import Any
 
 from ..notebook_values.classes import ABSENT, COMPARATORS, OPERATORS, defined, is_generated, is_written
 from ..notebook_values.origins import origin_of
-from . import numbers
+from . import enums, numbers
 from .flow import Flow
 from .values import Bundle, Item, Member, Number, Shape, Static, Value, is_data_list, is_string
 
@@ -46,6 +46,8 @@ def _attempts(t: Flow, symbol: str, names: tuple[str, str], a: Value, b: Value, 
     forward, reflected = written(t, x, names[0]), written(t, y, names[1])
     first, second = (y, x) if right_first else (x, y)
     if (forward and not reflected) if right_first else (reflected and not forward):
+        if x.cls is y.cls and enums.behaves_as(x, int, float, str):
+            return []
         # The method of a built-in type comes before the user's, which is reached only if that one declines.
         builtin = defined(first.cls, names[right_first])
         by_proxy = is_data_list(first) or (isinstance(first, Item) and symbol in ("<", "<=", ">", ">="))
