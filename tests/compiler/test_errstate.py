@@ -100,6 +100,15 @@ def test_a_handler_that_lets_python_go_on_is_refused():
         oam.collect(logarithm, DATA)
 
 
+def test_an_iterator_that_nothing_uses_still_checks_its_argument():
+    def function(e):
+        _ = map(abs, e.Muon if e.n else None), filter(None, e.Muon if e.m else e.x)
+        _ = iter(e.Jet if e.y else 0)
+        return e.m
+
+    holds(function)
+
+
 def test_a_value_that_nothing_uses_still_raises():
     def function(e):
         _ = e.x / e.y, math.sqrt(e.x), 1 // e.n

@@ -30,11 +30,20 @@ from .table import replace, rule
 MOST_LOOPS = 8
 NO = constant(False)
 
-replace(map, prelude.mapped)
-replace(filter, prelude.filtered)
 replace(itertools.chain, prelude.chained)
-replace(itertools.pairwise, prelude.pairwise)
-replace(iter, prelude.each)
+
+
+def _lazy(written: Callable[..., object], first: int, t: Scopes, /, *arguments: Value) -> Value:
+    """The arguments from `first` on are looped over later, but one that cannot be is an error at once."""
+    for value in arguments[first:]:
+        iterable(t, value)
+    return t.call(written, *arguments)
+
+
+rule(map)(partial(_lazy, prelude.mapped, 1))
+rule(filter)(partial(_lazy, prelude.filtered, 1))
+rule(itertools.pairwise)(partial(_lazy, prelude.pairwise, 0))
+rule(iter)(partial(_lazy, prelude.each, 0))
 
 
 @rule(range)
@@ -50,6 +59,7 @@ def _range(t: Scopes, first: Value, second: Value | None = None, third: Value = 
 
 @rule(itertools.islice)
 def _islice(t: Scopes, values: Value, first: Value, second: Value | None = None, /) -> Value:
+    iterable(t, values)
     start, stop = (NONE, first) if second is None else (first, second)
     skipped = constant(0) if start == NONE else number(numbers.as_index(t, start, "The start of islice"))
     count = constant(INT_MAX) if stop == NONE else number(numbers.as_index(t, stop, "The stop of islice"))
