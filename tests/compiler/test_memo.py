@@ -177,6 +177,13 @@ def test_an_edit_is_seen_and_nothing_else_is_translated(name, translations):
     assert [value(function), function(1.0), len(translations)] == [2, 2, 2]
 
 
+def test_an_analysis_with_four_vectors_is_translated_once(translations):
+    events = oam.sample()[:10]
+    for _ in range(2):
+        oam.explain(lambda event: (event.Muon[0] + event.Jet[0]).mass, events)
+    assert len(translations) == 1
+
+
 def test_an_attribute_that_is_worked_out_is_read_each_time():
     module, answers = ModuleType("settings"), {"by": 1}
     module.__getattr__ = lambda name: answers[name] if name in answers else object.__getattribute__(module, name)

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from ...physics import marks
 from ...physics.marks import STATIC
 from ...proxy.records import RecordProxy
 from ..notebook_values.classes import NotPlain, PlainClass, plain_class
@@ -230,7 +231,8 @@ def evaluate(t: Flow, function: Any, arguments: list[Value], keywords: dict[str,
     name = getattr(function, "__name__", "this function")
     positional = [required(t, value, f"Each argument of {name}") for value in arguments]
     named = {word: required(t, value, f"Each argument of {name}") for word, value in keywords.items()}
-    t.facts.reusable &= not any(_may_run_code(part) for value in given for part in parts(value.shape))
+    if not any(function is marked for marked in marks.STATIC):
+        t.facts.reusable &= not any(_may_run_code(part) for value in given for part in parts(value.shape))
     with t.at("evaluate"):
         identity = "call", t.site, *map(_identity, (*positional, *named.values()))
     if identity not in t.facts.kept:
