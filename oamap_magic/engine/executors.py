@@ -161,7 +161,8 @@ class DaskPool(Pool):
         else:
             try:
                 ready, answers = [handle], [handle.result(timeout=4 * POLL_SECONDS)]
-            except TimeoutError:
+            # On a busy machine, Dask's `sync` may time out with an UnboundLocalError instead.
+            except (TimeoutError, UnboundLocalError):
                 if handle.status == "error":
                     handle.result()  # raises the task's own error, which may have come just after the timeout
                 return
