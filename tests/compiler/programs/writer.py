@@ -1,68 +1,24 @@
-"""Random schemas, data and well-typed programs over them."""
+"""Writes a random, well-typed program over a schema."""
 
-import math
+import re
+from typing import NamedTuple
 
-from hypothesis import strategies as st
+from . import notebook
+from .data import BOOL, FLOAT, INT, SCALARS, STR, is_a
 
-import oamap_magic as oam
-
-INT, FLOAT, BOOL, STR = "int", "float", "bool", "str"
 # Of any type, so it is only passed on and yielded.
 MIXED = "mixed"
-SCALARS = [INT, FLOAT, BOOL, STR]
-VALUES = {
-    INT: st.integers(-4, 6) | st.integers(0, 3) | st.sampled_from([2**53 + 1, -(2**62), 100]),
-    FLOAT: st.integers(-8, 8).map(lambda n: n / 2) | st.sampled_from([0.1, -0.0, 1e300, math.inf, math.nan, 2.5, 7.0]),
-    BOOL: st.booleans(),
-    STR: st.sampled_from(["", "a", "ab", "é", "b😀"]),
-}
 LITERALS = {INT: "0 1 2 3 -1 -2 5", FLOAT: "0.0 0.5 2.0 -1.5 10.0", BOOL: "True False", STR: "'a' '' 'é' 'ab'"}
+COMPARISONS = ["<", "<=", ">", ">=", "==", "!="]
 
 
-def records(fields, least=1):
-    named = st.dictionaries(st.sampled_from("abcdef"), fields, min_size=least, max_size=least + 2)
-    return named.map(lambda own: ("record", tuple(own.items())))
-
-
-def _nested(inner):
-    lists = inner.map(lambda item: ("list", item))
-    options = inner.filter(lambda item: item[0] != "option").map(lambda item: ("option", item))
-    members = st.lists(st.sampled_from(SCALARS), min_size=1, max_size=2, unique=True)
-    unions = st.tuples(members, lists | records(inner)).map(lambda pair: ("union", (*pair[0], pair[1])))
-    return lists | records(inner).map(lambda item: ("list", item)) | records(inner) | options | unions
-
-
-SCHEMAS = records(st.recursive(st.sampled_from([INT, FLOAT, *SCALARS]), _nested, max_leaves=5), least=4)
-
-
-def values(kind):
-    match kind:
-        case ("list", item):
-            return st.lists(values(item), min_size=1, max_size=4) | st.lists(values(item), max_size=3)
-        case ("record", fields):
-            return st.fixed_dictionaries({name: values(field) for name, field in fields})
-        case ("option", item):
-            return values(item) | st.none()
-        case ("union", members):
-            return st.one_of(*map(values, members))
-    return VALUES[kind]
-
-
-def schema(kind):
-    match kind:
-        case ("list", item):
-            return oam.List(schema(item))
-        case ("record", fields):
-            return oam.Record({name: schema(field) for name, field in fields})
-        case ("option", item):
-            return oam.Option(schema(item))
-        case ("union", members):
-            return oam.Union(*map(schema, members))
-    return {INT: int, FLOAT: float, BOOL: bool, STR: str}[kind]
-
-
-def is_a(kind, family):
-    return isinstance(kind, tuple) and kind[0] == family
+class Program(NamedTuple):
+    cells: list[str]
+    """The first defines `program`, and any other is an edit. The program runs after each."""
+    exotic: bool
+    """Whether it has a form that the compiler is free to refuse."""
+    on_plain: bool
+    """Whether it means the same on plain objects as on proxies."""
 
 
 class Writer:
@@ -71,11 +27,29 @@ class Writer:
     def __init__(self, rng, event):
         self.rng, self.count, self.lines = rng, 0, []
         self.scope, self.own_lists, self.helpers = {"e": event}, {}, []
+        self.uses = {kind: [] for kind in SCALARS}
+        self.on_plain = self.rng.random() < 0.6
 
     def program(self):
-        self.block(1, in_loop=False, size=self.rng.randint(2, 3))
+        # An exotic form comes alone, so that its refusal hides little.
+        exotic = self.rng.random() < 0.25
+        makers = [self.pick(notebook.EXOTIC)] if exotic else self.rng.sample(notebook.ORDINARY, self.rng.randint(0, 2))
+        definitions, edits = notebook.IMPORTS, []
+        for number, make in enumerate(makers):
+            form, suffix = make(self.rng), f"_{number}"
+            definitions += form.definitions.replace("@@", suffix)
+            edits += [edit.replace("@@", suffix) + "\n" for edit in form.edits]
+            uses = [(kind, use.replace("@@", suffix)) for kind, own in form.uses.items() for use in own]
+            for kind, use in self.rng.sample(uses, min(len(uses), 2 if exotic else 4)):
+                self.lines.append(f"    yield {{'{self.fresh()}': {self.filled(use, 0)}}}")
+                self.uses[kind].append(use)
+        self.block(1, in_loop=False, size=1 if exotic else self.rng.randint(2, 3))
         self.lines.append(f"    yield {self.scalar(self.pick(SCALARS), 1)}")
-        return "\n".join(["import math", "from itertools import *", "def program(e):", *self.lines, ""])
+        source = "\n".join([definitions + "def program(e):", *self.lines, ""])
+        return Program([source, *self.rng.sample(edits, bool(edits))], exotic, self.on_plain)
+
+    def filled(self, template, depth):
+        return re.sub(r"\$(int|float|bool|str)", lambda found: f"({self.scalar(found[1], depth)})", template)
 
     def pick(self, options):
         return self.rng.choice(list(options))
@@ -116,8 +90,32 @@ class Writer:
     def index(self):
         return self.scalar(INT, 0) if self.rng.random() < 0.2 else self.pick(["0", "1", "-1", "-2"])
 
+    def masks(self):
+        """Lists of the data, each with the type of its items and a column of it."""
+        for text, kind in self.paths() if not self.on_plain else ():
+            if is_a(kind, "list") and re.search(r"\.\w$", text):
+                fields = kind[1][1] if is_a(kind[1], "record") else ()
+                for column, own in [(text, kind[1]), *((f"{text}.{name}", field) for name, field in fields)]:
+                    own = own[1] if is_a(own, "option") else own
+                    if own in SCALARS:
+                        yield text, kind[1], column, own
+
+    def mask(self, listed, depth=1):
+        if depth and self.rng.random() < 0.4:
+            a, b = self.mask(listed, 0), self.mask(listed, 0)
+            return self.pick([f"(~{a})", f"({a} {self.pick('&|^')} {b})"])
+        _, _, column, kind = self.pick(own for own in self.masks() if own[0] == listed)
+        value = self.scalar(STR if kind == STR else self.pick([INT, FLOAT, kind]), 0)
+        if kind != STR and self.rng.random() < 0.15:
+            value = self.pick(["np.float32(0.1)", "np.float64(2.5)", "np.int64(2)"])
+        left, right = self.rng.sample([column, value], 2)
+        return f"({left} {self.pick(COMPARISONS)} {right})"
+
     def sequence(self, depth):
         """A list, and the type of its items."""
+        if self.rng.random() < 0.3 and (masks := list(self.masks())):
+            listed, item, *_ = self.pick(masks)
+            return f"{listed}[{self.mask(listed)}]", item
         lists = [(text, kind[1]) for text, kind in self.paths() if is_a(kind, "list")]
         if depth <= 0 or self.rng.random() < 0.4:
             if lists and self.rng.random() < 0.85:
@@ -183,6 +181,14 @@ class Writer:
             b = self.pick([text for text, other in self.paths() if other == own] or [a])
             return f"({a} {self.pick(['==', '!=', *['is'] * is_a(own, 'record')])} {b})"
 
+        def same_type():
+            records = [text for text, own in self.paths() if is_a(own, "record")]
+            return f"(type({self.pick(records)}) {self.pick(['==', '!=', 'is'])} type({self.pick(records)}))"
+
+        def reduced(*templates):
+            masks = list(self.masks())
+            return self.pick(templates).format(self.mask(self.pick(masks)[0])) if masks else sub()
+
         def helper():
             name, parameter, own = self.pick(self.helpers)
             return f"{name}({sub(parameter)})" if own == kind else sub()
@@ -195,9 +201,10 @@ class Writer:
             best,
             narrowed,
             *[helper] * bool(self.helpers),
+            *[lambda: self.filled(self.pick(self.uses[kind]), depth - 1)] * 2 * bool(self.uses[kind]),
         ]
         number = lambda: sub(self.pick([INT, FLOAT]))  # noqa: E731
-        order = lambda: self.pick(["<", "<=", ">", ">=", "==", "!="])  # noqa: E731
+        order = lambda: self.pick(COMPARISONS)  # noqa: E731
         special = {
             INT: [
                 *[lambda: f"({sub()} {self.pick(['+', '-', '*', '+', '-', '&', '^'])} {sub()})"] * 3,
@@ -206,6 +213,7 @@ class Writer:
                 lambda: f"{self.pick(['int', 'round', 'math.floor'])}({sub(FLOAT)})",
                 lambda: f"len({self.pick([self.sequence(depth - 1)[0], sub(STR)])})",
                 lambda: over("sum({f} for {x} in {list})", self.pick([INT, BOOL])),
+                lambda: reduced("sum({})", "len({})", "{}.sum()"),
             ],
             FLOAT: [
                 *[lambda: f"({sub()} {self.pick(['+', '-', '*'])} {number()})"] * 3,
@@ -222,7 +230,9 @@ class Writer:
                 lambda: f"(not {self.anything(depth - 1)[0]})",
                 lambda: f"({sub(INT)} in {self.sequence(depth - 1)[0]})",
                 lambda: over(self.pick(["any", "all"]) + "({f} for {x} in {list})"),
+                lambda: reduced("any({})", "all({})", "{}.any()", "{}.all()"),
                 compared,
+                *[same_type] * 2 * (not self.on_plain),
             ],
             STR: [lambda: f"{sub()}[{self.index()}:]"],
         }
