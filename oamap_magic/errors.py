@@ -61,3 +61,9 @@ def did_you_mean(name: str, known: Iterable[str]) -> str:
         candidate for match in difflib.get_close_matches(name.lower(), by_lower) for candidate in by_lower[match]
     ]
     return f" Did you mean {' or '.join(map(repr, near[:3]))}?" if near else ""
+
+
+def printable(text: str, most: int = 60) -> str:
+    """Text from a file on one line, cut short, with no character that a terminal would obey."""
+    cut = text if len(text) <= most else f"{text[: most - 3]}..."
+    return cut if cut.isprintable() else "".join(c if c.isprintable() else repr(c)[1:-1] for c in cut)

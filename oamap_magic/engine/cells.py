@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import boost_histogram as bh
@@ -21,24 +21,6 @@ SUM, SQUARES, COUNT = range(3)
 MOST_CATEGORIES = 100_000
 # Every task in flight holds a copy of each histogram.
 COPIES = 32
-
-
-@dataclass(frozen=True)
-class Tally:
-    """Numbers of fills, whatever their weights. A fill counts under at most one of the last three."""
-
-    entries: int = 0
-    underflow: int = 0
-    overflow: int = 0
-    nan: int = 0
-
-    def __add__(self, other: "Tally") -> "Tally":
-        return Tally(
-            self.entries + other.entries,
-            self.underflow + other.underflow,
-            self.overflow + other.overflow,
-            self.nan + other.nan,
-        )
 
 
 class Cells:

@@ -8,7 +8,7 @@ from typing import Any
 
 from ..compiler.outputs import Output
 from . import targets
-from .cells import SUM, Cells, Tally
+from .cells import SUM, Cells
 from .chunks import Chunk, Listing
 from .frozen import frozen
 from .goals import Ending
@@ -17,7 +17,7 @@ from .job import Job
 from .ledger import Binned, Ledger, Own
 from .options import Options
 from .pools import is_shut_down
-from .report import Cut, cutflow
+from .report import Cut, Tally, cutflow
 from .result import Result, Stats
 from .trace import TracePlan, Tracing, windows
 from .work import Work

@@ -9,10 +9,11 @@ import numpy as np
 from ..compiler.outputs import Output
 from . import targets
 from .binning import choose, needs_values
-from .cells import Binnings, Cells, Tally
+from .cells import Binnings, Cells
 from .chunks import Chunk
 from .options import Options
 from .receivers import SURVEY_ROWS, Filled, FillPlan, Held, widened
+from .report import Tally
 from .targets import TargetFill
 
 ENOUGH_ROWS = 1000

@@ -9,6 +9,24 @@ MOST_ROWS = 50
 
 
 @dataclass(frozen=True)
+class Tally:
+    """Numbers of fills, whatever their weights. A fill counts under at most one of the last three."""
+
+    entries: int = 0
+    underflow: int = 0
+    overflow: int = 0
+    nan: int = 0
+
+    def __add__(self, other: "Tally") -> "Tally":
+        return Tally(
+            self.entries + other.entries,
+            self.underflow + other.underflow,
+            self.overflow + other.overflow,
+            self.nan + other.nan,
+        )
+
+
+@dataclass(frozen=True)
 class Cut:
     """One line of a cutflow. Efficiencies are of weighted sums, and None where there is nothing to divide by."""
 
@@ -47,7 +65,7 @@ def _ratio(part: float, whole: float) -> float | None:
 
 def tables(
     histograms: Mapping[str, Any],
-    tallies: Mapping[str, Any],
+    tallies: Mapping[str, Tally],
     cutflows: Mapping[str, list[Cut]],
     failed: Mapping[str, str],
 ) -> list[Table]:

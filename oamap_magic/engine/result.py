@@ -1,16 +1,12 @@
 """What a run gives: histograms by name, and how they came about."""
 
-import importlib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import Any, Protocol
 
 from ..errors import OamapError, did_you_mean
 from . import report
-
-if TYPE_CHECKING:
-    from .cells import Tally
-    from .job import Job
+from .job import Job
 
 
 @dataclass(frozen=True)
@@ -30,7 +26,7 @@ class Origin(Protocol):
 
     def rerun(self, **changes: Any) -> "Job[Result]": ...
 
-    def tracer(self, name: str, histogram: Any, low: Any, high: Any) -> "Job[Any]":
+    def tracer(self, name: str, histogram: Any, low: Any, high: Any) -> Job[Any]:
         """A job, not yet started, that finds the events."""
 
 
@@ -42,7 +38,7 @@ class Result(Mapping[str, Any]):
     complete: bool
     """False if the run was interrupted, or is still going."""
     stats: Stats
-    _tallies: dict[str, "Tally"]
+    _tallies: dict[str, report.Tally]
     _cutflows: dict[str, list[report.Cut]]
     _own: frozenset[str]
     _params: dict[str, Any]
@@ -76,16 +72,18 @@ class Result(Mapping[str, Any]):
 
     def plot(self, name: str | None = None, *, log: bool = False, ax: Any = None) -> Any:
         """Draw the histograms, or the one named, with matplotlib; returns the figure."""
-        return importlib.import_module("..notebook.plots", __package__).plot(self, name, log=log, ax=ax)
+        from ..notebook.plots import plot  # matplotlib is slow to import
+
+        return plot(self, name, log=log, ax=ax)
 
     def _rerun(self, **changes: Any) -> "Job[Result]":
         """Start the run again with other `bins`, `range` or `params`. The user's histograms stay as they are."""
         return self._live_origin().rerun(**changes)
 
-    def _start_events(self, low: Any, high: Any = None, name: str | None = None) -> "Job[Any]":
+    def _start_events(self, low: Any, high: Any = None, name: str | None = None) -> Job[Any]:
         return self._tracer(low, high, name).start()
 
-    def _tracer(self, low: Any, high: Any, name: str | None) -> "Job[Any]":
+    def _tracer(self, low: Any, high: Any, name: str | None) -> Job[Any]:
         name = self._only_name("name=") if name is None else name
         return self._live_origin().tracer(name, self[name], low, high)
 

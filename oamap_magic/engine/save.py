@@ -2,7 +2,6 @@
 
 import contextlib
 import fnmatch
-import importlib
 import os
 import shutil
 import uuid
@@ -13,20 +12,13 @@ from ..plur.layout import Lists, Node, Records
 from ..plur.place import Place
 from ..proxy.export import Export
 from ..proxy.lists import ListProxy
-from ..sources.arrays import ArraySource
+from ..sources.access import redact
 from ..sources.dataset import Dataset
-from ..sources.files import is_url, redact
+from ..sources.files import is_url
 from ..sources.formats import SUFFIXES
 from ..sources.named import PREFIX
 from ..sources.writers.base import counter_of
-
-# The module and the function that write each format.
-_WRITERS = {
-    "root": ("root", "write_root"),
-    "parquet": ("arrow", "write_parquet"),
-    "npz": ("named", "write_npz"),
-    "hdf5": ("named", "write_hdf5"),
-}
+from .selections import inputs_of
 
 
 def save(data: ListProxy, path: str | os.PathLike[str], fields: Iterable[str] | None = None) -> None:
@@ -40,10 +32,17 @@ def save(data: ListProxy, path: str | os.PathLike[str], fields: Iterable[str] | 
     if is_url(name):
         raise DataError(f"cannot save to {redact(name)}: save to a local path, then copy the file")
     kind = SUFFIXES.get(os.path.splitext(name)[1].lower(), "")
-    if kind not in _WRITERS:
+    # Imported here, since each format's library is slow to load.
+    if kind == "root":
+        from ..sources.writers.root import write_root as writer
+    elif kind == "parquet":
+        from ..sources.writers.arrow import write_parquet as writer
+    elif kind == "npz":
+        from ..sources.writers.named import write_npz as writer
+    elif kind == "hdf5":
+        from ..sources.writers.named import write_hdf5 as writer
+    else:
         raise DataError(f"cannot tell a format from the name {name!r}: end it in .root, .parquet, .npz or .h5")
-    module, function = _WRITERS[kind]
-    writer = getattr(importlib.import_module(f"..sources.writers.{module}", __package__), function)
     target = os.path.realpath(os.path.expanduser(name))
     _check_target(name, target, set(export.places.values()))
     wanted = None if fields is None else [fields] if isinstance(fields, str) else list(fields)
@@ -56,17 +55,11 @@ def save(data: ListProxy, path: str | os.PathLike[str], fields: Iterable[str] | 
         export.write(lambda table: writer(table, temporary), PREFIX, choice)
 
 
-def _inputs(dataset: Dataset) -> Iterator[str]:
-    if isinstance(source := dataset.is_open(0) and dataset.source(0), ArraySource):
-        return iter(source.inputs)
-    return map(dataset.name, range(dataset.parts))
-
-
 def _check_target(name: str, target: str, datasets: Iterable[Dataset]) -> None:
     if not os.path.isdir(folder := os.path.dirname(target)):
         raise FileNotFoundError(f"cannot save to {name}: there is no folder {folder}")
     for dataset in datasets:
-        for own in _inputs(dataset):
+        for own in inputs_of(dataset):
             with contextlib.suppress(OSError, ValueError):
                 if os.path.realpath(own) == target or os.path.samefile(own, target):
                     raise DataError(f"refusing to overwrite {name}: it is an input of the data being saved")

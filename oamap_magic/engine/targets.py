@@ -12,7 +12,8 @@ import boost_histogram as bh
 import numpy as np
 
 from ..compiler.outputs import AxisKind, Rows
-from .cells import Tally, in_order_of_appearance, kept_rows, some_rows
+from .cells import in_order_of_appearance, kept_rows, some_rows
+from .report import Tally
 
 FEW_LABELS = 32
 

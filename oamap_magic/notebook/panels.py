@@ -1,8 +1,8 @@
 """One histogram of a result, as the pictures and the text both see it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import boost_histogram as bh
 import numpy as np
@@ -10,8 +10,16 @@ from numpy.typing import NDArray
 
 from ..errors import did_you_mean
 
-if TYPE_CHECKING:
-    from ..engine.result import Result
+
+class Histograms(Protocol):
+    """What a picture needs of a result."""
+
+    complete: bool
+    _tallies: dict[str, Any]
+
+    def __getitem__(self, name: str) -> Any: ...
+
+    def __iter__(self) -> Iterator[str]: ...
 
 
 @dataclass(frozen=True)
@@ -51,7 +59,7 @@ class Panel:
         return printable(names[number].strip()) if len(names) == self.histogram.ndim else "xy"[number]
 
 
-def panels_of(result: "Result", names: Iterable[str] | None = None) -> list[Panel]:
+def panels_of(result: Histograms, names: Iterable[str] | None = None) -> list[Panel]:
     panels = []
     for name in result if names is None else names:
         if name not in result:

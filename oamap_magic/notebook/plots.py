@@ -5,7 +5,7 @@ import struct
 import threading
 import zlib
 from collections.abc import Hashable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import deflate
 import numpy as np
@@ -15,10 +15,7 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from . import drawing
-from .panels import Panel, panels_of, printable
-
-if TYPE_CHECKING:
-    from ..engine.result import Result
+from .panels import Histograms, Panel, panels_of, printable
 
 # Pictures have twice the pixels that they take on the page, to be sharp on dense screens and slides.
 _PAGE_DPI = 100
@@ -49,7 +46,7 @@ class Picture(Figure):
         return png, {"width": width, "height": height}
 
 
-def plot(result: "Result", name: str | None = None, *, log: bool = False, ax: Axes | None = None) -> Figure:
+def plot(result: Histograms, name: str | None = None, *, log: bool = False, ax: Axes | None = None) -> Figure:
     """Draw one histogram, or all in a grid, on a new figure or into `ax`; give back the figure."""
     panels = panels_of(result, None if name is None else [name])
     if not panels:

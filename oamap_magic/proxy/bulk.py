@@ -8,12 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import DataError
-from ..plur.display import outline
 from ..plur.layout import Links, Lists, Options, Records, Unions, Unreadable, Values
 from ..plur.names import is_bytes
 from ..plur.place import Place
 from ..plur.slicing import Indices, own_columns, pick, pick_lists
-from ..plur.types import List, Option, Type, Union
+from ..plur.types import List, Option, Type, Union, outline
 from ..sources.base import Columns
 from .levels import Block, as_array, as_subscript
 

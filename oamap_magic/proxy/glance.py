@@ -7,10 +7,10 @@ from functools import lru_cache
 from itertools import islice
 from typing import Any
 
-from ..errors import DataError
-from ..plur.display import outline, printable
+from ..errors import DataError, printable
 from ..plur.layout import Lists, Records, Unreadable
 from ..plur.place import Place
+from ..plur.types import outline
 from ..sources.dataset import Dataset
 from ..sources.prefixes import families
 from .bulk import type_at

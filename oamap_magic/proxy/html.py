@@ -5,9 +5,9 @@ from functools import partial
 from html import escape
 from itertools import islice
 
-from ..errors import DataError
-from ..plur.display import outline, printable
+from ..errors import DataError, printable
 from ..plur.layout import Lists, Node, Options, Records, Unions, node_type
+from ..plur.types import outline
 from .glance import attempt, brief, by_interest, field_text, head, leading_fields, name_of, origin, title
 from .lists import ListProxy
 from .records import RecordProxy

@@ -3,7 +3,7 @@
 import textwrap
 from functools import partial
 
-from ..plur.display import printable
+from ..errors import printable
 from ..plur.layout import Records
 from .glance import MOST_FIELDS, attempt, brief, by_interest, head, origin, title
 from .lists import ListProxy

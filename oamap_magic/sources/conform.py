@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from ..errors import DataError
-from ..plur.display import outline
 from ..plur.layout import Lists, Node, Options, Records, Unions, Unreadable, Values, node_type
 from ..plur.slicing import own_columns
+from ..plur.types import outline
 from .catalog import Catalog, Enter, LinkOrigin, Origin, Path, bare, branch_name
 from .defaults import Padded
 from .links import resolve

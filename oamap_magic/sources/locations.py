@@ -9,7 +9,8 @@ from typing import Any
 from urllib.parse import unquote
 
 from ..errors import DataError
-from .files import is_url, redact
+from .access import redact
+from .files import is_url
 from .guards import reading
 from .partitions import Partition, files_in, is_bookkeeping, is_store, partitions
 

@@ -26,7 +26,7 @@ from urllib.parse import quote, unquote, urlsplit, urlunsplit
 
 from ..errors import DataError
 from .access import File, Range, redact
-from .files import LocalFile
+from .local import LocalFile
 
 T = TypeVar("T")
 

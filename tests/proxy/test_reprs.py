@@ -8,7 +8,7 @@ import pytest
 from IPython.core.formatters import DisplayFormatter
 
 import oamap_magic as oam
-from oamap_magic.plur.display import tree
+from oamap_magic.plur.types import tree
 from tests.sources.making import muons, watch, write_parquet, write_tree
 
 

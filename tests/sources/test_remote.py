@@ -14,7 +14,8 @@ from hypothesis import strategies as st
 import oamap_magic as oam
 from oamap_magic.errors import DataError
 from oamap_magic.sources import remote
-from oamap_magic.sources.files import open_file, redact
+from oamap_magic.sources.access import redact
+from oamap_magic.sources.files import open_file
 from tests.sources.loopback import serving
 from tests.sources.root_reading import WRITTEN_BY_ROOT, field, opened, read, write_rntuple, write_tree
 
