@@ -1,12 +1,15 @@
 """What a run gives: histograms by name, and how they came about."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any, Protocol
 
 from ..errors import OamapError, did_you_mean
 from . import report
 from .job import Job
+
+# Version 1 names `Result` and `Stats` here, `report.Cut` and `cells.Tally`, so those names must stay.
+PICKLE_VERSION = 2
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,8 @@ class Origin(Protocol):
 @dataclass(eq=False, repr=False)
 class Result(Mapping[str, Any]):
     """The histograms of one run, by name. Each is a `boost_histogram.Histogram`."""
+
+    __module__ = "oamap_magic"  # the name in pickles
 
     _histograms: dict[str, Any]
     complete: bool
@@ -104,7 +109,27 @@ class Result(Mapping[str, Any]):
         return f" It has {', '.join(map(repr, self))}."
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_origin": None, "_params": {}}
+        """Histograms and builtins alone, so that a pickle does not depend on where the package keeps its classes."""
+        return {
+            "version": PICKLE_VERSION,
+            "histograms": self._histograms,
+            "complete": self.complete,
+            "stats": asdict(self.stats),
+            "tallies": {name: asdict(tally) for name, tally in self._tallies.items()},
+            "cutflows": {name: list(map(asdict, cuts)) for name, cuts in self._cutflows.items()},
+            "own": self._own,
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "version" not in state:  # version 1 is the attributes themselves
+            vars(self).update(state)
+            return
+        if state["version"] > PICKLE_VERSION:
+            raise OamapError(f"this result was pickled in format {state['version']}; upgrade oamap_magic to load it")
+        tallies = {name: report.Tally(**tally) for name, tally in state["tallies"].items()}
+        cutflows = {name: [report.Cut(**cut) for cut in cuts] for name, cuts in state["cutflows"].items()}
+        stats = Stats(**state["stats"])
+        self._follow(Result(state["histograms"], state["complete"], stats, tallies, cutflows, state["own"], {}, None))
 
     def __copy__(self) -> "Result":
         return Result(**vars(self))
