@@ -13,6 +13,7 @@ from ..compiler.outputs import Rows
 from ..sources.memory import memory_limit
 from .binning import Binning
 from .refusals import TooLarge, in_bytes
+from .report import Tally
 
 Binnings = tuple[Binning | None, ...]
 """One for each axis; None is a category axis."""

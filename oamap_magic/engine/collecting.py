@@ -52,14 +52,14 @@ class CollectReceiver(ChunkReceiver):
         self._trees: list[Tree] = []
         self._size = 0
         self._values = _Values(self)
+        self.value = self._append
 
     def collected(self, batch: Any) -> None:
         self._trees.append(self._placed(batch))
         self._size += sum(_sizes(self._trees[-1]))
         self._plan.check(self._size)
 
-    def value(self, value: Any) -> None:
-        """From uncompiled code."""
+    def _append(self, value: Any) -> None:
         self._values.append(value, 0)
         if len(self._values.tags) >= BATCH:
             self._flush()

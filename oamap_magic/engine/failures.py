@@ -12,7 +12,7 @@ from ..compiler.outputs import KernelFailure
 from ..errors import OamapError, Position
 from .chunks import Chunk
 from .interpret import interpret
-from .targets import FillRejected
+from .refusals import FillRejected
 from .work import Work
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep

@@ -14,9 +14,8 @@ from ..compiler.notebook_values.enumerations import as_output
 from ..compiler.outputs import AxisKind, KernelFailure, NotAHistogram, Output, Rows
 from ..errors import CompileError, Position
 from ..physics.marks import field_names
-from .collecting import CollectReceiver
-from .receivers import ChunkReceiver, widened
-from .targets import axis_kind, diverted, empty_like
+from .diversion import diverted
+from .receivers import ChunkReceiver, axis_kind, empty_like, widened
 
 BATCH = 4096
 TICK = 256
@@ -37,7 +36,7 @@ def results(returned: Any) -> Iterable[Any]:
 def feeding(function: Callable[..., Any], own: Mapping[str, Any], receiver: ChunkReceiver | None) -> Iterator["_Feed"]:
     """Within this, Python's fills of the histograms in `own` go to the receiver instead."""
     feed = _Feed(output_name(function), receiver, own)
-    with diverted({id(histogram): partial(feed.fill, name) for name, histogram in own.items()}):
+    with diverted([(histogram, partial(feed.fill, name)) for name, histogram in own.items()]):
         yield feed
     feed.flush()
 
@@ -110,7 +109,7 @@ class _Feed:
     def value(self, value: Any, origin: Any) -> None:
         if self._receiver is None:
             return
-        if isinstance(self._receiver, CollectReceiver):
+        if self._receiver.value:
             self._receiver.value(value)
             return
         try:
@@ -130,7 +129,7 @@ class _Feed:
 
     def fill(self, name: str, arguments: tuple[Any, ...], weight: Any, sample: Any) -> None:
         """A call to `fill` on one of the user's histograms."""
-        if isinstance(self._receiver, CollectReceiver):
+        if self._receiver and self._receiver.value:
             raise CompileError("Histograms are filled by oam.run, not by oam.collect.")
         target = self._own[name]
         if name not in self._scratch:

@@ -11,8 +11,9 @@ from . import targets
 from .binning import choose, needs_values
 from .cells import Binnings, Cells
 from .chunks import Chunk
+from .filling import SURVEY_ROWS, Filled, FillPlan, Held
 from .options import Options
-from .receivers import SURVEY_ROWS, Filled, FillPlan, Held, widened
+from .receivers import widened
 from .report import Tally
 from .targets import TargetFill
 

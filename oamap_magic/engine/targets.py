@@ -1,25 +1,19 @@
 """The user's own histograms: filled as private copies, and added to the originals when a run completes."""
 
-import threading
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
-from contextvars import ContextVar
-from functools import wraps
+from collections.abc import Iterator
 from itertools import pairwise
 from typing import Any
 
 import boost_histogram as bh
 import numpy as np
 
-from ..compiler.outputs import AxisKind, Rows
+from ..compiler.outputs import Rows
 from .cells import in_order_of_appearance, kept_rows, some_rows
+from .receivers import empty_like
+from .refusals import FillRejected
 from .report import Tally
 
 FEW_LABELS = 32
-
-
-class FillRejected(Exception):
-    """boost-histogram refused some row of a batch. The argument is its own error."""
 
 
 class TargetFill:
@@ -72,10 +66,6 @@ def _ends(axis: Any) -> tuple[float, float] | None:
     return low, high
 
 
-def axis_kind(axis: Any) -> AxisKind:
-    return "str" if isinstance(axis, bh.axis.StrCategory) else "float" if axis.traits.continuous else "int"
-
-
 def _truncates(histogram: Any) -> bool:
     """Integer storage cuts the sum down to a whole number after each weight."""
     return issubclass(histogram.storage_type, bh.storage.Int64 | bh.storage.AtomicInt64)
@@ -83,10 +73,6 @@ def _truncates(histogram: Any) -> bool:
 
 def _grows_edges(histogram: Any) -> bool:
     return any(axis.traits.growth and axis.traits.ordered for axis in histogram.axes)
-
-
-def empty_like(histogram: Any) -> Any:
-    return histogram.copy(deep=False).reset()
 
 
 def first_total(target: Any) -> Any:
@@ -145,50 +131,3 @@ def _between_flows(rows: Rows, axes: list[Any]) -> Iterator[Rows]:
     odd = np.flatnonzero(~finite)
     for start, stop in pairwise(np.unique([0, *odd, *(odd + 1), len(finite)])):
         yield some_rows(rows, slice(start, stop))
-
-
-Diversion = Callable[[tuple[Any, ...], Any, Any], None]
-"""Takes the arguments, the weight and the sample of a call to `fill`."""
-
-_diversions: ContextVar[Mapping[int, Diversion] | None] = ContextVar("diversions", default=None)
-_lock = threading.Lock()
-_originals: list[Any] = []
-
-
-@contextmanager
-def diverted(diversions: Mapping[int, Diversion]) -> Iterator[None]:
-    """In this thread, send fills of the histograms with these ids elsewhere.
-
-    Uncompiled code holds the user's very objects, so the method is the one place to step in. Other threads
-    and other histograms are not affected, and the class is restored when the last such run ends.
-    """
-    if not diversions:
-        yield
-        return
-    with _lock:
-        if not _originals:
-            _originals.append(bh.Histogram.fill)
-            bh.Histogram.fill = _diverting(_originals[0])  # type: ignore[method-assign]
-        else:
-            _originals.append(_originals[0])
-    token = _diversions.set(diversions)
-    try:
-        yield
-    finally:
-        _diversions.reset(token)
-        with _lock:
-            original = _originals.pop()
-            if not _originals:
-                bh.Histogram.fill = original  # type: ignore[method-assign]
-
-
-def _diverting(original: Any) -> Any:
-    @wraps(original)
-    def fill(self: Any, *args: Any, weight: Any = None, sample: Any = None, threads: int | None = None) -> Any:
-        diversion = (_diversions.get() or {}).get(id(self))
-        if diversion is None:
-            return original(self, *args, weight=weight, sample=sample, threads=threads)
-        diversion(args, weight, sample)
-        return self
-
-    return fill

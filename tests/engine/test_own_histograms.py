@@ -115,7 +115,6 @@ def test_variations_through_a_dict_a_helper_and_named_axes(rows, compiled):
 
 def test_an_error_or_a_rerun_leaves_them_untouched(rows, compiled):
     h = bh.Histogram(bh.axis.Integer(-9, 9)).fill(8)
-    original_fill = bh.Histogram.fill
 
     def analysis(row, bad="z", shift=0):
         h.fill(row.n + shift)
@@ -131,9 +130,24 @@ def test_an_error_or_a_rerun_leaves_them_untouched(rows, compiled):
     assert h == before
     assert again.hist == bh.Histogram(h.axes[0]).fill([8, *(row.n - 2 for row in PLAIN)])
     assert oam.to_python(again.events(0, 1).n) == [2] * sum(row.n == 2 for row in PLAIN)
-    assert bh.Histogram.fill is original_fill
     with pytest.raises(oam.OamapError, match="its own axes"):
         oam.run(analysis, rows, bins={"h": 5}, compiled=compiled)
+
+
+def test_a_fill_bound_before_the_run_is_counted_and_undone_like_any_other(numbers):
+    h = bh.Histogram(bh.axis.Regular(4, 0, 4))
+    fill, core = h.fill, h._hist
+
+    def analysis(x):
+        fill(x, weight=1 / x)
+
+    with pytest.raises(ZeroDivisionError):
+        oam.run(analysis, numbers([1.0, 2.0, 0.0]), compiled=False)
+    assert (h.sum(), h.variances().sum()) == (0, 0)
+    result = oam.run(analysis, numbers([1.0, 2.0]), compiled=False)
+    assert h.values().tolist() == [0, 1, 0.5, 0]
+    assert list(result.events(2, 3)) == [2.0]
+    assert h._hist is core
 
 
 def test_a_value_that_the_axis_refuses_fails_at_its_line_and_entry(numbers, compiled):

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import oamap_magic as oam
-from oamap_magic.engine import ledger, receivers
+from oamap_magic.engine import filling, ledger
 from oamap_magic.engine.binning import choose
 from oamap_magic.engine.options import Request
 from tests.engine.support import all_contents, identity, weighted
@@ -56,7 +56,7 @@ def test_any_values_give_a_sound_axis(values, bins):
 @pytest.mark.parametrize("survey", [1500, 60])
 def test_a_range_settled_midway_is_the_same_however_the_run_goes(events, plain, monkeypatch, survey):
     """With 60, a single chunk has more rows than may wait, and is run again."""
-    for module in (ledger, receivers):
+    for module in (ledger, filling):
         monkeypatch.setattr(module, "SURVEY_ROWS", survey)
     monkeypatch.setattr(ledger, "ENOUGH_ROWS", 10)
     first, *others = (oam.run(weighted, events, **how) for how in ({"compiled": False}, {"threads": 1}, {"threads": 7}))
