@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 
 from ..errors import DataError
 from ..plur.place import Level, Place
-from ..proxy.stretch import Stretch, entry_starts, level_columns, stretches
+from ..proxy.levels import entries_at, entry_starts, indices_at, level_columns
+from ..proxy.stretch import Stretch, stretches
 from ..sources.dataset import Dataset
 
 LARGEST = 400_000
@@ -87,23 +88,16 @@ class Locator:
     def positions(self, place: Place, indices: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
         if not place.level or not len(indices):
             return indices + self._chunk.start, np.zeros(len(indices), np.int64)
-        starts = self._starts_of(place)
-        if 8 * len(indices) > starts[-1]:
-            entries = np.repeat(np.arange(len(starts) - 1), np.diff(starts))[indices]
-        else:
-            entries = np.searchsorted(starts, indices, "right") - 1
-        return entries + self._chunk.start, indices - starts[entries]
+        entries, ordinals = entries_at(self._starts_of(place), indices)
+        return entries + self._chunk.start, ordinals
 
     def indices(self, items: Chunk, places: Sequence[Place]) -> NDArray[np.int64]:
         indices = items.entry_array() - self._chunk.start
         for tag, place in enumerate(places):
             if place.level and items.ordinals is not None:
                 which: Any = slice(None) if items.tags is None else items.tags == tag
-                starts, entries = self._starts_of(place), indices[which]
-                found = starts[entries] + items.ordinals[which]
-                if np.any(found >= starts[entries + 1]):
-                    raise DataError(f"{self._dataset.name(items.part)} has changed since this list was made from it")
-                indices[which] = found
+                name = self._dataset.name(items.part)
+                indices[which] = indices_at(self._starts_of(place), indices[which], items.ordinals[which], name)
         return indices
 
     def _starts_of(self, place: Place) -> NDArray[Any]:

@@ -13,9 +13,9 @@ from ..sources.base import Columns
 from ..sources.dataset import Dataset
 from ..sources.writers.base import Table
 from .copying import Choice, Copier, Wider, columns_at
-from .levels import as_array, indices_at
+from .levels import as_array, entry_starts, indices_at, level_columns
 from .lists import ListProxy
-from .stretch import Stretch, entry_starts, level_columns, stretches
+from .stretch import Stretch, stretches
 
 T = TypeVar("T")
 

@@ -114,8 +114,17 @@ def entry_starts(place: Place, columns: Mapping[str, NDArray[Any]], n_entries: i
     return starts.astype(np.int64, copy=False)
 
 
+def entries_at(starts: NDArray[np.int64], indices: Any) -> tuple[Any, Any]:
+    """The entries, counted as `starts` counts them, and the ordinals of the items at these indices."""
+    if np.ndim(indices) and 8 * len(indices) > starts[-1]:
+        entries = np.repeat(np.arange(len(starts) - 1), np.diff(starts))[indices]
+    else:
+        entries = starts.searchsorted(indices, "right") - 1
+    return entries, indices - starts[entries]
+
+
 def indices_at(starts: NDArray[np.int64], entries: Any, ordinals: Any, name: str) -> Any:
-    """From entries, counted as `starts` counts them, and ordinals. The file may no longer be the one they came from."""
+    """The inverse. The file may no longer be the one that the entries and ordinals came from."""
     indices = starts[entries] + ordinals
     if np.any(indices >= starts[entries + 1]):
         raise DataError(f"{name} has changed: it no longer holds the items that this list refers to")

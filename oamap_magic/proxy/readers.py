@@ -16,7 +16,7 @@ from ..plur.types import Primitive, Type
 from ..sources.arrays import ArraySource
 from ..sources.dataset import Dataset
 from .bulk import decode, plain, widened
-from .levels import Block, Stretch, as_array, as_subscript, choose, entry_starts, level_columns
+from .levels import Block, Stretch, as_array, as_subscript, choose, entries_at, entry_starts, level_columns
 from .lists import ListProxy
 from .records import check_field, record_reader
 from .windows import Reader, Window, browser_of
@@ -86,9 +86,8 @@ def position_of(window: Window, place: Place, indices: Any) -> tuple[Any, Any]:
     window.confirm()
     if not place.level:
         return window.start + indices, 0
-    starts = starts_in(window, place)
-    entries = starts.searchsorted(indices, "right") - 1
-    return window.start + entries, indices - starts[entries]
+    entries, ordinals = entries_at(starts_in(window, place), indices)
+    return window.start + entries, ordinals
 
 
 class Span(ListProxy):

@@ -6,14 +6,14 @@ from typing import Any
 from ..plur.place import Place
 from ..sources.dataset import Dataset
 from .joined import Joined
-from .levels import Stretch, entry_starts, level_columns
+from .levels import Stretch
 from .lists import ListProxy
 from .readers import position_of
 from .records import RecordProxy
 from .runs import Run, item_at
 from .windows import windows_of
 
-__all__ = ["Stretch", "entry_starts", "from_stretches", "item", "level_columns", "locate", "place_of", "stretches"]
+__all__ = ["Stretch", "from_stretches", "item", "locate", "place_of", "stretches"]
 
 
 def stretches(data: ListProxy) -> Iterator[Stretch]:
