@@ -4,7 +4,6 @@ import math
 import os
 import subprocess
 import sys
-import threading
 from pathlib import Path
 
 import pytest
@@ -23,15 +22,16 @@ def code(function, data=DATA):
     return str(oam.explain(function, data))
 
 
-@pytest.mark.parametrize("name", QUERIES)
-def test_golden(name):
+@pytest.mark.parametrize("golden", [*QUERIES, "adl4.compensated", "adl7.compensated"])
+def test_golden(golden, monkeypatch):
+    name, _, compensated = golden.partition(".")
+    # From Python 3.12 on, sum() is another algorithm. Both are checked on every version.
+    monkeypatch.setattr(prelude, "COMPENSATED", bool(compensated))
     one = {"Muon": [muon(1.0, 1)], "Electron": [muon(1.0, 1)], "Jet": [jet(1.0, [1]) | {"btagCSVV2": 0.5}]}
     generated = code(QUERIES[name], oam.from_objects([one | {"MET": {"pt": 1.0, "phi": 0.0}}]))
     if os.environ.get("OAMAP_GOLDEN"):
-        (GOLDEN / f"{name}.txt").write_text(generated)
-    # From 3.12 on, sum() is another algorithm.
-    if not (prelude.COMPENSATED and name in ("adl4", "adl7")):
-        assert generated == (GOLDEN / f"{name}.txt").read_text()
+        (GOLDEN / f"{golden}.txt").write_text(generated)
+    assert generated == (GOLDEN / f"{golden}.txt").read_text()
 
 
 def guarded(e):
@@ -125,16 +125,17 @@ def test_large_helpers_are_compiled_once_and_reused(tmp_path):
 def endless_while(e):
     while e.n:
         pass
+    return e.x
 
 
-@pytest.mark.parametrize("function", [endless_while, lambda e: sum(i % 3 / 2 for i in range(2**62))])
+@pytest.mark.parametrize("function", [endless_while, lambda e: sum(i % 3 / 2 for i in range(2**62 * bool(e.n)))])
 def test_endless_loops_stop_when_asked(function):
-    job = start(function, DATA)
-    assert not job.wait(1.5)
-    stopper = threading.Thread(target=lambda: (job.cancel(), job.wait(None)), daemon=True)
-    stopper.start()
-    stopper.join(60)
-    assert not stopper.is_alive()
+    oam.run(function, DATA[1:2])  # compiles, so that what is stopped below is the loop
+    job = start(function, DATA, threads=1)
+    assert not job.wait(1.0)
+    job.cancel()
+    job._thread.join(30)
+    assert not job._thread.is_alive()
 
 
 def test_a_list_without_end_is_a_memory_error(monkeypatch):
