@@ -1,7 +1,7 @@
 """A glance at a proxy: the little that its text and HTML reprs read, in plain words."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import islice
@@ -11,14 +11,9 @@ from ..errors import DataError, printable
 from ..plur.layout import Lists, Records, Unreadable
 from ..plur.place import Place
 from ..plur.types import outline
-from ..sources.dataset import Dataset
 from ..sources.prefixes import families
+from .base import BaseList, BaseRecord
 from .bulk import type_at
-from .joined import Joined, Shuffled
-from .lists import ListProxy
-from .readers import Span
-from .records import RecordProxy
-from .runs import Run
 
 MOST_FIELDS = 8
 _MOST_FILES = 4
@@ -51,44 +46,24 @@ class Head:
     error: str | None
 
 
-def head(data: ListProxy, most: int) -> Head:
+def head(data: BaseList, most: int) -> Head:
     items: list[Any] = []
     try:
         opened = 0
-        for member in _members(data):
-            opened += not _is_counted(member)
+        for member in data._oamap_parts_():
+            opened += not member._oamap_counted_()
             if len(items) == most or opened > _MOST_FILES:
                 break
             items += islice(member, most - len(items))
-        return Head(items, len(data) if all(map(_is_counted, _members(data))) else None, None)
+        counted = all(member._oamap_counted_() for member in data._oamap_parts_())
+        return Head(items, len(data) if counted else None, None)
     except DataError as error:
         return Head(items, None, str(error))
 
 
-def _members(data: ListProxy) -> Iterator[ListProxy]:
-    yield from data._oamap_members_ if isinstance(data, Joined) else (data,)
-
-
-def _is_counted(data: ListProxy) -> bool:
-    if not isinstance(data, Run):
-        return True
-    stretch = data._oamap_stretch_
-    return stretch.entries is not None or stretch.dataset.is_open(stretch.part)
-
-
-def _files(data: ListProxy | RecordProxy) -> Iterator[tuple[Dataset, int]]:
-    if isinstance(data, RecordProxy | Span):
-        yield data._oamap_window_.dataset, data._oamap_window_.part
-    elif isinstance(data, Run):
-        yield data._oamap_stretch_.dataset, data._oamap_stretch_.part
-    elif isinstance(data, Joined | Shuffled):
-        for member in _members(data._oamap_ordered_ if isinstance(data, Shuffled) else data):
-            yield from _files(member)
-
-
-def origin(data: ListProxy | RecordProxy) -> str:
+def origin(data: BaseList | BaseRecord) -> str:
     """Where the data is from, as a phrase."""
-    files = list(dict.fromkeys(_files(data)))
+    files = list(dict.fromkeys(data._oamap_files_()))
     captions = [dataset.caption for dataset, _ in files if dataset.caption]
     if not files or (captions and len(files) == 1):
         return "".join(f"({caption})" for caption in captions)
@@ -97,7 +72,7 @@ def origin(data: ListProxy | RecordProxy) -> str:
     return f"{phrase} (with {captions[0]})" if captions else phrase
 
 
-def title(data: ListProxy, length: int | None) -> str:
+def title(data: BaseList, length: int | None) -> str:
     """Such as `2 Muon`, or `40 entries`."""
     places = data._oamap_places_()
     if all(not place.path and isinstance(place.node, Records) for place in places):
@@ -135,7 +110,7 @@ def by_interest(names: tuple[str, ...]) -> list[str]:
     return sorted(names, key=lambda name: ranks.get(name.lower(), len(ranks) + (name in dull or name[:1] == "_")))
 
 
-def field_text(record: RecordProxy, name: str, depth: int = 0) -> str:
+def field_text(record: BaseRecord, name: str, depth: int = 0) -> str:
     """A repr never fails: what cannot be read says so, and says why when it is touched."""
     return attempt(lambda: brief(record[name], depth))
 
@@ -157,7 +132,7 @@ def brief(value: Any, depth: int = 0, room: int = 70) -> str:
     if isinstance(value, tuple):
         shown = [brief(item, depth) for item in value[:_MOST_INLINE]] + ["..."] * (len(value) > _MOST_INLINE)
         return f"({', '.join(shown)}{',' * (len(value) == 1)})"
-    if isinstance(value, RecordProxy):
+    if isinstance(value, BaseRecord):
         place = value._oamap_place_
         if depth <= 0:
             return f"{name_of(place)}(...)"
@@ -167,7 +142,7 @@ def brief(value: Any, depth: int = 0, room: int = 70) -> str:
                 shown.append(f"{printable(name, 40)}={field_text(value, name, depth - 1)}")
         rest = len(value._oamap_own_()) - len(shown)
         return f"{name_of(place)}({', '.join([*shown, *[f'... {rest:,} more'] * bool(rest)])})"
-    if isinstance(value, ListProxy):
+    if isinstance(value, BaseList):
         node = value._oamap_places_()[0].node
         if value and (isinstance(node, Records | Unreadable) or (depth < 0 and isinstance(node, Lists))):
             return f"[{printable(title(value, len(value)), 30)}]"

@@ -8,9 +8,8 @@ from itertools import islice
 from ..errors import DataError, printable
 from ..plur.layout import Lists, Node, Options, Records, Unions, node_type
 from ..plur.types import outline
+from .base import BaseList, BaseRecord
 from .glance import attempt, brief, by_interest, field_text, head, leading_fields, name_of, origin, title
-from .lists import ListProxy
-from .records import RecordProxy
 
 _MOST_ROWS = 5
 _MOST_VALUES = 10
@@ -24,8 +23,8 @@ _TREE = 'style="font-family:monospace;line-height:1.5;max-height:28em;overflow:a
 _FOLD = 'style="cursor:pointer;display:list-item"'
 
 
-def describe(proxy: ListProxy | RecordProxy) -> str:
-    if isinstance(proxy, RecordProxy):
+def describe(proxy: BaseList | BaseRecord) -> str:
+    if isinstance(proxy, BaseRecord):
         places = (proxy._oamap_place_,)
         heading, body = name_of(places[0]), _record(proxy)
     else:
@@ -59,13 +58,13 @@ def _table(header: Iterable[str], rows: Iterable[Iterable[str]]) -> str:
     return f'<table style="margin:0.4em 0">{top and f"<thead><tr>{top}</tr></thead>"}<tbody>{body}</tbody></table>'
 
 
-def _record(record: RecordProxy) -> str:
+def _record(record: BaseRecord) -> str:
     names = leading_fields((record._oamap_place_,))
     more = ["..."] * (len(names) < len(record._oamap_own_()))
     return _table(["", *names, *more], [["", *(field_text(record, name) for name in names), *more]])
 
 
-def _list(data: ListProxy) -> tuple[str, str]:
+def _list(data: BaseList) -> tuple[str, str]:
     places = data._oamap_places_()
     names = leading_fields(places)
     found = head(data, _MOST_ROWS if names else _MOST_VALUES)

@@ -1,25 +1,30 @@
-"""Lists: all that a list proxy does, on top of the few operations that each kind of list provides."""
+"""All that a list proxy does; and the lists that `+` makes, which also join the files of a dataset."""
 
 import dis
-import importlib
+import math
 import operator
 import sys
 import warnings
-from abc import abstractmethod
+from bisect import bisect_right
 from collections.abc import Callable, Iterator, Sequence
+from itertools import chain, pairwise
+from time import monotonic
 from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from ..plur.layout import Records
 from ..plur.place import Place
 from ..plur.slicing import Indices
 from ..plur.types import List, Type, Union
-from . import masks
+from ..sources.dataset import Dataset
+from . import html, masks, text
+from .base import BaseList, MissingField, no_field
 from .bulk import numbers_of, type_at
-from .levels import Block, Stretch
+from .levels import Block, Stretch, choose, shifted, within
 from .masks import Bitwise, Mask, equal
-from .records import MissingField, Proxy, no_field
+from .windows import RECHECK_SECONDS
 
 _STEPS = dis.get_instructions(compile("a += b", "", "exec"))
 _IN_PLACE_ADD = [bytes([step.opcode, step.arg or 0]) for step in _STEPS if step.argrepr == "+="]
@@ -28,7 +33,7 @@ _IN_PLACE_ADD = [bytes([step.opcode, step.arg or 0]) for step in _STEPS if step.
 _PROBED = {"columns", "dtype", "getdoc", "items", "keys", "ndim", "read", "shape", "size", "tolist", "values"}
 
 
-class ListProxy(Proxy, Bitwise, Sequence[Any]):
+class ListProxy(Bitwise, BaseList):
     """A list of the data, read when its items are touched.
 
     Slices, index arrays, masks and `+` give lazy lists. A field's name, as an attribute or a subscript, gives
@@ -37,28 +42,6 @@ class ListProxy(Proxy, Bitwise, Sequence[Any]):
     """
 
     __slots__ = ()
-
-    @abstractmethod
-    def _oamap_places_(self) -> tuple[Place, ...]:
-        """Where items may come from."""
-
-    @abstractmethod
-    def _oamap_take_(self, which: Indices) -> "ListProxy":
-        """The items at these positions, which are all in range."""
-
-    @abstractmethod
-    def _oamap_project_(self, name: str) -> "ListProxy": ...
-
-    @abstractmethod
-    def _oamap_stretches_(self) -> Iterator[Stretch]: ...
-
-    @abstractmethod
-    def _oamap_blocks_(self) -> Iterator[Block]:
-        """All items, in the order that is quickest to read."""
-
-    def _oamap_length_(self, enough: int) -> int:
-        """The length, or any number from `enough` up to it, if that opens fewer files."""
-        return len(self)
 
     def _oamap_subscript_(self, key: Any) -> Any:
         """For any key but a Python int, which each kind of list handles itself, for speed."""
@@ -108,7 +91,7 @@ class ListProxy(Proxy, Bitwise, Sequence[Any]):
     def _oamap_has_(self, name: str) -> bool:
         return all(place.has_field(name) for place in self._oamap_places_())
 
-    def _oamap_field_(self, name: str, error: type[Exception]) -> "ListProxy":
+    def _oamap_field_(self, name: str, error: type[Exception]) -> Any:
         for place in self._oamap_places_():
             if not place.has_field(name):
                 raise error(no_field(place, name))
@@ -163,13 +146,14 @@ class ListProxy(Proxy, Bitwise, Sequence[Any]):
             if _look_like_summands(self, other):
                 labels = (one._oamap_places_()[0].label for one in (self, other))
                 warnings.warn(masks.join_message(*labels), stacklevel=2)
-            return importlib.import_module(".joined", __package__).join(self, other)
+            return join(self, other)
         return [*self, *other] if isinstance(other, list) else NotImplemented
 
     def __radd__(self, other: object) -> Any:
         if isinstance(other, np.generic):
             return other + np.asarray(self)
-        # Python asks here first for `a_list += proxy` too, and a new list would leave aliases of the old one behind.
+        # Python asks here before it extends in place, so `a_list += proxy` would make a new list and leave aliases of
+        # the old one behind. Only the caller's instruction tells that from `a_list + proxy`, which needs this method.
         caller = sys._getframe(1)
         in_place = caller.f_code.co_code[caller.f_lasti : caller.f_lasti + 2] in _IN_PLACE_ADD
         return [*other, *self] if isinstance(other, list) and not in_place else NotImplemented
@@ -202,9 +186,11 @@ class ListProxy(Proxy, Bitwise, Sequence[Any]):
         array = numbers_of(self._oamap_places_(), self._oamap_blocks_, len(self))
         return array if dtype is None else array.astype(dtype, copy=False)
 
-    def _ipython_key_completions_(self) -> list[str]:
-        first, *others = self._oamap_places_()
-        return [name for name in first.field_names() if all(place.has_field(name) for place in others)]
+    def __repr__(self) -> str:
+        return text.describe(self)
+
+    def _repr_html_(self) -> str:
+        return html.describe(self)
 
     def __dir__(self) -> list[str]:
         return [name for name in self._ipython_key_completions_() if name.isidentifier()] or ["count", "index"]
@@ -215,10 +201,6 @@ class ListProxy(Proxy, Bitwise, Sequence[Any]):
         for kind in map(type_at, others):
             kinds += [kind] * (kind not in kinds)
         return List(kinds[0] if len(kinds) == 1 else Union(kinds))
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        rebuild = importlib.import_module(".stretch", __package__).from_stretches
-        return rebuild, (list(self._oamap_stretches_()),)
 
 
 def _first_difference(left: Sequence[Any], right: Sequence[Any]) -> tuple[Any, Any] | None:
@@ -251,3 +233,163 @@ def _compare(test: Callable[[Any, Any], Any], left: ListProxy, right: object) ->
     if not isinstance(right, ListProxy | list):
         return _mask(test, left, right)
     return test(*(_first_difference(left, right) or (len(left), len(right))))
+
+
+def join(*lists: ListProxy) -> "Joined":
+    return Joined([part for one in lists for part in (one._oamap_members_ if isinstance(one, Joined) else (one,))])
+
+
+class Joined(ListProxy):
+    """One list after another. Each is asked its length, which opens a file, only when an index reaches it."""
+
+    __slots__ = ("_oamap_bounds_", "_oamap_expiry_", "_oamap_members_")
+
+    def __init__(self, members: Sequence[ListProxy]) -> None:
+        self._oamap_members_ = members
+        self._oamap_bounds_ = [0]
+        self._oamap_expiry_ = 0.0
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Joined, (self._oamap_members_,)
+
+    def _oamap_parts_(self) -> Sequence[BaseList]:
+        return self._oamap_members_
+
+    def _oamap_files_(self) -> list[tuple[Dataset, int]]:
+        return [file for member in self._oamap_members_ for file in member._oamap_files_()]
+
+    def _oamap_reach_(self, enough: float) -> list[int]:
+        """Where the members start, as far as is needed to count `enough` items, and where the last of those ends."""
+        members = self._oamap_members_
+        # A file may have been replaced by one of another length.
+        expired = monotonic() > self._oamap_expiry_
+        bounds = [0] if expired else self._oamap_bounds_
+        if bounds[-1] < enough and len(bounds) <= len(members):
+            bounds = bounds.copy()
+            while bounds[-1] < enough and len(bounds) <= len(members):
+                bounds.append(bounds[-1] + len(members[len(bounds) - 1]))
+            self._oamap_bounds_ = bounds
+            if expired:
+                self._oamap_expiry_ = monotonic() + RECHECK_SECONDS * len(members)
+        return bounds
+
+    def __len__(self) -> int:
+        return self._oamap_reach_(math.inf)[-1]
+
+    def _oamap_length_(self, enough: int) -> int:
+        return self._oamap_reach_(enough)[-1]
+
+    def __getitem__(self, key: Any) -> Any:
+        if type(key) is not int:
+            return self._oamap_subscript_(key)
+        bounds = self._oamap_reach_(key + 1 if key >= 0 else math.inf)
+        position = key if key >= 0 else key + bounds[-1]
+        if not 0 <= position < bounds[-1]:
+            raise self._oamap_beyond_(key)
+        number = bisect_right(bounds, position) - 1
+        return self._oamap_members_[number][position - bounds[number]]
+
+    def __iter__(self) -> Iterator[Any]:
+        return chain.from_iterable(self._oamap_members_)
+
+    def _oamap_subscript_(self, key: Any) -> Any:
+        if (
+            isinstance(key, slice)
+            and key.stop is None
+            and key.step in (None, 1)
+            and type(key.start) in (int, type(None))
+        ):
+            start = key.start or 0
+            if start >= 0 and start < (bounds := self._oamap_reach_(start + 1))[-1]:
+                # The files after the one where it starts stay whole, and unopened.
+                number = bisect_right(bounds, start) - 1
+                first, *rest = self._oamap_members_[number:]
+                return join(first._oamap_take_(range(start - bounds[number], len(first))), *rest)
+        return super()._oamap_subscript_(key)
+
+    def _oamap_places_(self) -> tuple[Place, ...]:
+        places = dict.fromkeys(place for member in self._oamap_members_ for place in member._oamap_places_())
+        return tuple(places) or (Place(Records({})),)
+
+    def _oamap_take_(self, which: Indices) -> ListProxy:
+        if not len(which):
+            kinds = {member._oamap_places_(): member for member in self._oamap_members_}
+            return Joined([member._oamap_take_(range(0)) for member in kinds.values()])
+        if not isinstance(which, range) and (which[1:] < which[:-1]).any():
+            order = np.argsort(which, kind="stable")
+            ranks = np.empty_like(order)
+            ranks[order] = np.arange(len(order))
+            ordered = self._oamap_take_(which[order])
+            return Shuffled(ordered, ranks) if isinstance(ordered, Joined) else ordered._oamap_take_(ranks)
+        bounds = self._oamap_reach_(max(which[0], which[-1]) + 1)
+        taken = []
+        for member, (start, stop) in zip(self._oamap_members_, pairwise(bounds), strict=False):
+            own = within(which, start, stop) if isinstance(which, range) else range(*which.searchsorted([start, stop]))
+            if own:
+                taken.append(member._oamap_take_(shifted(choose(which, own), -start)))
+        return taken[0] if len(taken) == 1 else join(*(taken if which[0] <= which[-1] else taken[::-1]))
+
+    def _oamap_project_(self, name: str) -> ListProxy:
+        return Joined([member._oamap_project_(name) for member in self._oamap_members_])
+
+    def _oamap_stretches_(self) -> Iterator[Stretch]:
+        for member in self._oamap_members_:
+            yield from member._oamap_stretches_()
+
+    def _oamap_blocks_(self) -> Iterator[Block]:
+        for member, start in zip(self._oamap_members_, self._oamap_reach_(math.inf), strict=False):
+            for block in member._oamap_blocks_():
+                yield block._replace(positions=shifted(block.positions, start))
+
+
+class Shuffled(ListProxy):
+    """Items of several lists in any order. Splitting it at each jump between them would make a list an item."""
+
+    __slots__ = ("_oamap_ordered_", "_oamap_ranks_")
+
+    def __init__(self, ordered: Joined, ranks: NDArray[np.int64]) -> None:
+        """`ranks` is a permutation: the position in `ordered` of each item."""
+        self._oamap_ordered_ = ordered
+        self._oamap_ranks_ = ranks
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Shuffled, (self._oamap_ordered_, self._oamap_ranks_)
+
+    def _oamap_files_(self) -> list[tuple[Dataset, int]]:
+        return self._oamap_ordered_._oamap_files_()
+
+    def __len__(self) -> int:
+        return len(self._oamap_ranks_)
+
+    def __getitem__(self, key: Any) -> Any:
+        if type(key) is not int:
+            return self._oamap_subscript_(key)
+        if not -len(self) <= key < len(self):
+            raise self._oamap_beyond_(key)
+        return self._oamap_ordered_[self._oamap_ranks_.item(key)]
+
+    def __iter__(self) -> Iterator[Any]:
+        return map(self._oamap_ordered_.__getitem__, self._oamap_ranks_.data)
+
+    def _oamap_places_(self) -> tuple[Place, ...]:
+        return self._oamap_ordered_._oamap_places_()
+
+    def _oamap_take_(self, which: Indices) -> ListProxy:
+        return self._oamap_ordered_._oamap_take_(choose(self._oamap_ranks_, which))
+
+    def _oamap_project_(self, name: str) -> ListProxy:
+        return Shuffled(join(self._oamap_ordered_._oamap_project_(name)), self._oamap_ranks_)
+
+    def _oamap_stretches_(self) -> Iterator[Stretch]:
+        whole = list(self._oamap_ordered_._oamap_stretches_())
+        starts = np.cumsum([0, *(len(stretch.entries) for stretch in whole if stretch.entries is not None)])
+        ranks = self._oamap_ranks_
+        homes = starts.searchsorted(ranks, "right") - 1
+        for begin, end in pairwise([0, *(np.flatnonzero(np.diff(homes)) + 1).tolist(), len(homes)]):
+            yield whole[homes[begin]].take(ranks[begin:end] - starts[homes[begin]])
+
+    def _oamap_blocks_(self) -> Iterator[Block]:
+        order = np.empty_like(self._oamap_ranks_)
+        order[self._oamap_ranks_] = np.arange(len(order))
+        for block in self._oamap_ordered_._oamap_blocks_():
+            yield block._replace(positions=choose(order, block.positions))

@@ -1,7 +1,9 @@
 """From a place and an index to a Python object; and the lists that such an object can be, inside one entry."""
 
-from collections.abc import Iterator
-from functools import partial
+import threading
+import weakref
+from collections.abc import Callable, Iterator
+from functools import cache, partial
 from itertools import repeat
 from typing import Any
 
@@ -10,16 +12,19 @@ from numpy.typing import DTypeLike, NDArray
 
 from ..errors import DataError
 from ..plur.layout import Links, Lists, Options, Records, Unions, Unreadable, Values
-from ..plur.place import Place
+from ..plur.place import Path, Place
 from ..plur.slicing import Indices
 from ..plur.types import Primitive, Type
 from ..sources.arrays import ArraySource
 from ..sources.dataset import Dataset
 from .bulk import decode, plain, widened
-from .levels import Block, Stretch, as_array, as_subscript, choose, entries_at, entry_starts, level_columns
+from .levels import Block, Stretch, as_array, as_subscript, choose, entries_at, entry_starts, indices_at, level_columns
 from .lists import ListProxy
-from .records import check_field, record_reader
-from .windows import Reader, Window, browser_of
+from .records import RecordProxy, check_field
+from .windows import Reader, Window, Windows, browser_of, changed, windows_of
+
+# Few enough that dead references do not set off the garbage collector.
+_FEWEST_SWEPT = 64
 
 
 def reader_of(dataset: Dataset, place: Place) -> Reader:
@@ -44,7 +49,7 @@ def _reader(dataset: Dataset, place: Place) -> Reader:
             fields = [inner(place.field(name)) for name in node.fields]
             return lambda window, index: tuple([read(window, index) for read in fields])
         case Records():
-            return record_reader(place, inner)
+            return _record_reader(place, inner)
         case Options(valid):
             value = inner(place.content)
             return lambda window, index: value(window, index) if window[valid][index] else None
@@ -60,6 +65,54 @@ def _reader(dataset: Dataset, place: Place) -> Reader:
 
 def _refuse(message: str, *_: object) -> None:
     raise DataError(message)
+
+
+def _field_reader(place: Place, reader_of: Callable[[Place], Reader], name: str) -> Reader:
+    read = reader_of(place.field(name))
+    if not isinstance(place.field(name).node, Records):
+        return read
+
+    # A record has no column whose absence from a file would show.
+    def checked(window: Window, index: int) -> Any:
+        check_field(window, place, name)
+        return read(window, index)
+
+    return checked
+
+
+def _record_reader(place: Place, reader_of: Callable[[Place], Reader]) -> Reader:
+    """Gives the one record that there is for an index, for as long as anything refers to it."""
+    members = {
+        "__slots__": (),
+        "__doc__": RecordProxy.__doc__,
+        "__reduce__": _reduce_record,
+        "_oamap_place_": place,
+        "_oamap_reader_": staticmethod(cache(partial(_field_reader, place, reader_of))),
+    }
+    kind: Any = type("RecordProxy", (RecordProxy,), members)
+    # Dead references are swept now and then, which is several times cheaper than a callback for each.
+    known: dict[int, weakref.ref[RecordProxy]] = {}
+    lock = threading.RLock()
+    refer = weakref.ref
+    most = _FEWEST_SWEPT
+
+    def read(window: Window, index: int) -> RecordProxy:
+        nonlocal known, most
+        key = window.base + index
+        with lock:
+            reference = known.get(key)
+            record = None if reference is None else reference()
+            if record is None:
+                record = kind()
+                record._oamap_window_ = window
+                record._oamap_index_ = index
+                known[key] = refer(record)
+                if len(known) > most:
+                    known = {number: other for number, other in known.items() if other() is not None}
+                    most = _FEWEST_SWEPT + 2 * len(known)
+        return record
+
+    return read
 
 
 def _list_reader(column: str, content: Place, read: Reader) -> Reader:
@@ -90,6 +143,44 @@ def position_of(window: Window, place: Place, indices: Any) -> tuple[Any, Any]:
     return window.start + entries, ordinals
 
 
+def item_at(windows: Windows, place: Place, entry: int, ordinal: int) -> Any:
+    if entry not in windows.entries:
+        raise changed(windows.dataset, windows.part)
+    window = windows.window(entry >> windows.shift)
+    index = entry - window.start
+    if place.level:
+        index = int(indices_at(starts_in(window, place), index, ordinal, windows.dataset.name(windows.part)))
+    return reader_of(windows.dataset, place)(window, index)
+
+
+def item(dataset: Dataset, part: int, place: Place, entry: int, ordinal: int | None) -> Any:
+    windows = windows_of(dataset, part)
+    windows.check()
+    return item_at(windows, place, int(entry), int(ordinal or 0))
+
+
+def locate(record: RecordProxy) -> tuple[Dataset, int, Place, int, int]:
+    """The arguments for which `item` gives this record."""
+    window, place = record._oamap_window_, record._oamap_place_
+    entry, ordinal = position_of(window, place, record._oamap_index_)
+    return window.dataset, window.part, place, int(entry), int(ordinal)
+
+
+def _reduce_record(record: RecordProxy) -> tuple[Any, ...]:
+    dataset, part, place, entry, ordinal = locate(record)
+    return _unpickled, (dataset, part, place.path, entry, ordinal)
+
+
+def _unpickled(dataset: Dataset, part: int, path: Path, entry: int, ordinals: int | NDArray[np.int64]) -> Any:
+    place, windows = dataset.root.follow(path), windows_of(dataset, part)
+    if isinstance(ordinals, int):
+        return item(dataset, part, place, entry, ordinals)
+    windows.check()
+    window = windows.window(entry >> windows.shift)
+    indices = indices_at(starts_in(window, place), entry - window.start, ordinals, dataset.name(part))
+    return Span(window, place, reader_of(dataset, place), indices.tolist())
+
+
 class Span(ListProxy):
     """Items of one place in one window."""
 
@@ -100,6 +191,11 @@ class Span(ListProxy):
         self._oamap_place_ = place
         self._oamap_read_ = read
         self._oamap_indices_ = indices
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        window, place = self._oamap_window_, self._oamap_place_
+        entries, ordinals = position_of(window, place, as_array(self._oamap_indices_))
+        return _unpickled, (window.dataset, window.part, place.path, int(entries[0]) if self else 0, ordinals)
 
     def __len__(self) -> int:
         return len(self._oamap_indices_)
@@ -157,6 +253,12 @@ class Rows(ListProxy):
     def __init__(self, array: NDArray[Any], label: str) -> None:
         self._oamap_array_ = array
         self._oamap_label_ = label
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Rows, (self._oamap_array_, self._oamap_label_)
+
+    def _oamap_files_(self) -> list[tuple[Dataset, int]]:
+        return []
 
     @property
     def shape(self) -> tuple[int, ...]:

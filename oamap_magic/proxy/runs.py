@@ -13,6 +13,7 @@ from ..plur.layout import Values
 from ..plur.place import Place
 from ..plur.slicing import Indices
 from ..sources.base import Columns
+from ..sources.dataset import Dataset
 from .levels import (
     Block,
     Stretch,
@@ -25,21 +26,11 @@ from .levels import (
     shifted,
 )
 from .lists import ListProxy
-from .readers import reader_of, starts_in
+from .readers import item_at, reader_of
 from .windows import Reader, Windows, changed, windows_of
 
 # Whole lists are read 32 windows at a time.
 _BLOCK_SHIFT = 5
-
-
-def item_at(windows: Windows, place: Place, entry: int, ordinal: int) -> Any:
-    if entry not in windows.entries:
-        raise changed(windows.dataset, windows.part)
-    window = windows.window(entry >> windows.shift)
-    index = entry - window.start
-    if place.level:
-        index = int(indices_at(starts_in(window, place), index, ordinal, windows.dataset.name(windows.part)))
-    return reader_of(windows.dataset, place)(window, index)
 
 
 class Run(ListProxy):
@@ -56,6 +47,16 @@ class Run(ListProxy):
         self._oamap_windows_ = windows_of(dataset, part)
         self._oamap_read_: Reader | None = None
         """Set on first use, if the items are the entries of a range."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Run, tuple(self._oamap_stretches_())
+
+    def _oamap_files_(self) -> list[tuple[Dataset, int]]:
+        return [(self._oamap_stretch_.dataset, self._oamap_stretch_.part)]
+
+    def _oamap_counted_(self) -> bool:
+        stretch = self._oamap_stretch_
+        return stretch.entries is not None or stretch.dataset.is_open(stretch.part)
 
     def _oamap_entries_(self) -> Indices:
         """The entries, in a file that is open and still the one that they were chosen from."""

@@ -5,9 +5,8 @@ from functools import partial
 
 from ..errors import printable
 from ..plur.layout import Records
+from .base import BaseList, BaseRecord
 from .glance import MOST_FIELDS, attempt, brief, by_interest, head, origin, title
-from .lists import ListProxy
-from .records import RecordProxy
 
 _MOST_VALUES = 10
 _MOST_RECORDS = 5
@@ -15,8 +14,8 @@ _MOST_NAMES = 40
 _WIDTH = 100
 
 
-def describe(proxy: ListProxy | RecordProxy) -> str:
-    if isinstance(proxy, RecordProxy):
+def describe(proxy: BaseList | BaseRecord) -> str:
+    if isinstance(proxy, BaseRecord):
         return brief(proxy, 1, 2 * _WIDTH)
     places = proxy._oamap_places_()
     records = all(isinstance(place.node, Records) for place in places)
