@@ -20,39 +20,11 @@ if TYPE_CHECKING:
     from .sources.cache import clear_cache
 
 __all__ = [
-    "CompileError",
-    "DataError",
-    "List",
-    "LumiMask",
-    "OamapError",
-    "Option",
-    "Primitive",
-    "Record",
-    "Result",
-    "Union",
-    "__version__",
-    "clear_cache",
-    "collect",
-    "delta_phi",
-    "delta_r",
-    "explain",
-    "from_arrays",
-    "from_arrow",
-    "from_awkward",
-    "from_objects",
-    "lookup",
-    "open",
-    "p4",
-    "python",
-    "run",
-    "sample",
-    "save",
-    "schema",
-    "to_arrays",
-    "to_arrow",
-    "to_awkward",
-    "to_python",
-]
+    "CompileError", "DataError", "List", "LumiMask", "OamapError", "Option", "Primitive", "Record", "Result", "Union",
+    "__version__", "clear_cache", "collect", "delta_phi", "delta_r", "explain", "from_arrays", "from_arrow",
+    "from_awkward", "from_objects", "lookup", "open", "p4", "python", "run", "sample", "save", "schema", "to_arrays",
+    "to_arrow", "to_awkward", "to_python",
+]  # fmt: skip
 
 # Each layer is imported when one of its names is first used.
 _HOMES = {

@@ -1,6 +1,7 @@
 """The error family, and the wording that its messages share."""
 
 import difflib
+import html
 import linecache
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -63,7 +64,12 @@ def did_you_mean(name: str, known: Iterable[str]) -> str:
     return f" Did you mean {' or '.join(map(repr, near[:3]))}?" if near else ""
 
 
-def printable(text: str, most: int = 60) -> str:
-    """Text from a file on one line, cut short, with no character that a terminal would obey."""
-    cut = text if len(text) <= most else f"{text[: most - 3]}..."
-    return cut if cut.isprintable() else "".join(c if c.isprintable() else repr(c)[1:-1] for c in cut)
+def printable(text: str, most: int = 80) -> str:
+    """Text from a file on one short line, with no character that a terminal would obey."""
+    text = "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text[: most + 1])
+    return text if len(text) <= most else f"{text[: most - 3]}..."
+
+
+def escaped(text: str) -> str:
+    """For HTML. A dollar sign or a backslash gets an element of its own, so that none can open a formula."""
+    return html.escape(text).replace("$", "<span>$</span>").replace("\\", "<span>\\</span>")

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ..errors import DataError
 from ..plur.place import Level, Place
-from ..proxy.levels import entries_at, entry_starts, indices_at, level_columns
+from ..proxy.levels import as_array, choose, entries_at, entry_starts, indices_at, level_columns
 from ..proxy.stretch import Stretch, stretches
 from ..sources.dataset import Dataset
 
@@ -55,11 +55,7 @@ class Chunk:
         return 0 if self.entries is None else len(self.entries)
 
     def __getitem__(self, which: slice | NDArray[np.int64]) -> "Chunk":
-        entries: Any = self.entries
-        if isinstance(entries, range) and not isinstance(which, slice):
-            entries = entries.start + entries.step * which
-        else:
-            entries = entries[which]
+        entries = choose(self.entries, range(len(self))[which] if isinstance(which, slice) else which)
         ordinals, tags = (None if array is None else array[which] for array in (self.ordinals, self.tags))
         return Chunk(self.listing, self.part, entries, ordinals, tags, self.start, self.stop)
 
@@ -68,10 +64,7 @@ class Chunk:
         return int(self.entries[number])
 
     def entry_array(self) -> NDArray[np.int64]:
-        entries = self.entries
-        if isinstance(entries, range):
-            return np.arange(entries.start, entries.stop, entries.step)
-        return np.asarray(entries, np.int64)
+        return as_array(range(0) if self.entries is None else self.entries)
 
     def stretch(self, listing: Listing) -> Stretch:
         return Stretch(listing.dataset, self.part, listing.places, self.entries, self.ordinals, self.tags)

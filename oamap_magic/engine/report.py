@@ -1,9 +1,10 @@
 """A result as tables, in text and in HTML: its histograms, its cutflows, and the files left out."""
 
-import html
 from collections.abc import Mapping, Sequence
 from dataclasses import astuple, dataclass
 from typing import Any
+
+from ..errors import escaped
 
 MOST_ROWS = 50
 
@@ -121,13 +122,8 @@ def html_table(table: Table) -> str:
     for number, line in enumerate(table.lines()):
         tag = "td" if number else "th"
         cells = (
-            f'<{tag} style="text-align:{"left" if column < table.words else "right"}">{_escaped(cell)}</{tag}>'
+            f'<{tag} style="text-align:{"left" if column < table.words else "right"}">{escaped(cell)}</{tag}>'
             for column, cell in enumerate(line)
         )
         rows.append(f"<tr>{''.join(cells)}</tr>")
     return f"<table><thead>{rows[0]}</thead><tbody>{''.join(rows[1:])}</tbody></table>"
-
-
-def _escaped(text: str) -> str:
-    # A dollar alone in its element cannot open a formula.
-    return html.escape(text).replace("$", "<span>$</span>")

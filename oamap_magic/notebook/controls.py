@@ -13,8 +13,9 @@ import ipywidgets as widgets
 from ..compiler.outputs import Output
 from ..engine.options import Options
 from ..engine.result import Result
+from ..errors import printable
 from .fields import Binner, Chooser, Parameter, is_adjustable, labelled, offer, row
-from .panels import categories, printable
+from .panels import categories
 from .screens import Look
 
 

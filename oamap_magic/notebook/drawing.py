@@ -14,7 +14,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Polygon
 from numpy.typing import NDArray
 
-from .panels import Panel, categories, largest, number, printable
+from ..errors import printable
+from .panels import Panel, categories, largest, number
 
 INK, FAINT, FILL, ACCENT = "#24292f", "#5b6470", "#b5cff5", "#e76300"
 # Labels come from users and files, so a dollar sign must not start a formula.

@@ -8,7 +8,7 @@ import boost_histogram as bh
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import did_you_mean
+from ..errors import did_you_mean, printable
 
 
 class Histograms(Protocol):
@@ -86,12 +86,6 @@ def categories(axis: Any) -> list[str] | None:
 def largest(values: NDArray[np.float64], count: int) -> NDArray[np.intp]:
     """Where the largest few are, in their own order."""
     return np.sort(np.argsort(-np.abs(values), kind="stable")[:count])
-
-
-def printable(text: str, limit: int = 80) -> str:
-    """One short line with no control characters, which a terminal would obey."""
-    text = "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text[: limit + 1])
-    return text if len(text) <= limit else text[: limit - 1] + "…"
 
 
 def number(value: float) -> str:

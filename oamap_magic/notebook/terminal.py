@@ -8,7 +8,8 @@ import boost_histogram as bh
 import numpy as np
 from numpy.typing import NDArray
 
-from .panels import Panel, categories, largest, number, printable
+from ..errors import printable
+from .panels import Panel, categories, largest, number
 
 _ROWS = 25
 _CATEGORIES = 40

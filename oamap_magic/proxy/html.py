@@ -2,10 +2,9 @@
 
 from collections.abc import Iterable
 from functools import partial
-from html import escape
 from itertools import islice
 
-from ..errors import DataError, printable
+from ..errors import DataError, escaped, printable
 from ..plur.layout import Lists, Node, Options, Records, Unions, node_type
 from ..plur.types import outline
 from .base import BaseList, BaseRecord
@@ -41,8 +40,7 @@ def describe(proxy: BaseList | BaseRecord) -> str:
 
 
 def _text(text: str, most: int = 200) -> str:
-    """Escaped; a dollar sign gets an element of its own, so that no two of them enclose mathematics."""
-    return escape(printable(text, most)).replace("$", "<span>$</span>").replace("\\", "<span>\\</span>")
+    return escaped(printable(text, most))
 
 
 def _count(number: int, noun: str) -> str:

@@ -1,6 +1,7 @@
 """What stands between the user and the libraries that read formats: missing extras, and their many errors."""
 
 import importlib
+import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -26,6 +27,19 @@ def require(module: str) -> Any:
         raise MissingExtra(f"{needs} {package}: pip install 'oamap_magic[{extra}]'", name=package) from error
 
 
+def summary(error: BaseException) -> str:
+    """One short line; uproot's messages run to pages and hold hex dumps."""
+    if isinstance(error, MemoryError):
+        return "there is not enough memory for it"
+    if isinstance(error, struct.error):
+        return "it is damaged: a record ends too soon"
+    return " ".join(str(error).split("\nin file")[0].split())[:300] or type(error).__name__
+
+
+def damaged(problem: str) -> ValueError:
+    return ValueError(f"it is damaged: {problem}")
+
+
 @contextmanager
 def reading(what: str) -> Iterator[None]:
     """Turn whatever a library raises on damaged input into a DataError."""
@@ -34,7 +48,7 @@ def reading(what: str) -> Iterator[None]:
     except OamapError:
         raise
     except Exception as error:
-        raise DataError(redact(f"{what} cannot be read: {str(error).strip() or type(error).__name__}")) from None
+        raise DataError(redact(f"{what} cannot be read: {summary(error)}")) from None
 
 
 @contextmanager

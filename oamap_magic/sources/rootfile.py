@@ -3,8 +3,8 @@
 from ..errors import DataError, did_you_mean
 from .access import File
 from .base import Source
+from .guards import reading
 from .root.directory import Key, find, top_keys, walk
-from .root.faults import reading
 from .root.rntuple import RNTupleSource
 from .root.ttree import TTreeSource
 

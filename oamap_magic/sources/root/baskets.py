@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..access import File, Range
+from ..guards import damaged
 from .compression import Bytes, as_bytes, decompress, inflate_start
 from .directory import key_at
-from .faults import damaged
 from .pieces import Loader, Piece
 
 _HEADER_END = struct.Struct(">iix")  # the number of entries, and where their bytes end

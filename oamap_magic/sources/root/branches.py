@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from ...plur.layout import Lists, Node, Values
 from ..base import Columns
+from ..guards import damaged
 from .arena import new_column
 from .baskets import Baskets, Counted, Part
-from .faults import damaged
 from .offsets import offsets_from
 from .pieces import Loader
 

@@ -11,7 +11,7 @@ import xxhash
 from isal import igzip_lib
 from numpy.typing import NDArray
 
-from .faults import damaged
+from ..guards import damaged
 
 Bytes = NDArray[np.uint8]
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from ...errors import DataError
 from ..access import File
+from ..guards import damaged
 from .compression import decompress
-from .faults import damaged
 
 _DIRECTORIES = {"TDirectory", "TDirectoryFile"}
 # Indexed by whether positions take 64 bits.

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..guards import damaged
 from .compression import Bytes
 from .envelopes import ColumnRecord
-from .faults import damaged
 from .offsets import LARGEST_INT32
 
 SWITCH = np.dtype([("index", "<u8"), ("tag", "<u4")])

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import xxhash
 
 from ..access import File, Range
+from ..guards import damaged
 from .compression import decompress
 from .directory import Key
-from .faults import damaged
 
 _ANCHOR = struct.Struct(">4H7Q")
 _HEADER, _FOOTER, _PAGE_LIST = 1, 2, 3

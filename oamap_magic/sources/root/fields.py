@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .faults import damaged
+from ..guards import damaged
 from .offsets import offsets_from
 from .pages import Column, Span
 from .pieces import Loader

@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 
 from ...plur.layout import Values
 from ..base import Columns
+from ..guards import damaged
 from .baskets import Baskets, Part
 from .branches import VECTOR_HEADER, Reader, Request
 from .compression import Bytes
-from .faults import damaged
 from .offsets import offsets_from
 
 _IS_REFERENCED = 1 << 4

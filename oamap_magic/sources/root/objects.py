@@ -14,9 +14,9 @@ from ...plur.layout import Lists
 from ...plur.validate import check
 from ..awkward import columns_from, layout_of
 from ..base import Columns
+from ..guards import damaged
 from .baskets import Baskets, Part
 from .branches import Reader, Request
-from .faults import damaged
 from .misread import corrected, interpretation_of
 
 _AWKWARD = uproot.interpretation.library.Awkward()

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..guards import damaged
 from .arena import new_column
-from .faults import damaged
 
 LARGEST_INT32 = 2**31 - 1
 

@@ -10,11 +10,11 @@ import numpy as np
 import xxhash
 from numpy.typing import NDArray
 
+from ..guards import damaged
 from .arena import new_column
 from .compression import decompress
 from .encodings import Encoded, encoding_of, list_ends
 from .envelopes import Cluster, ColumnRecord, Page
-from .faults import damaged
 from .offsets import LARGEST_INT32
 from .pieces import Loader, Piece
 

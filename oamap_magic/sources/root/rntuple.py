@@ -17,11 +17,11 @@ from ...plur.layout import Lists, Node, Options, Records, Unions, Values
 from ...plur.types import is_tuple
 from ..access import File
 from ..base import Columns
+from ..guards import damaged, reading
 from . import fields
 from .directory import Key
 from .encodings import SWITCH
 from .envelopes import ColumnRecord, Descriptor, Role
-from .faults import damaged, reading
 from .fields import Decoded, Field, Items, Request
 from .pages import Column, Span
 from .tree import TreeSource

@@ -11,7 +11,7 @@ from ...plur.slicing import columns_of
 from ...plur.types import LazyMapping
 from ..access import File
 from ..base import Source
-from .faults import summary
+from ..guards import summary
 from .pieces import Loader
 
 T = TypeVar("T")

@@ -10,10 +10,10 @@ from ...plur.layout import Lists, Node, Records
 from ...plur.slicing import columns_of
 from ..access import File
 from ..base import Columns
+from ..guards import damaged, reading
 from .baskets import Baskets
 from .branches import Numbers, Reader, Request
 from .directory import Key
-from .faults import damaged, reading
 from .skim import Skim, Unfamiliar
 from .tree import TreeSource
 
