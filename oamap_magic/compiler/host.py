@@ -188,7 +188,7 @@ class Host:
         return np.concatenate(self._kept.get(buffer) or [np.empty(0, np.int64)])
 
     def _table(self, buffer: Buffer) -> Any:
-        return self.arrays[buffer] if buffer.role == "column" else self.facts.kept[buffer.key][0]
+        return self.arrays[buffer] if buffer.role == "column" else self.facts.arrays[buffer.key].array
 
     def _call(self, call: HostCall) -> None:
         number = next(n for n, (buffer, _, _) in enumerate(self._streams) if buffer.key == ("arguments",))

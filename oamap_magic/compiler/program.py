@@ -159,7 +159,7 @@ class Program:
         if buffer.key in given:
             return np.ascontiguousarray(given[buffer.key], np.int64)
         table: NDArray[Any] = (
-            self._labels[buffer.key] if buffer.key in self._labels else self._facts.kept[buffer.key][0]
+            self._labels[buffer.key] if buffer.key in self._labels else self._facts.arrays[buffer.key].array
         )
         return table
 
@@ -176,7 +176,7 @@ class Program:
         if status != 0:
             raise self._failure(host, status or int(host.state[FAILED]))
         for key in (buffer.key for buffer in host.arrays if buffer.role == "table" and buffer.key[0] == "exact"):
-            copy, original = self._facts.kept[key]
+            copy, original = self._facts.arrays[key]
             if not np.array_equal(copy, original, equal_nan=True):
                 raise CompileError("A Numba function changes an array that it is given, which threads cannot share.")
         for (_, name), _ in (now for now in self._notebook_variables()[0].items() if now[1] != self._variables[now[0]]):

@@ -10,7 +10,8 @@ import pytest
 
 import oamap_magic as oam
 from benchmarks.queries import QUERIES
-from oamap_magic.compiler import host, prelude
+from oamap_magic.compiler import host, prelude, program
+from oamap_magic.compiler.memo import Memo
 from oamap_magic.engine.api import start
 from tests.compiler.law import EVENTS, holds, jet, muon
 
@@ -27,6 +28,7 @@ def test_golden(golden, monkeypatch):
     name, _, compensated = golden.partition(".")
     # From Python 3.12 on, sum() is another algorithm. Both are checked on every version.
     monkeypatch.setattr(prelude, "COMPENSATED", bool(compensated))
+    monkeypatch.setattr(program, "_programs", Memo())
     one = {"Muon": [muon(1.0, 1)], "Electron": [muon(1.0, 1)], "Jet": [jet(1.0, [1]) | {"btagCSVV2": 0.5}]}
     generated = code(QUERIES[name], oam.from_objects([one | {"MET": {"pt": 1.0, "phi": 0.0}}]))
     if os.environ.get("OAMAP_GOLDEN"):

@@ -66,10 +66,8 @@ def possible_classes(t: Flow, shape: Shape) -> tuple[type, ...]:
     if isinstance(shape, Transient) or shape.cls is DictView:
         t.refuse(f"The type of {shape.describe()} is not known to compiled code.")
     if isinstance(shape, Item):
-        if ("record class", shape.place) not in t.facts.kept:
-            own = {"__module__": RecordProxy.__module__, "__doc__": RecordProxy.__doc__, "__slots__": ()}
-            t.facts.kept["record class", shape.place] = RecordClass("RecordProxy", (RecordProxy,), own)
-        return (t.facts.kept["record class", shape.place],)
+        own = {"__module__": RecordProxy.__module__, "__doc__": RecordProxy.__doc__, "__slots__": ()}
+        return (t.facts.once(("record class", shape.place), lambda: RecordClass("RecordProxy", (RecordProxy,), own)),)
     if is_data_list(shape):
         if isinstance(shape, Span):
             return (readers.Span if isinstance(shape.content, Place) else readers.Rows,)
@@ -254,17 +252,16 @@ def _read(t: Flow, owner: Any, called: str, name: str) -> Value:
     """An attribute that is read once for the run."""
     identity = "attribute", id(owner), name
     t.facts.look_at(owner, name)
-    if identity not in t.facts.kept:
-        try:
-            t.facts.kept[identity] = steady(t, partial(getattr, owner, name), f"{called}.{name}"), owner
-        except AttributeError:
-            t.mismatch(f"{called} has no attribute {name!r}.{did_you_mean(name, dir(owner))}")
-        except LookupError as error:
-            t.mismatch(f"{called}.{name} raises {error!r}.")
+    try:
+        found = t.facts.once(identity, lambda: steady(t, partial(getattr, owner, name), f"{called}.{name}"), owner)
+    except AttributeError:
+        t.mismatch(f"{called} has no attribute {name!r}.{did_you_mean(name, dir(owner))}")
+    except LookupError as error:
+        t.mismatch(f"{called}.{name} raises {error!r}.")
     t.facts.watched[id(owner), name] = partial(getattr, owner, name, None)
     fixed = isinstance(owner, ModuleType) and (owner in (math, np) or is_ours(owner))
     fixed |= isinstance(owner, enum.Enum) and name in ("name", "value")
-    return lift(t, t.facts.kept[identity][0], name, None if fixed else identity)
+    return lift(t, found, name, None if fixed else identity)
 
 
 def _through_class(t: Flow, value: Value, member: Any, name: str) -> Value:

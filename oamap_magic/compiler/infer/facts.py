@@ -7,7 +7,7 @@ thrown away and it is translated again. Facts only widen, so this ends.
 import inspect
 from collections.abc import Callable, Hashable
 from types import DynamicClassAttribute, FunctionType, ModuleType
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
 from ...errors import CompileError
 from ..errstate import trapped_errors
@@ -29,6 +29,15 @@ from .values import (
     members,
 )
 
+T = TypeVar("T")
+
+
+class ArrayCopy(NamedTuple):
+    """A copy, so that a run sees one state of an array even if the notebook changes it meanwhile."""
+
+    array: Any
+    original: Any
+
 
 class Facts:
     def __init__(self) -> None:
@@ -36,11 +45,11 @@ class Facts:
         self.carried: dict[int, dict[tuple[int, str], Shape]] = {}
         """For each loop, the variables that it changes."""
         self.outputs: dict[Hashable, Any] = {}
+        self.output_spec: Any = None
         self.labels: dict[str, int] = {}
         self.buffers: dict[Hashable, Any] = {}
         """Types name buffers, so these last as long as the types do."""
-        self.kept: dict[Hashable, Any] = {}
-        """Objects made while compiling, which must be the same ones in the next round."""
+        self.arrays: dict[Hashable, ArrayCopy] = {}
         self.sources: dict[str, list[str]] = {}
         self.read_unbound: set[tuple[int, str]] = set()
         """Variables that are read where they may have no value. No others need outlive the turn that sets them."""
@@ -58,6 +67,7 @@ class Facts:
         """Whether the translation rests on nothing but those, the places, and what the function names."""
         self.trapped = trapped_errors()
         """The floating-point errors of NumPy that the kernel must stop at."""
+        self._made: dict[Hashable, tuple[Any, object]] = {}
         self._sites: dict[Hashable, int] = {}
         self._tags: dict[Shape, int] = {}
         self._merged: dict[int, int] = {}
@@ -67,10 +77,7 @@ class Facts:
     def for_running(self) -> "Facts":
         """What filling histograms needs, which holds no reference to a dataset."""
         few = Facts()
-        few.outputs, few.labels, few.sources = self.outputs, self.labels, self.sources
-        few.kept = {
-            key: kept for key, kept in self.kept.items() if isinstance(key, tuple) and key[0] in ("table", "exact")
-        }
+        few.outputs, few.labels, few.sources, few.arrays = self.outputs, self.labels, self.sources, self.arrays
         return few
 
     def look_up(self, namespace: dict[str, Any], name: str) -> None:
@@ -81,6 +88,11 @@ class Facts:
         if isinstance(owner, ModuleType):
             self.look_up(vars(owner), name)
         self.reusable &= _is_stored(owner, name)
+
+    def once(self, key: Hashable, make: Callable[[], T], alive: object = None) -> T:
+        """An object that must be the same one in every round. `alive` is whatever the key holds the id of."""
+        found: T = (self._made.get(key) or self._made.setdefault(key, (make(), alive)))[0]
+        return found
 
     def site(self, *path: Hashable) -> int:
         """A number for a spot in the inlined code, the same in every round."""

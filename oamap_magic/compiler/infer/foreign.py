@@ -11,6 +11,7 @@ from ..jitted import result_kinds
 from ..memory_map import CURRENT_ITEM, RESULT
 from ..tree import Atom, Buffer, Const, Kind
 from . import numbers
+from .facts import ArrayCopy
 from .flow import Flow
 from .notebook import lift
 from .values import (
@@ -130,6 +131,6 @@ def _numba_argument(t: Flow, name: str, value: Value) -> tuple[Any, Atom]:
     if not isinstance(array, np.ndarray):
         t.refuse(f"The Numba function {name} can be given numbers and the notebook's arrays, not {value.describe()}.")
     identity = "exact", id(array)
-    t.facts.kept.setdefault(identity, (np.array(array, dtype=array.dtype.newbyteorder("="), order="C"), array))
+    t.facts.arrays.setdefault(identity, ArrayCopy(np.array(array, array.dtype.newbyteorder("="), order="C"), array))
     buffer = t.buffer(f"{name}_array", "int", "table", identity)
     return (array.dtype.name, array.shape), t.op("address", buffer)

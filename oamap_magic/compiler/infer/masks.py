@@ -97,13 +97,15 @@ def _warn_of_join(t: Any, *shapes: Shape) -> None:
         return
     # A remembered translation would not warn again.
     t.facts.reusable = False
-    if ("warned", t.position) not in t.facts.kept:
-        t.facts.kept["warned", t.position] = None
+
+    def warn() -> None:
         contents = (getattr(shape, "content", None) for shape in shapes)
         message = masks.join_message(*(own.label if isinstance(own, Place) else "a column" for own in contents))
         scope = t.frame.function.__globals__
         module, registry = scope.get("__name__", "<string>"), scope.setdefault("__warningregistry__", {})
         warnings.warn_explicit(message, UserWarning, t.position.filename, t.position.line, module, registry)
+
+    t.facts.once(("warning", t.position), warn)
 
 
 def invert(t: Flow, value: Value) -> Value:

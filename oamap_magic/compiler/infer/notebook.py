@@ -19,6 +19,7 @@ from ..notebook_values.enumerations import Enumeration
 from ..notebook_values.kinds import ValueKind, is_number, kind_of_value, look_alike
 from ..notebook_values.origins import is_library
 from ..tree import LONGEST, ONE, ZERO, Const, Var
+from .facts import ArrayCopy
 from .flow import Flow
 from .values import (
     FLOAT,
@@ -56,7 +57,7 @@ def lift(t: Flow, given: Any, name: str = "value", key: Hashable = None, depth: 
     if kind == "number":
         return _number(t, given, name, key)
     if kind == "huge":
-        return Value(Static(t.facts.kept.setdefault(("int", given), given), name))
+        return Value(Static(t.facts.once(("int", given), lambda: given), name))
     if kind == "member" and (code := enumeration_of(t, type(given)).code(given)) is not None:
         return Value(Member(enumeration_of(t, type(given)), frozenset([code])), (Const(code),))
     if isinstance(given, type) and issubclass(given, RecordProxy) and "_oamap_place_" in vars(given):
@@ -76,21 +77,15 @@ def _stands_in(t: Flow, base: type, exact: type) -> None:
 
 
 def enumeration_of(t: Flow, cls: Any) -> Enumeration:
-    if ("enum", id(cls)) not in t.facts.kept:
-        t.facts.kept["enum", id(cls)] = Enumeration(cls)
-    found: Enumeration = t.facts.kept["enum", id(cls)]
-    return found
+    return t.facts.once(("enum", id(cls)), lambda: Enumeration(cls))
 
 
 def class_of(t: Flow, cls: type) -> PlainClass | str:
     """What is known of a plain class, or why it is not one."""
-    if ("class", id(cls)) not in t.facts.kept:
-        try:
-            t.facts.kept["class", id(cls)] = plain_class(cls), cls
-        except NotPlain as reason:
-            t.facts.kept["class", id(cls)] = str(reason), cls
-    found: PlainClass | str = t.facts.kept["class", id(cls)][0]
-    return found
+    try:
+        return t.facts.once(("class", id(cls)), lambda: plain_class(cls), cls)
+    except NotPlain as reason:
+        return str(reason)
 
 
 def _number(t: Flow, given: Any, name: str, key: Hashable) -> Value:
@@ -156,11 +151,9 @@ def _table(t: Flow, given: Any, name: str, key: Hashable) -> Value | None:
 
 def _span(t: Flow, numbers: Any, element: Shape, kind: type, name: str, key: Hashable, holder: object) -> Value:
     identity = ("table", id(holder)) if key is not None else ("table", repr(numbers))
-    if identity not in t.facts.kept:
-        # A copy, so that the run sees one state of an array even if the notebook changes it meanwhile.
-        dtype = NUMBERS[element.kinds[0]].cls
-        t.facts.kept[identity] = np.array(numbers, dtype=dtype, order="C"), holder
-    array = t.facts.kept[identity][0]
+    if identity not in t.facts.arrays:
+        t.facts.arrays[identity] = ArrayCopy(np.array(numbers, NUMBERS[element.kinds[0]].cls, order="C"), holder)
+    array = t.facts.arrays[identity].array
     table = Table(t.buffer(name, dtype_kind(array.dtype), "table", identity), element, array.shape[1:], row_class=kind)
     length = _number(t, len(array), f"{name}_length", None if key is None else (key, "length")).atom
     return Value(Span(table, kind), (ZERO, t.bounded(length), ONE))
@@ -170,9 +163,7 @@ def derived(t: Flow, value: Value, purpose: str, make: Any) -> Value:
     """The value of something worked out from a notebook object, once a run."""
     original = t.originals.get(value) or lower(t, value)
     identity = purpose, id(original) if value in t.originals or isinstance(value.shape, Static) else repr(original)
-    if identity not in t.facts.kept:
-        t.facts.kept[identity] = make(original), original
-    return lift(t, t.facts.kept[identity][0], purpose, identity)
+    return lift(t, t.facts.once(identity, lambda: make(original), original), purpose, identity)
 
 
 def lower(t: Flow, value: Value) -> Any:
@@ -235,13 +226,14 @@ def evaluate(t: Flow, function: Any, arguments: list[Value], keywords: dict[str,
         t.facts.reusable &= not any(_may_run_code(part) for value in given for part in parts(value.shape))
     with t.at("evaluate"):
         identity = "call", t.site, *map(_identity, (*positional, *named.values()))
-    if identity not in t.facts.kept:
-        try:
-            call = partial(function, *positional, **named)
-            t.facts.kept[identity] = call() if any(function is own for own in STATIC) else steady(t, call, "This")
-        except (TypeError, ValueError, LookupError, ArithmeticError) as error:
-            t.mismatch(str(error))
-    return lift(t, t.facts.kept[identity], name.strip("_"), None if fixed else identity)
+    call = partial(function, *positional, **named)
+    try:
+        found = t.facts.once(
+            identity, call if any(function is own for own in STATIC) else lambda: steady(t, call, "This")
+        )
+    except (TypeError, ValueError, LookupError, ArithmeticError) as error:
+        t.mismatch(str(error))
+    return lift(t, found, name.strip("_"), None if fixed else identity)
 
 
 def _may_run_code(shape: Shape) -> bool:

@@ -68,7 +68,7 @@ def infer(
 ) -> tuple[Translator, Kernel]:
     facts = Facts()
     histograms = {id(histogram): name for name, histogram in user_histograms(function, params).items()}
-    facts.kept["goal"] = yields.Goal(mode, output_name(function), histograms)
+    facts.output_spec = yields.Goal(mode, output_name(function), histograms)
     for _ in range(MOST_ROUNDS):
         facts.changed = False
         t = Translator(facts)

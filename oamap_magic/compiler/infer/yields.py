@@ -71,7 +71,7 @@ class Fields(tuple[Any, ...]):
 
 
 def goal(t: Flow) -> Goal:
-    found: Goal = t.facts.kept["goal"]
+    found: Goal = t.facts.output_spec
     return found
 
 
