@@ -17,7 +17,7 @@ from distributed import Client, LocalCluster
 
 import oamap_magic as oam
 from oamap_magic.engine.api import start
-from oamap_magic.engine.chunks import cuts, outline
+from oamap_magic.engine.execution.chunks import cuts, outline
 
 from . import bins
 from .queries import QUERIES

@@ -8,7 +8,7 @@ from .errors import CompileError, DataError, OamapError
 from .plur.types import List, Option, Primitive, Record, Union
 
 if TYPE_CHECKING:
-    from .compiler.fallback import python
+    from .compiler.host.fallback import python
     from .engine.api import collect, explain, run
     from .engine.result import Result
     from .engine.save import save

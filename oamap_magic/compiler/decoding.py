@@ -14,10 +14,8 @@ from numpy.typing import NDArray
 from ..plur.place import Place
 from ..proxy.convert import from_objects
 from ..proxy.entry import to_python
-from . import outputs
-from .infer.facts import Facts
-from .infer.foreign import Template
-from .infer.values import (
+from .frontend.builder.facts import Facts
+from .frontend.builder.values import (
     NOTHING,
     UNBOUND,
     Bundle,
@@ -35,9 +33,11 @@ from .infer.values import (
     members,
     rebuilt,
 )
-from .memory_map import LENGTH, START
-from .outputs import Collected, Receiver
-from .tree import Buffer
+from .frontend.semantics.foreign import Template
+from .ir import outputs
+from .ir.memory_map import LENGTH, START
+from .ir.outputs import Collected, Receiver
+from .ir.tree import Buffer
 
 Words = NDArray[np.int64]
 

@@ -14,7 +14,7 @@ import numpy as np
 from ..errors import DataError
 from ..plur.layout import Records
 from ..plur.place import Path, Place
-from .infer.facts import Facts
+from .frontend.builder.facts import Facts
 from .snapshot import Snapshot
 
 T = TypeVar("T")

@@ -13,17 +13,17 @@ from ..plur.place import Place
 from ..sources.base import Columns
 from . import decoding
 from .backend.lower import Lowered, lower
-from .errstate import trapped_errors
-from .host import Host, Scratch, cell_filler, location
-from .infer.translator import Translator, infer
-from .infer.yields import Histogram, RowType, collect_stream
+from .frontend.semantics.yields import Histogram, RowType, collect_stream
+from .frontend.translator import Translator, infer
+from .host.errstate import trapped_errors
+from .invocation import Host, Scratch, cell_filler, location
+from .ir.memory_map import CURRENT_ITEM, EXHAUSTED, FAILED, FAILURE, HEAP_ITEM, TOP
+from .ir.outputs import Collected, KernelFailure, Mode, Output, Receiver, Stopped
+from .ir.tree import DTYPES, Buffer, Kernel, Var
 from .memo import Memo
-from .memory_map import CURRENT_ITEM, EXHAUSTED, FAILED, FAILURE, HEAP_ITEM, TOP
-from .outputs import Collected, KernelFailure, Mode, Output, Receiver, Stopped
 from .passes.hoist import quick_form
 from .passes.pipeline import run_passes
 from .snapshot import Snapshot
-from .tree import DTYPES, Buffer, Kernel, Var
 
 # ctypes passes no more.
 MOST_ARGUMENTS = 1000

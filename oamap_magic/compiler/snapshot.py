@@ -15,9 +15,9 @@ import numpy as np
 
 from ..proxy.lists import ListProxy
 from ..proxy.records import RecordProxy
-from .capture import builtins_of, closure_of, globals_used
-from .library import rule_for
-from .notebook_values.origins import is_library, is_ours, leads_into_c
+from .frontend.library import rule_for
+from .host.capture import builtins_of, closure_of, globals_used
+from .host.origins import is_library, is_ours, leads_into_c
 
 # Beyond these, translating again is no slower than comparing.
 MOST_ITEMS, MOST_BYTES = 50_000, 2**18

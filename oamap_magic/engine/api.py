@@ -4,15 +4,15 @@ import time
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from ..compiler.outputs import NotAHistogram
+from ..compiler.ir.outputs import NotAHistogram
 from ..proxy.lists import ListProxy
-from .chunks import Chunk, Listing, outline
-from .collecting import Collecting
-from .histogramming import Recipe, histogram_job
-from .job import Job
-from .options import Options
+from .collect.reducer import CollectReducer
+from .execution.chunks import Chunk, Signature, outline
+from .execution.job import Job
+from .execution.work import Work
+from .histograms.reducer import RunSpec, histogram_job
+from .options import RunOptions
 from .result import Result
-from .work import Work
 
 
 def run(
@@ -36,7 +36,7 @@ def run(
     it in `Result.stats`.
     """
     __tracebackhide__ = True
-    options = Options(bins, range, params or {}, threads, executor, compiled, skip_bad_files)
+    options = RunOptions(bins, range, params or {}, threads, executor, compiled, skip_bad_files)
     job = _histogram_job(function, data, options)
     job.execute()
     if error := job.error():
@@ -59,7 +59,9 @@ def collect(
     Records of the data are kept as indices, not copies, and the list is itself valid data for another run.
     """
     __tracebackhide__ = True
-    job = _collect_job(function, data, Options(None, None, params or {}, threads, executor, compiled, skip_bad_files))
+    job = _collect_job(
+        function, data, RunOptions(None, None, params or {}, threads, executor, compiled, skip_bad_files)
+    )
     job.execute()
     if error := job.error():
         raise error
@@ -68,12 +70,12 @@ def collect(
 
 def start(function: Callable[..., Any], data: Any, *, params: Any = None, **options: Any) -> Job[Result]:
     """`run` in the background."""
-    return _histogram_job(function, data, Options(params=params or {}, **options)).start()
+    return _histogram_job(function, data, RunOptions(params=params or {}, **options)).start()
 
 
 def start_collect(function: Callable[..., Any], data: Any, *, params: Any = None, **options: Any) -> Job[ListProxy]:
     """`collect` in the background."""
-    return _collect_job(function, data, Options(params=params or {}, **options)).start()
+    return _collect_job(function, data, RunOptions(params=params or {}, **options)).start()
 
 
 class Explanation(str):
@@ -85,11 +87,11 @@ class Explanation(str):
 
 def explain(function: Callable[..., Any], data: Any) -> str:
     """The columns that a run would read, and the transformed code as readable Python. Nothing is run."""
-    listings, _ = _outline(function, data, Options())
+    signatures, _ = _outline(function, data, RunOptions())
     try:
-        work = Work(function, {}, "fill", True, listings)
+        work = Work(function, {}, "fill", True, signatures)
     except NotAHistogram:
-        work = Work(function, {}, "collect", True, listings)
+        work = Work(function, {}, "collect", True, signatures)
     texts: dict[str, None] = {}
     for program in work.programs:
         labels = [" ".join(program.column_labels.get(column, column).splitlines()) for column in program.columns]
@@ -98,20 +100,20 @@ def explain(function: Callable[..., Any], data: Any) -> str:
     return Explanation("\n\n\n".join(texts))
 
 
-def _histogram_job(function: Callable[..., Any], data: Any, options: Options) -> Job[Result]:
+def _histogram_job(function: Callable[..., Any], data: Any, options: RunOptions) -> Job[Result]:
     began = time.perf_counter()
-    return histogram_job(Recipe(function, *_outline(function, data, options), options), began)
+    return histogram_job(RunSpec(function, *_outline(function, data, options), options), began)
 
 
-def _collect_job(function: Callable[..., Any], data: Any, options: Options) -> Job[ListProxy]:
+def _collect_job(function: Callable[..., Any], data: Any, options: RunOptions) -> Job[ListProxy]:
     began = time.perf_counter()
-    listings, uncut = _outline(function, data, options)
-    work = Work(function, options.params, "collect", options.compiled, listings)
+    signatures, uncut = _outline(function, data, options)
+    work = Work(function, options.params, "collect", options.compiled, signatures)
     empty = work.programs[0].empty if work.described else None
-    return Job(work, uncut, Collecting(listings, empty), options, began)
+    return Job(work, uncut, CollectReducer(signatures, empty), options, began)
 
 
-def _outline(function: Callable[..., Any], data: Any, options: Options) -> tuple[list[Listing], list[Chunk]]:
+def _outline(function: Callable[..., Any], data: Any, options: RunOptions) -> tuple[list[Signature], list[Chunk]]:
     if not callable(function):
         hint = " The function comes first, then the data." if callable(data) else ""
         raise TypeError(f"expected a function, not {type(function).__name__}.{hint}")

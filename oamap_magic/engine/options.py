@@ -11,23 +11,23 @@ from typing import Any
 
 import numpy as np
 
-from ..compiler.outputs import Output
+from ..compiler.ir.outputs import Output
 from ..errors import did_you_mean
-from .refusals import OptionError, TooLarge
+from .errors import OptionError, TooLarge
 
 MOST_BINS = 10_000_000
 
 Bins = int | tuple[float, ...]
 """A number of bins, or their edges."""
-Span = tuple[float, float]
+Interval = tuple[float, float]
 
 
 @dataclass(frozen=True)
-class Request:
+class AxisOptions:
     """What was asked of one axis. None leaves it to the data."""
 
     bins: Bins | None = None
-    span: Span | None = None
+    span: Interval | None = None
 
     @property
     def is_full(self) -> bool:
@@ -35,7 +35,7 @@ class Request:
 
 
 @dataclass(frozen=True)
-class Options:
+class RunOptions:
     bins: Any = None
     range: Any = None
     params: Mapping[str, Any] = field(default_factory=dict)
@@ -68,11 +68,11 @@ class Options:
                 if targets.get(name) is not None and given[name] is not None:
                     raise OptionError(f"{option} names {name!r}, which is your own histogram and keeps its own axes")
 
-    def requests(self, output: Output) -> list[Request]:
+    def requests(self, output: Output) -> list[AxisOptions]:
         """One for each axis."""
         bins = _for_axes("bins", _parse_bins(_pick(self.bins, output.name)), output)
         spans = _for_axes("range", _parse_range(_pick(self.range, output.name)), output)
-        return list(map(Request, bins, spans))
+        return list(map(AxisOptions, bins, spans))
 
 
 def usable_cpus() -> int:
@@ -145,13 +145,13 @@ def _one_bins(given: Any) -> Bins | None:
     return int(given)
 
 
-def _parse_range(given: Any) -> list[Span | None]:
+def _parse_range(given: Any) -> list[Interval | None]:
     if _is_sequence(given) and len(given) >= 2 and all(value is None or _is_sequence(value) for value in given):
         return [_one_range(value) for value in given]
     return [_one_range(given)]
 
 
-def _one_range(given: Any) -> Span | None:
+def _one_range(given: Any) -> Interval | None:
     if given is None:
         return None
     if not _are_numbers(given) or len(given) != 2:

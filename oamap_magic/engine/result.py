@@ -6,7 +6,7 @@ from typing import Any, Protocol
 
 from ..errors import OamapError, did_you_mean
 from . import report
-from .job import Job
+from .execution.job import Job
 
 # Version 1 names `Result` and `Stats` here, `report.Cut` and `cells.Tally`, so those names must stay.
 PICKLE_VERSION = 2
@@ -77,7 +77,7 @@ class Result(Mapping[str, Any]):
 
     def plot(self, name: str | None = None, *, log: bool = False, ax: Any = None) -> Any:
         """Draw the histograms, or the one named, with matplotlib; returns the figure."""
-        from ..notebook.plots import plot  # matplotlib is slow to import
+        from ..plotting.figures import plot  # matplotlib is slow to import
 
         return plot(self, name, log=log, ax=ax)
 

@@ -12,13 +12,13 @@ from ..plur.layout import Lists, Node, Records
 from ..plur.place import Place
 from ..proxy.export import Export
 from ..proxy.lists import ListProxy
-from ..sources.access import redact
-from ..sources.dataset import Dataset
-from ..sources.files import is_url
-from ..sources.formats import SUFFIXES
-from ..sources.named import PREFIX
-from ..sources.writers.base import counter_of
-from .selections import inputs_of
+from ..sources.dataset.dataset import Dataset
+from ..sources.formats.detection import SUFFIXES
+from ..sources.formats.named.reader import PREFIX
+from ..sources.formats.writing import counter_of
+from ..sources.io.access import redact
+from ..sources.io.files import is_url
+from .collect.selections import inputs_of
 
 
 def save(data: ListProxy, path: str | os.PathLike[str], fields: Iterable[str] | None = None) -> None:
@@ -34,13 +34,13 @@ def save(data: ListProxy, path: str | os.PathLike[str], fields: Iterable[str] | 
     kind = SUFFIXES.get(os.path.splitext(name)[1].lower(), "")
     # Imported here, since each format's library is slow to load.
     if kind == "root":
-        from ..sources.writers.root import write_root as writer
+        from ..sources.formats.root.writer import write_root as writer
     elif kind == "parquet":
-        from ..sources.writers.arrow import write_parquet as writer
+        from ..sources.formats.arrow.writer import write_parquet as writer
     elif kind == "npz":
-        from ..sources.writers.named import write_npz as writer
+        from ..sources.formats.named.writer import write_npz as writer
     elif kind == "hdf5":
-        from ..sources.writers.named import write_hdf5 as writer
+        from ..sources.formats.named.writer import write_hdf5 as writer
     else:
         raise DataError(f"cannot tell a format from the name {name!r}: end it in .root, .parquet, .npz or .h5")
     target = os.path.realpath(os.path.expanduser(name))

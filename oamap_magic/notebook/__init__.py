@@ -1,1 +1,1 @@
-"""The magic, the completer, the widget and the plots."""
+"""The magic, and what it shows in a cell."""

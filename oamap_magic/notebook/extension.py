@@ -4,7 +4,7 @@ from typing import Any
 
 # matplotlib is imported here and not by the warm-up: two threads importing it at once can each get half of it.
 from . import warmup
-from .completer import Matcher
+from .completion.completer import Matcher
 from .magic import OamapMagics
 from .tracebacks import EVERYDAY_ERRORS, show_error
 

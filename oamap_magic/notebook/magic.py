@@ -7,14 +7,14 @@ from IPython.core.error import UsageError
 from IPython.core.magic import Magics, cell_magic, magics_class, no_var_expand
 from IPython.display import display
 
-from ..compiler.outputs import NotAHistogram
+from ..compiler.ir.outputs import NotAHistogram
 from ..engine import api
-from ..engine.options import Options as RunOptions
+from ..engine.options import RunOptions as RunOptions
 from .cell import run_body
-from .live import LiveView, Views
-from .options import Options, parse
-from .screens import Look, Outputs, Screen, Terminal, watch
+from .options import MagicOptions, parse
 from .tracebacks import shorten
+from .widget.live import LiveView, Views
+from .widget.screens import Look, Outputs, Screen, Terminal, watch
 
 
 @magics_class
@@ -78,7 +78,7 @@ class OamapMagics(Magics):
 class _Invocation:
     """One execution of one cell."""
 
-    def __init__(self, shell: Any, views: Views, options: Options) -> None:
+    def __init__(self, shell: Any, views: Views, options: MagicOptions) -> None:
         self._shell, self._views, self._options = shell, views, options
         in_terminal = any(base.__name__ == "TerminalInteractiveShell" for base in type(shell).__mro__)
         self._screen: Screen = Terminal() if in_terminal else Outputs()

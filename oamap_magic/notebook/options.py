@@ -45,7 +45,7 @@ def usage_error(problem: str) -> UsageError:
 
 
 @dataclass(frozen=True)
-class Options:
+class MagicOptions:
     """DATA and the options' values, as the Python expressions that were typed."""
 
     data: str
@@ -92,7 +92,7 @@ class Options:
         return tuple(values) if len(values) > 1 else next(iter(values), None)
 
 
-def parse(line: str) -> Options:
+def parse(line: str) -> MagicOptions:
     """Not argparse: DATA is Python, whose quotes and spaces must survive, and `-1e3` is a value."""
     data, given = _separate(line)
     if not data:
@@ -101,7 +101,7 @@ def parse(line: str) -> Options:
         ast.parse(data, mode="eval")
     except SyntaxError:
         raise usage_error(f"The data must be one Python expression, not: {data}") from None
-    options = Options(data, given)
+    options = MagicOptions(data, given)
     if options.out is not None and (not options.out.isidentifier() or keyword.iskeyword(options.out)):
         raise usage_error(f"--out takes the name of a variable, not {options.out}.")
     for option in ("--bins", "--range", "--log"):

@@ -5,7 +5,7 @@ import traceback
 from types import TracebackType
 from typing import Any
 
-from ..compiler.notebook_values.origins import is_library, is_ours
+from ..compiler.host.origins import is_library, is_ours
 from ..errors import CompileError, DataError, OamapError
 
 _MACHINERY = {"IPython", "concurrent", "contextlib", "distributed", "numba", "threading", "_collections_abc"}

@@ -8,8 +8,8 @@ import threading
 
 import boost_histogram as bh
 
-from .panels import Panel
-from .plots import render
+from ..plotting.figures import render
+from ..plotting.panels import Panel
 
 _PATIENCE = 30.0
 

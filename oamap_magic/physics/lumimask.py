@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ..errors import DataError
-from ..sources.files import open_file
-from ..sources.text import read_text
+from ..sources.io.files import open_file
+from ..sources.io.text import read_text
 
 # A run and a block share one signed 64-bit key.
 _RUNS, _BLOCKS = 2**31 - 1, 2**32

@@ -8,8 +8,8 @@ from typing import Any, ClassVar, Self
 
 from ..plur.place import Place
 from ..plur.slicing import Indices
-from ..sources.dataset import Dataset
-from .levels import Block, Stretch
+from ..sources.dataset.dataset import Dataset
+from .levels import Block, EntryList
 from .windows import Window
 
 
@@ -58,7 +58,7 @@ class BaseList(Proxy, Sequence[Any]):
     def _oamap_project_(self, name: str) -> Any: ...
 
     @abstractmethod
-    def _oamap_stretches_(self) -> Iterator[Stretch]: ...
+    def _oamap_entry_lists_(self) -> Iterator[EntryList]: ...
 
     @abstractmethod
     def _oamap_blocks_(self) -> Iterator[Block]:

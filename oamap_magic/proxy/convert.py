@@ -11,19 +11,19 @@ from ..plur.objects import to_columns
 from ..plur.types import STRING, List, TypeLike, as_type
 from ..sources.arrays import ArraySource
 from ..sources.base import Source
-from ..sources.dataset import Dataset
-from ..sources.frames import pandas_source
-from ..sources.named import PREFIX, mapping_source
-from ..sources.writers.named import named_arrays
+from ..sources.dataset.dataset import Dataset
+from ..sources.formats.frames import pandas_source
+from ..sources.formats.named.reader import PREFIX, mapping_source
+from ..sources.formats.named.writer import named_arrays
 from .entry import to_python
+from .entry_lists import EntryList, from_entry_lists
 from .export import Export
 from .lists import ListProxy
-from .stretch import Stretch, from_stretches
 
 
 def _entries(source: Source) -> ListProxy:
     dataset = Dataset.of(source)
-    return from_stretches([Stretch(dataset, 0, (dataset.root,), None, None, None)])
+    return from_entry_lists([EntryList(dataset, 0, (dataset.root,), None, None, None)])
 
 
 def from_objects(objects: Iterable[Any], schema: TypeLike | None = None) -> ListProxy:
@@ -76,27 +76,27 @@ def to_arrays(data: ListProxy, prefix: str = PREFIX) -> dict[str, NDArray[Any]]:
 
 def from_arrow(data: Any) -> ListProxy:
     """An Arrow table, record batch or array as a list, on the same buffers where the layout allows."""
-    from ..sources.ipc import arrow_source
+    from ..sources.formats.arrow.ipc import arrow_source
 
     return _entries(arrow_source(data))
 
 
 def to_arrow(data: ListProxy) -> Any:
     """A list of records as a `pyarrow.Table`, and any other list as a `pyarrow.Array`."""
-    from ..sources.writers import arrow
+    from ..sources.formats.arrow import writer
 
-    return arrow.to_arrow(*Export(data, "to_arrow").whole(PREFIX))
+    return writer.to_arrow(*Export(data, "to_arrow").whole(PREFIX))
 
 
 def from_awkward(array: Any) -> ListProxy:
     """An Awkward array as a list, on the same buffers where the layout allows."""
-    from ..sources.awkward import awkward_source
+    from ..sources.formats.awkward import awkward_source
 
     return _entries(awkward_source(array))
 
 
 def to_awkward(data: ListProxy) -> Any:
     """A list as an `awkward.Array`, on the same buffers where the layout allows."""
-    from ..sources import awkward
+    from ..sources.formats import awkward
 
     return awkward.to_awkward(*Export(data, "to_awkward").whole(PREFIX))

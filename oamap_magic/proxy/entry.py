@@ -6,14 +6,14 @@ from typing import Any
 from ..plur.layout import Values
 from ..plur.names import BYTE
 from ..plur.types import Type, Unknown, type_of
-from ..sources.dataset import Dataset
-from ..sources.locations import Files
+from ..sources.dataset.dataset import Dataset
+from ..sources.dataset.locations import Files
 from .bulk import objects_of
-from .levels import Block, Stretch
+from .entry_lists import from_entry_lists
+from .levels import Block, EntryList
 from .lists import ListProxy
 from .masks import Mask
 from .records import RecordProxy
-from .stretch import from_stretches
 
 
 def open(
@@ -38,7 +38,7 @@ def sample(events: int = 200_000) -> ListProxy:
 
 
 def _entries(dataset: Dataset) -> ListProxy:
-    return from_stretches(Stretch(dataset, part, (dataset.root,), None) for part in range(dataset.parts))
+    return from_entry_lists(EntryList(dataset, part, (dataset.root,), None) for part in range(dataset.parts))
 
 
 def to_python(x: Any) -> Any:

@@ -10,12 +10,12 @@ from ..plur.layout import Node
 from ..plur.place import Place
 from ..plur.slicing import Indices, concatenate, take
 from ..sources.base import Columns
-from ..sources.dataset import Dataset
-from ..sources.writers.base import Table
+from ..sources.dataset.dataset import Dataset
+from ..sources.formats.writing import Batches
 from .copying import Choice, Copier, Wider, columns_at
+from .entry_lists import EntryList, entry_lists
 from .levels import as_array, entry_starts, indices_at, level_columns
 from .lists import ListProxy
-from .stretch import Stretch, stretches
 
 T = TypeVar("T")
 
@@ -32,15 +32,15 @@ class Export:
         if not isinstance(data, ListProxy):
             hint = "; make one with from_objects" if isinstance(data, list | tuple) else ""
             raise TypeError(f"{caller} takes a list from this package, not {type(data).__name__}{hint}")
-        self._stretches = list(stretches(data))
-        self.places = {place: stretch.dataset for stretch in self._stretches for place in stretch.places}
+        self._entry_lists = list(entry_lists(data))
+        self.places = {place: entry_list.dataset for entry_list in self._entry_lists for place in entry_list.places}
 
-    def write(self, writer: Callable[[Table], T], prefix: str, choice: Choice) -> T:
+    def write(self, writer: Callable[[Batches], T], prefix: str, choice: Choice) -> T:
         """The writer is called afresh if a file turns out to hold wider numbers than the first."""
         copier = Copier(list(self.places), choice, f"{prefix}-Ld")
         while True:
             try:
-                return writer(Table(prefix, copier.layout, lambda: _Reader(copier).batches(self._stretches)))
+                return writer(Batches(prefix, copier.layout, lambda: _Reader(copier).batches(self._entry_lists)))
             except Wider:
                 continue
 
@@ -49,7 +49,7 @@ class Export:
         copier = Copier(list(self.places), {}, f"{prefix}-Ld")
         while True:
             try:
-                parts = list(_Reader(copier, cut=False).parts(self._stretches))
+                parts = list(_Reader(copier, cut=False).parts(self._entry_lists))
             except Wider:
                 continue
             return copier.layout, *_joined(copier.layout, parts)
@@ -71,7 +71,7 @@ class _Reader:
         """How many entries fill a batch, going by the last read."""
         self._columns: dict[Place, list[str]] = {}
 
-    def batches(self, given: Sequence[Stretch]) -> Iterator[tuple[Columns, int]]:
+    def batches(self, given: Sequence[EntryList]) -> Iterator[tuple[Columns, int]]:
         waiting, size = [], 0
         for part in self.parts(given):
             waiting.append(part)
@@ -82,42 +82,42 @@ class _Reader:
         if waiting:
             yield _joined(self._copier.layout, waiting)
 
-    def parts(self, given: Sequence[Stretch]) -> Iterator[tuple[Columns, int]]:
-        scattered: list[Stretch] = []
+    def parts(self, given: Sequence[EntryList]) -> Iterator[tuple[Columns, int]]:
+        scattered: list[EntryList] = []
         count = 0
-        for stretch in given:
-            entries = stretch.entries
+        for entry_list in given:
+            entries = entry_list.entries
             if entries is None:
-                stretch.dataset.refresh(stretch.part)
-                entries = range(stretch.dataset.source(stretch.part).entries)
-            plain = stretch.ordinals is None and stretch.tags is None
+                entry_list.dataset.refresh(entry_list.part)
+                entries = range(entry_list.dataset.source(entry_list.part).entries)
+            plain = entry_list.ordinals is None and entry_list.tags is None
             if plain and isinstance(entries, range) and entries.step == 1:
                 yield from self._gathered(scattered)
                 scattered, count = [], 0
-                yield from self._consecutive(stretch, entries)
+                yield from self._consecutive(entry_list, entries)
                 continue
             done = 0
             while done < len(entries):
                 piece = range(done, min(done + self._span, len(entries)))
-                scattered.append(stretch.take(piece))
+                scattered.append(entry_list.take(piece))
                 done, count = piece.stop, count + len(piece)
                 if count >= self._span:
                     yield from self._gathered(scattered)
                     scattered, count = [], 0
         yield from self._gathered(scattered)
 
-    def _consecutive(self, stretch: Stretch, entries: range) -> Iterator[tuple[Columns, int]]:
+    def _consecutive(self, entry_list: EntryList, entries: range) -> Iterator[tuple[Columns, int]]:
         start = entries.start
-        edges = stretch.dataset.source(stretch.part).boundaries() if entries and self._cut else ()
+        edges = entry_list.dataset.source(entry_list.part).boundaries() if entries and self._cut else ()
         while start < entries.stop:
             stop = min(start + self._span, entries.stop) if self._cut else entries.stop
             if stop < entries.stop and (edge := edges[bisect.bisect_right(edges, stop) - 1]) > start:
                 stop = edge
-            columns = self._read(stretch.dataset, stretch.part, stretch.places, start, stop)
-            yield self._copier.copy(stretch.places[0], columns, range(stop - start)), stop - start
+            columns = self._read(entry_list.dataset, entry_list.part, entry_list.places, start, stop)
+            yield self._copier.copy(entry_list.places[0], columns, range(stop - start)), stop - start
             start = stop
 
-    def _gathered(self, pieces: Sequence[Stretch]) -> Iterator[tuple[Columns, int]]:
+    def _gathered(self, pieces: Sequence[EntryList]) -> Iterator[tuple[Columns, int]]:
         """Items in any order. Each page of entries that holds some is read once, and no other."""
         homes: dict[tuple[Dataset, int], tuple[dict[Place, int], list[Any]]] = {}
         count = 0

@@ -1,4 +1,4 @@
-"""Stretches, and the two ways to name an item: by entry and ordinal, or by its index in a range of entries."""
+"""Entry lists, and the two ways to name an item: by entry and ordinal, or by its index in a range of entries."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -11,11 +11,11 @@ from ..errors import DataError
 from ..plur.place import Path, Place
 from ..plur.slicing import Indices, offsets_from
 from ..sources.base import Columns
-from ..sources.dataset import Dataset
+from ..sources.dataset.dataset import Dataset
 
 
 @dataclass(frozen=True, eq=False)
-class Stretch:
+class EntryList:
     """Consecutive items of a list that lie in one file."""
 
     dataset: Dataset
@@ -28,7 +28,7 @@ class Stretch:
     tags: NDArray[Any] | None = None
     """Each item's place, as an index into `places`; None if there is only one."""
 
-    def take(self, which: Indices) -> "Stretch":
+    def take(self, which: Indices) -> "EntryList":
         """These items alone."""
         ordinals, tags = (None if array is None else choose(array, which) for array in (self.ordinals, self.tags))
         entries: Any = which if self.entries is None else choose(self.entries, which)
@@ -39,8 +39,8 @@ class Stretch:
         return _unpickled, (self.dataset, self.part, paths, self.entries, self.ordinals, self.tags)
 
 
-def _unpickled(dataset: Dataset, part: int, paths: list[Path], *items: Any) -> Stretch:
-    return Stretch(dataset, part, tuple(map(dataset.root.follow, paths)), *items)
+def _unpickled(dataset: Dataset, part: int, paths: list[Path], *items: Any) -> EntryList:
+    return EntryList(dataset, part, tuple(map(dataset.root.follow, paths)), *items)
 
 
 class Block(NamedTuple):

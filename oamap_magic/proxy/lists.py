@@ -18,11 +18,12 @@ from ..plur.layout import Records
 from ..plur.place import Place
 from ..plur.slicing import Indices
 from ..plur.types import List, Type, Union
-from ..sources.dataset import Dataset
-from . import html, masks, text
+from ..sources.dataset.dataset import Dataset
+from . import masks
 from .base import BaseList, MissingField, no_field
 from .bulk import numbers_of, type_at
-from .levels import Block, Stretch, choose, shifted, within
+from .display import html, text
+from .levels import Block, EntryList, choose, shifted, within
 from .masks import Bitwise, Mask, equal
 from .windows import RECHECK_SECONDS
 
@@ -108,9 +109,9 @@ class ListProxy(Bitwise, BaseList):
         """`hasattr` must not deny a field that a later file has. A bad file raises when it is read."""
         if name in _PROBED or self._oamap_has_(name):
             return
-        for stretch in self._oamap_stretches_():
-            if stretch.dataset.parts > 1 and stretch.dataset.can_open(stretch.part):
-                stretch.dataset.check_fields(stretch.part, [(place.path, name) for place in stretch.places])
+        for entry_list in self._oamap_entry_lists_():
+            if entry_list.dataset.parts > 1 and entry_list.dataset.can_open(entry_list.part):
+                entry_list.dataset.check_fields(entry_list.part, [(place.path, name) for place in entry_list.places])
 
     @property
     def index(self) -> Any:
@@ -332,9 +333,9 @@ class Joined(ListProxy):
     def _oamap_project_(self, name: str) -> ListProxy:
         return Joined([member._oamap_project_(name) for member in self._oamap_members_])
 
-    def _oamap_stretches_(self) -> Iterator[Stretch]:
+    def _oamap_entry_lists_(self) -> Iterator[EntryList]:
         for member in self._oamap_members_:
-            yield from member._oamap_stretches_()
+            yield from member._oamap_entry_lists_()
 
     def _oamap_blocks_(self) -> Iterator[Block]:
         for member, start in zip(self._oamap_members_, self._oamap_reach_(math.inf), strict=False):
@@ -380,9 +381,9 @@ class Shuffled(ListProxy):
     def _oamap_project_(self, name: str) -> ListProxy:
         return Shuffled(join(self._oamap_ordered_._oamap_project_(name)), self._oamap_ranks_)
 
-    def _oamap_stretches_(self) -> Iterator[Stretch]:
-        whole = list(self._oamap_ordered_._oamap_stretches_())
-        starts = np.cumsum([0, *(len(stretch.entries) for stretch in whole if stretch.entries is not None)])
+    def _oamap_entry_lists_(self) -> Iterator[EntryList]:
+        whole = list(self._oamap_ordered_._oamap_entry_lists_())
+        starts = np.cumsum([0, *(len(entry_list.entries) for entry_list in whole if entry_list.entries is not None)])
         ranks = self._oamap_ranks_
         homes = starts.searchsorted(ranks, "right") - 1
         for begin, end in pairwise([0, *(np.flatnonzero(np.diff(homes)) + 1).tolist(), len(homes)]):

@@ -16,9 +16,19 @@ from ..plur.place import Path, Place
 from ..plur.slicing import Indices
 from ..plur.types import Primitive, Type
 from ..sources.arrays import ArraySource
-from ..sources.dataset import Dataset
+from ..sources.dataset.dataset import Dataset
 from .bulk import decode, plain, widened
-from .levels import Block, Stretch, as_array, as_subscript, choose, entries_at, entry_starts, indices_at, level_columns
+from .levels import (
+    Block,
+    EntryList,
+    as_array,
+    as_subscript,
+    choose,
+    entries_at,
+    entry_starts,
+    indices_at,
+    level_columns,
+)
 from .lists import ListProxy
 from .records import RecordProxy, check_field
 from .windows import Reader, Window, Windows, browser_of, changed, windows_of
@@ -116,9 +126,9 @@ def _record_reader(place: Place, reader_of: Callable[[Place], Reader]) -> Reader
 
 
 def _list_reader(column: str, content: Place, read: Reader) -> Reader:
-    def make(window: Window, index: int) -> Span:
+    def make(window: Window, index: int) -> InnerList:
         offsets = window[column]
-        return Span(window, content, read, range(offsets[index], offsets[index + 1]))
+        return InnerList(window, content, read, range(offsets[index], offsets[index + 1]))
 
     return make
 
@@ -178,10 +188,10 @@ def _unpickled(dataset: Dataset, part: int, path: Path, entry: int, ordinals: in
     windows.check()
     window = windows.window(entry >> windows.shift)
     indices = indices_at(starts_in(window, place), entry - window.start, ordinals, dataset.name(part))
-    return Span(window, place, reader_of(dataset, place), indices.tolist())
+    return InnerList(window, place, reader_of(dataset, place), indices.tolist())
 
 
-class Span(ListProxy):
+class InnerList(ListProxy):
     """Items of one place in one window."""
 
     __slots__ = ("_oamap_indices_", "_oamap_place_", "_oamap_read_", "_oamap_window_")
@@ -211,7 +221,7 @@ class Span(ListProxy):
                 raise self._oamap_beyond_(key) from None
             return self._oamap_read_(self._oamap_window_, index)
         if type(key) is slice:
-            return Span(self._oamap_window_, self._oamap_place_, self._oamap_read_, self._oamap_indices_[key])
+            return InnerList(self._oamap_window_, self._oamap_place_, self._oamap_read_, self._oamap_indices_[key])
         return self._oamap_subscript_(key)
 
     def __iter__(self) -> Iterator[Any]:
@@ -223,19 +233,19 @@ class Span(ListProxy):
     def _oamap_take_(self, which: Indices) -> ListProxy:
         taken = choose(self._oamap_bulk_(), which)
         indices = taken if isinstance(taken, range) else taken.tolist()
-        return Span(self._oamap_window_, self._oamap_place_, self._oamap_read_, indices)
+        return InnerList(self._oamap_window_, self._oamap_place_, self._oamap_read_, indices)
 
     def _oamap_check_files_(self, name: str) -> None:
         check_field(self._oamap_window_, self._oamap_place_, name)
 
     def _oamap_project_(self, name: str) -> ListProxy:
         window, place = self._oamap_window_, self._oamap_place_.field(name)
-        return Span(window, place, reader_of(window.dataset, place), self._oamap_indices_)
+        return InnerList(window, place, reader_of(window.dataset, place), self._oamap_indices_)
 
-    def _oamap_stretches_(self) -> Iterator[Stretch]:
+    def _oamap_entry_lists_(self) -> Iterator[EntryList]:
         window, place = self._oamap_window_, self._oamap_place_
         entries, ordinals = position_of(window, place, as_array(self._oamap_indices_))
-        yield Stretch(window.dataset, window.part, (place,), entries, ordinals)
+        yield EntryList(window.dataset, window.part, (place,), entries, ordinals)
 
     def _oamap_blocks_(self) -> Iterator[Block]:
         yield Block(range(len(self)), self._oamap_place_, self._oamap_window_.fetch, self._oamap_bulk_())
@@ -308,11 +318,11 @@ class Rows(ListProxy):
     def _oamap_project_(self, name: str) -> ListProxy:
         raise AttributeError(name)
 
-    def _oamap_stretches_(self) -> Iterator[Stretch]:
+    def _oamap_entry_lists_(self) -> Iterator[EntryList]:
         """The rows have no place in the data, so they become a dataset of their own."""
         label = self._oamap_label_
         dataset = Dataset.of(ArraySource(self._oamap_places_()[0].node, {label: self._oamap_array_}, len(self), label))
-        yield Stretch(dataset, 0, (dataset.root,), range(len(self)))
+        yield EntryList(dataset, 0, (dataset.root,), range(len(self)))
 
     def _oamap_blocks_(self) -> Iterator[Block]:
         every, columns = range(len(self)), {self._oamap_label_: self._oamap_array_}

@@ -8,8 +8,8 @@ from ..errors import DataError
 from ..physics import fourvector
 from ..plur.place import Place
 from ..plur.types import Type
-from . import html, text
 from .base import BaseRecord, MissingField, no_field
+from .display import html, text
 from .masks import equal
 from .windows import Reader, Window
 

@@ -12,7 +12,7 @@ from ..errors import DataError
 from ..plur.place import Place
 from ..sources.base import Columns
 from ..sources.cache import OVERHEAD, Cache, cache_bytes
-from ..sources.dataset import Dataset
+from ..sources.dataset.dataset import Dataset
 
 SIZE = 1 << 12
 """Entries in a window, unless they would take more of the file than `_MOST_STORED`."""

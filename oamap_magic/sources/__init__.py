@@ -1,1 +1,1 @@
-"""One module a format, branch grouping, the column cache and the writers."""
+"""From a path or a URL to verified columns."""

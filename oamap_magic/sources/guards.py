@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from ..errors import DataError, OamapError
-from .access import redact
+from .io.access import redact
 
 _EXTRAS = {"pyarrow": ("arrow", "Arrow and Parquet need"), "h5py": ("hdf5", "HDF5 needs")}
 

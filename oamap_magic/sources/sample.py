@@ -17,7 +17,7 @@ import numpy as np
 
 from ..errors import DataError
 from . import toy
-from .folders import cache_folder
+from .io.folders import cache_folder
 
 if sys.platform != "win32":
     import fcntl

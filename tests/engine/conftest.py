@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import oamap_magic as oam
-from oamap_magic.engine import chunks
+from oamap_magic.engine.execution import chunks
 from tests.engine.support import make_events, write_events
 
 

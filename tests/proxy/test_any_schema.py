@@ -4,9 +4,9 @@ import numpy as np
 from hypothesis import given
 
 import oamap_magic as oam
+from oamap_magic.proxy.entry_lists import entry_lists, from_entry_lists, item, locate
 from oamap_magic.proxy.lists import ListProxy
 from oamap_magic.proxy.records import RecordProxy
-from oamap_magic.proxy.stretch import from_stretches, item, locate, stretches
 from tests.plur.strategies import datasets, exact, seeded
 
 
@@ -19,7 +19,7 @@ def visited(value):
         assert item(*locate(value)) is value
         return {name: visited(value[name]) for name in oam.schema(value).fields}
     if isinstance(value, ListProxy):
-        assert exact(oam.to_python(from_stretches(stretches(value)))) == exact(oam.to_python(value))
+        assert exact(oam.to_python(from_entry_lists(entry_lists(value)))) == exact(oam.to_python(value))
         return [visited(each) for each in value]
     return tuple(map(visited, value)) if isinstance(value, tuple) else value
 

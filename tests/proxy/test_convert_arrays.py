@@ -10,7 +10,7 @@ import oamap_magic as oam
 from oamap_magic import DataError, List, Option, Primitive, Record
 from oamap_magic.plur.slicing import columns_of
 from oamap_magic.plur.validate import check
-from oamap_magic.sources.named import mapping_source
+from oamap_magic.sources.formats.named.reader import mapping_source
 from tests.plur.strategies import datasets, exact, materialize, seeded
 
 EVENTS = [

@@ -4,7 +4,7 @@ import pytest
 
 import oamap_magic as oam
 from oamap_magic.proxy.export import Export
-from oamap_magic.sources.writers.arrow import write_parquet
+from oamap_magic.sources.formats.arrow.writer import write_parquet
 
 EVENTS = [
     {"n": 1, "Jet": [{"PT": 1.0, "Phi": 2.0, "at": {"x": 3, "y": 4}}, None], "a.": {"b.c": 5, "d": 6}},

@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import oamap_magic as oam
-from oamap_magic.proxy.stretch import from_stretches, stretches
+from oamap_magic.proxy.entry_lists import entry_lists, from_entry_lists
 from oamap_magic.proxy.windows import SIZE
 from tests.sources.making import muons, watch, write_tree
 
@@ -35,7 +35,7 @@ def change(draw, proxy, model):
     """One operation on both."""
     length = len(model)
     bound = st.none() | st.integers(-length - 2, length + 2) | st.sampled_from([SIZE - 1, SIZE, SIZE + 5, -31, 10**30])
-    match draw(st.sampled_from(["slice", "indices", "mask", "add", "stretches"])):
+    match draw(st.sampled_from(["slice", "indices", "mask", "add", "entry_lists"])):
         case "slice":
             key = slice(draw(bound), draw(bound), draw(st.sampled_from([None, 1, 2, -1, -3, 1000, -1000, 10**30])))
             return proxy[key], model[key]
@@ -48,7 +48,7 @@ def change(draw, proxy, model):
             return proxy[mask], [item for item, keep in zip(model, mask, strict=True) if keep]
         case "add":
             return proxy[-3:] + proxy, model[-3:] + model
-    return from_stretches(stretches(proxy)), model
+    return from_entry_lists(entry_lists(proxy)), model
 
 
 @settings(derandomize=True, max_examples=150, deadline=None, database=None)
@@ -178,7 +178,9 @@ def test_fixed_size_arrays():
     assert (m.shape, len(m), m[1, -1], m[0][1], type(m[0, 0])) == ((2, 3), 2, 11.0, 7.0, float)
     assert m == matrices[1].tolist()
     assert m[::-1][0][[2, 0]] == [11.0, 9.0]
-    assert oam.to_python(m[0] + m[1]) == oam.to_python(from_stretches(stretches(m[0] + m[1]))) == [6, 7, 8, 9, 10, 11]
+    assert (
+        oam.to_python(m[0] + m[1]) == oam.to_python(from_entry_lists(entry_lists(m[0] + m[1]))) == [6, 7, 8, 9, 10, 11]
+    )
     assert np.array_equal(np.asarray(data), matrices)
     assert isinstance(m, oam.Primitive("float64", (2, 3)))
     for key in (2, (0, 3), (0, 0, 0)):

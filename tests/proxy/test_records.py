@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import oamap_magic as oam
-from oamap_magic.proxy.stretch import from_stretches, item, locate, stretches
+from oamap_magic.proxy.entry_lists import entry_lists, from_entry_lists, item, locate
 from oamap_magic.proxy.windows import SIZE
 from tests.sources.making import muons, write_tree
 
@@ -27,7 +27,7 @@ def test_a_record_is_itself_by_whichever_way_it_is_reached(events):
         lambda: events[[entry]].Muon[0][[1]][0],
         lambda: (events[0].Muon + events[entry].Muon)[3],
         lambda: list(events[entry:][0].Muon)[1],
-        lambda: from_stretches(stretches(events[entry].Muon))[1],
+        lambda: from_entry_lists(entry_lists(events[entry].Muon))[1],
         lambda: item(*locate(muon)),
     ]
     for way in ways:

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import uproot
 
-from oamap_magic.sources.handles import Handle
+from oamap_magic.sources.dataset.handles import Handle
 
 
 def write_tree(path, branches, tree="Events"):

@@ -19,8 +19,8 @@ from numba.core.registry import cpu_target
 
 from ...errors import CompileError
 from .. import runtime
+from ..ir.tree import DTYPES
 from ..runtime import machine
-from ..tree import DTYPES
 from . import diskcache
 from .lower import Lowered
 

@@ -11,7 +11,7 @@ import stat
 import time
 from collections.abc import Iterator
 
-from ...sources.folders import cache_folder
+from ...sources.io.folders import cache_folder
 
 LIMIT_BYTES = 64 * 2**20
 LIMIT_FILES = 2000

@@ -4,8 +4,8 @@ import ast
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from ..memory_map import FAILURE
-from ..tree import (
+from ..ir.memory_map import FAILURE
+from ..ir.tree import (
     FALSE,
     Block,
     Body,
@@ -28,7 +28,7 @@ from ..tree import (
     reads,
     walk,
 )
-from .spelling import Speller, call, load
+from .printer import Printer, call, load
 from .variables import nest_expressions, share_variables, variables_in
 
 Lines = list[ast.stmt]
@@ -68,21 +68,21 @@ class _NeedsLoop(Exception):
 
 
 def lower(kernel: Kernel, short_names: bool = False) -> Lowered:
-    speller = Speller(short_names)
-    writer = _Writer(kernel.state, speller)
-    name, definitions, helpers = speller.name(kernel), [], []
+    printer = Printer(short_names)
+    writer = _Writer(kernel.state, printer)
+    name, definitions, helpers = printer.name(kernel), [], []
     statements = [statement for body in kernel.bodies for statement in walk(body)]
     functions = [s.operands[0] for s in statements if isinstance(s, Let) and s.operation == "call_numba"]
     for helper in _called(kernel):
-        needs = speller.needs[helper] = list(
-            dict.fromkeys([kernel.state, *_needs(helper.body, helper.parameters, speller)])
+        needs = printer.needs[helper] = list(
+            dict.fromkeys([kernel.state, *_needs(helper.body, helper.parameters, printer)])
         )
         definitions.append(writer.function(helper, (*helper.parameters, *needs), helper.parameters[0]))
-        helpers.append((speller.name(helper), (*helper.parameters, *needs), helper.results))
-    arguments = _needs(kernel.body, (kernel.first, kernel.last), speller)
+        helpers.append((printer.name(helper), (*helper.parameters, *needs), helper.results))
+    arguments = _needs(kernel.body, (kernel.first, kernel.last), printer)
     definitions.append(writer.function(kernel, (kernel.first, kernel.last, *arguments), kernel.item))
-    constants: dict[str, Any] = {speller.name(f): n * FAILURE for n, f in enumerate(writer.failures, start=1)}
-    constants |= {speller.name(function): function.key.dispatcher for function in functions}  # type: ignore[union-attr]
+    constants: dict[str, Any] = {printer.name(f): n * FAILURE for n, f in enumerate(writer.failures, start=1)}
+    constants |= {printer.name(function): function.key.dispatcher for function in functions}  # type: ignore[union-attr]
     code = "\n\n\n".join(ast.unparse(ast.fix_missing_locations(definition)) for definition in definitions)
     return Lowered(name, code, tuple(arguments), tuple(writer.failures), constants, tuple(helpers))
 
@@ -99,7 +99,7 @@ def _called(kernel: Kernel) -> list[Helper]:
     return [helper for helper in kernel.helpers if helper in used]
 
 
-def _needs(body: Body, parameters: tuple[Var, ...], speller: Speller) -> list[Any]:
+def _needs(body: Body, parameters: tuple[Var, ...], printer: Printer) -> list[Any]:
     """The arrays and the notebook's numbers that some code reads, with those of the helpers that it calls."""
     own: set[Any] = set(parameters)
     used: list[Any] = []
@@ -108,7 +108,7 @@ def _needs(body: Body, parameters: tuple[Var, ...], speller: Speller) -> list[An
         own.update(target for target, _ in getattr(statement, "pairs", ()))
         for operand in variables_in(reads(statement)):
             role = getattr(operand, "role", None)
-            used += speller.needs[operand.key] if role == "helper" else [] if role == "function" else [operand]
+            used += printer.needs[operand.key] if role == "helper" else [] if role == "function" else [operand]
     return [thing for thing in dict.fromkeys(used) if thing not in own]
 
 
@@ -125,8 +125,8 @@ def _hint(operation: str, operands: Any) -> str:
 
 
 class _Writer:
-    def __init__(self, state: Buffer, speller: Speller) -> None:
-        self.state, self.spell = state, speller
+    def __init__(self, state: Buffer, printer: Printer) -> None:
+        self.state, self.spell = state, printer
         self.failures: dict[Failure, None] = {}
         self.as_loops: set[Label] = set()
 

@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
-from ..operations import OPERATIONS
-from ..tree import (
+from ..ir.operations import OPERATIONS
+from ..ir.tree import (
     Block,
     Body,
     Copy,

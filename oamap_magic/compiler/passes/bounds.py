@@ -5,7 +5,7 @@ What is known is a list of linear forms that are at least zero. A claim is prove
 
 from typing import Any
 
-from ..tree import (
+from ..ir.tree import (
     FALSE,
     TRUE,
     Atom,

@@ -3,8 +3,8 @@
 from collections import Counter
 from typing import Any
 
-from ..operations import LIBRARY, OPERATIONS
-from ..tree import FALSE, TRUE, ZERO, Atom, Body, Buffer, Copy, If, Let, Loop, Operand, Statement, Var, bodies, walk
+from ..ir.operations import LIBRARY, OPERATIONS
+from ..ir.tree import FALSE, TRUE, ZERO, Atom, Body, Buffer, Copy, If, Let, Loop, Operand, Statement, Var, bodies, walk
 
 MOST_OPERATIONS = 12
 # They may trap, read memory that is not there, or take longer than a wrong guess does.

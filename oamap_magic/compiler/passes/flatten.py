@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from ..operations import OPERATIONS
-from ..tree import ONE, Body, Buffer, Kernel, Let, Loop, Operand, Var, bodies, reads, walk
+from ..ir.operations import OPERATIONS
+from ..ir.tree import ONE, Body, Buffer, Kernel, Let, Loop, Operand, Var, bodies, reads, walk
 
 
 def flatten_loops(body: Body, kernel: Kernel) -> None:

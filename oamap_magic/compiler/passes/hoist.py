@@ -8,8 +8,8 @@ from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ..operations import COMPARISONS, OPERATIONS, PERIODIC
-from ..tree import (
+from ..ir.operations import COMPARISONS, OPERATIONS, PERIODIC
+from ..ir.tree import (
     LONGEST,
     ZERO,
     Atom,

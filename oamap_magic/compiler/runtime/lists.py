@@ -5,17 +5,7 @@ from typing import Any
 from numba import float64, int64
 
 from .. import prelude
-from ..memory_map import (
-    EXHAUSTED,
-    FIRST_FREE,
-    HEADER_SIZE,
-    HEAP_ITEM,
-    LENGTH,
-    LIMIT,
-    ROOM,
-    START,
-    TOP,
-)
+from ..ir.memory_map import EXHAUSTED, FIRST_FREE, HEADER_SIZE, HEAP_ITEM, LENGTH, LIMIT, ROOM, START, TOP
 from ..prelude import SAME_SORT_BELOW
 from .machine import address, pointer, read_afresh, unwind_if
 from .registry import DEFINED, Pointer, runtime

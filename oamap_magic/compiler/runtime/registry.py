@@ -10,7 +10,7 @@ import numba
 import numpy as np
 from numba import boolean, float64, int64
 
-from ..operations import LIBRARY, VECTORISED
+from ..ir.operations import LIBRARY, VECTORISED
 from . import machine, vecmath
 from .machine import select
 

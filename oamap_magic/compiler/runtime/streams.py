@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numba import float64, int32, int64
 
-from ..memory_map import (
+from ..ir.memory_map import (
     ARGUMENT,
     BINS,
     CALLBACK,

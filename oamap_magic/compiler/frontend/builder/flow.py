@@ -1,0 +1,397 @@
+"""Branches, joins and loops, and the unions that arise where paths meet."""
+
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import partial, reduce
+from typing import Any, NoReturn
+
+from ....errors import CompileError
+from ...ir.tree import BLANK, FALSE, TRUE, Atom, Block, Body, Check, Const, Copy, Exit, Failure, If, Label, Loop, Var
+from .emitter import Emitter, State, Unreachable, common, narrow
+from .facts import Facts, Mismatch
+from .values import (
+    AMBIGUOUS,
+    FLOAT,
+    MISSING,
+    NONE,
+    TEXT,
+    Bundle,
+    Choice,
+    OneOf,
+    Shape,
+    Value,
+    bundle,
+    is_runaway,
+    is_transient,
+    members,
+    number,
+)
+
+Thunk = Callable[[], Value | None]
+
+
+@dataclass
+class Edge:
+    """One way into a join. Copies are appended to `body` once all the ways are known."""
+
+    body: Body
+    state: State
+    value: Value
+
+
+@dataclass
+class Target:
+    """The end of a block that is being compiled."""
+
+    label: Label = field(default_factory=Label)
+    edges: list[Edge] = field(default_factory=list)
+
+
+class Flow(Emitter):
+    def __init__(self, facts: Facts) -> None:
+        super().__init__(facts)
+        self.site = facts.site()
+        self.node: object = None
+        """The syntax being compiled."""
+        self._visits: Counter[Hashable] = Counter()
+        self.parameters: dict[Hashable, Var] = {}
+        """The notebook's numbers, which the kernel takes as arguments."""
+        self.originals: dict[Value, object] = {}
+        """The notebook's arrays and containers, by the values that stand for them."""
+        self.range_stops: dict[tuple[Atom, Atom], Atom] = {}
+        """By start and length, so that a loop over a range reads as it was written."""
+        self.handed_over: list[Any] = []
+        """Columns that only the interpreter reads."""
+        self.appends: Counter[int] = Counter()
+        """For each cell of local lists, the places so far that add to it."""
+        self.not_carried: set[tuple[int, str]] = set()
+        self.sinks: dict[Hashable, Any] = {}
+        """The histograms and the calls of the interpreter that the code has, in the order they were met."""
+        self.loops: tuple[object, ...] = ()
+        self.errors: list[CompileError] = []
+        """Kept until the types are final, since a wider type may clear them."""
+
+    def call(self, function: Any, *arguments: Value, **keywords: Value) -> Value:
+        """Compile a call of a Python function."""
+        raise NotImplementedError
+
+    @contextmanager
+    def at(self, *step: Hashable) -> Iterator[None]:
+        """Code that is compiled more than once gets a site of its own each time, and so its own facts.
+
+        What is reachable grows from round to round, so `step` must tell apart all that one piece of syntax does.
+        """
+        outer, node = self.site, self.node
+        self._visits[outer, node, step] += 1
+        self.site = self.facts.site(outer, node, step, self._visits[outer, node, step])
+        try:
+            yield
+        finally:
+            self.site, self.node = outer, node
+
+    def attempt(self, body: Body, state: State, thunk: Thunk) -> Edge | None:
+        """Compile into `body`; None if control does not come out at the end."""
+        outer = self.body, self.state, self.position, self.node
+        self.body, self.state = body, state
+        try:
+            value = thunk() or NONE
+            return Edge(self.body, self.state, value)
+        except Unreachable:
+            return None
+        except CompileError as error:
+            self.errors.append(error)
+            self.body.append(Check(FALSE, Failure(CompileError, error.message, error.position)))
+            return None
+        finally:
+            self.body, self.state, self.position, self.node = outer
+
+    def branch(self, condition: Atom, then: Thunk, otherwise: Thunk = lambda: None, exact: bool = False) -> Value:
+        outcome = self.settled(condition)
+        if outcome is not None:
+            return (then if outcome else otherwise)() or NONE
+        return self.join(self._arms(condition, then, otherwise), exact)
+
+    def _arms(self, condition: Atom, then: Thunk, otherwise: Thunk) -> list[Edge]:
+        statement = If(condition, [], [])
+        self.body.append(statement)
+        edges = []
+        for side, (outcome, body, thunk) in enumerate(
+            ((True, statement.then, then), (False, statement.otherwise, otherwise))
+        ):
+            state, errors = self.state.copy(), len(self.errors)
+            implied = self.consequences(condition, outcome)
+            narrow(state.narrowed, implied)
+            statement.implied[side].update(
+                {var: True in values for var, values in implied.items() if var.kind == "bool" and len(values) == 1}
+            )
+            edges.append(self.attempt(body, state, thunk))
+            if condition.known is (not outcome):
+                # A notebook flag rules this arm out, and another value of the flag is another translation.
+                del self.errors[errors:]
+        return [edge for edge in edges if edge is not None]
+
+    def cases(self, cases: Sequence[tuple[Callable[[], Atom], Thunk]], exact: bool = True) -> Value:
+        """The first case whose condition holds; the last needs none."""
+        (condition, thunk), *rest = cases
+        if not rest:
+            return thunk() or NONE
+        return self.branch(condition(), thunk, lambda: self.cases(rest, exact), exact)
+
+    def block(self, build: Callable[[Target], Value | None], exact: bool = False) -> Value:
+        """Code that `leave` can jump to the end of."""
+        target, body = Target(), Body()
+        self.body.append(Block(target.label, body))
+        last = self.attempt(body, self.state.copy(), lambda: build(target))
+        return self.join([*target.edges, *([last] if last else [])], exact)
+
+    def leave(self, target: Target, value: Value = NONE) -> NoReturn:
+        copies: Body = []
+        self.body += [Block(Label(), copies), Exit(target.label)]
+        target.edges.append(Edge(copies, self.state, value))
+        raise Unreachable
+
+    def loop(self, step: Callable[[Any], object], start: Atom | None = None, stop: Atom | None = None) -> None:
+        """Run `step` with each counter from `start` up to `stop`, or until it leaves."""
+        statement = Loop([])
+        if start is not None and stop is not None:
+            if start.low >= stop.high:
+                return
+            statement = Loop([], Var("int", low=start.low, high=stop.high - 1), start, stop)
+        with self.at("loop"):
+            self._loop(statement, step)
+        if statement.counter is None:
+            raise Unreachable
+
+    def _loop(self, statement: Loop, step: Callable[[Any], object]) -> None:
+        carried = self.facts.carried.setdefault(self.site, {})
+        frames = {frame.site: frame for frame, _ in self.state.variables if frame.alive}
+        keys = [(frames[site], name) for site, name in carried if site in frames]
+        for frame, name in keys:
+            shape = self._carry(carried, (frame.site, name), self.state.variables.get((frame, name), MISSING))
+            start_value = self.convert(self.state.variables.get((frame, name), MISSING), shape)
+            head = Value(shape, tuple(Var(kind) for kind in shape.kinds))
+            name_slots(head, name if frame.shown else None)
+            self.body.append(Copy(list(zip(head.slots, start_value.slots, strict=True))))  # type: ignore[arg-type]
+            self.state.variables[frame, name] = head
+        before = self.state.variables
+
+        def iteration() -> None:
+            step(statement.counter)
+            pairs: list[Any] = []
+            for (frame, name), value in list(self.state.variables.items()):
+                old = before.get((frame, name), MISSING)
+                if value is old or frame not in frames.values():
+                    continue
+                if old is MISSING and (frame.site, name) not in self.facts.read_unbound:
+                    self.not_carried.add((frame.site, name))
+                    continue
+                self._carry(carried, (frame.site, name), old)
+                self._carry(carried, (frame.site, name), value)
+                if not self.facts.changed:
+                    pairs += zip(old.slots, self.convert(value, old.shape).slots, strict=True)
+            self.body.append(Copy(pairs))
+
+        self.body.append(statement)
+        outer, self.loops = self.loops, (*self.loops, statement)
+        self.attempt(statement.body, self.state.copy(), iteration)
+        self.loops = outer
+
+    def _carry(self, carried: dict[Any, Shape], key: tuple[int, str], value: Value) -> Shape:
+        shape = self.narrowed(value).shape
+        shape = AMBIGUOUS if is_transient(shape) else self.facts.unify(carried.get(key, shape), shape)
+        if carried.get(key) != shape:
+            if is_runaway(shape):
+                self.refuse(f"The type of {key[1]!r} grows with each turn of this loop. Use a list, with append.")
+            carried[key] = shape
+            self.facts.changed = True
+        return shape
+
+    def join(self, edges: list[Edge], exact: bool = False) -> Value:
+        """Continue from where these paths meet."""
+        if not edges:
+            raise Unreachable
+        if len(edges) == 1:
+            self.state = edges[0].state
+            return edges[0].value
+        first, *others = (edge.state for edge in edges)
+        joined = State(
+            computed={
+                key: var for key, var in first.computed.items() if all(s.computed.get(key) is var for s in others)
+            },
+            narrowed=common([edge.state.narrowed for edge in edges]),
+            spent=first.spent.union(*(state.spent for state in others)),
+        )
+        for frame, name in dict.fromkeys(key for edge in edges for key in edge.state.variables if key[0].alive):
+            values = [edge.state.variables.get((frame, name), MISSING) for edge in edges]
+            joined.variables[frame, name] = value = self._meet(edges, values, exact=False)
+            if value is not values[0]:
+                name_slots(value, name if frame.shown else None)
+        result = self._meet(edges, [edge.value for edge in edges], exact)
+        self.state = joined
+        return result
+
+    def _meet(self, edges: list[Edge], values: list[Value], exact: bool) -> Value:
+        if all(value is values[0] for value in values):
+            return values[0]
+        values = [self.narrowed(value, edge.state) for edge, value in zip(edges, values, strict=True)]
+        shape = reduce(partial(self.facts.unify, exact=exact), (value.shape for value in values))
+        outer = self.body, self.state
+        rows = []
+        for edge, value in zip(edges, values, strict=True):
+            self.body, self.state = edge.body, edge.state.copy() if value.shape != shape else edge.state
+            rows.append(self.convert(value, shape).slots)
+        self.body, self.state = outer
+        return Value(shape, tuple(self._meet_slot(edges, atoms) for atoms in zip(*rows, strict=True)))
+
+    def _meet_slot(self, edges: list[Edge], atoms: tuple[Atom, ...]) -> Atom:
+        if all(atom == atoms[0] for atom in atoms):
+            return atoms[0]
+        merged = Var(atoms[0].kind)
+        for edge, atom in zip(edges, atoms, strict=True):
+            edge.body.append(Copy([(merged, atom)]))
+        if merged.kind == "int":
+            merged.low, merged.high = min(atom.low for atom in atoms), max(atom.high for atom in atoms)
+        elif merged.kind == "bool":
+            # This is how `and`, `or` and a helper's `return` pass on what they have tested.
+            self.implied[merged] = self._given(edges, atoms, True), self._given(edges, atoms, False)
+        return merged
+
+    def _given(self, edges: list[Edge], atoms: tuple[Atom, ...], outcome: bool) -> Any:
+        ways = []
+        for edge, atom in zip(edges, atoms, strict=True):
+            if atom != Const(not outcome):
+                ways.append(dict(edge.state.narrowed))
+                narrow(ways[-1], self.consequences(atom, outcome))
+        return common(ways)
+
+    def convert(self, value: Value, shape: Shape) -> Value:
+        """The same value in the slots of a wider type."""
+        value = self.narrowed(value)
+        if value.shape == shape:
+            return value
+        if shape == AMBIGUOUS:
+            return Value(shape)
+        if isinstance(value.shape, OneOf):
+            if all(member in members(shape) for member in value.shape.members):
+                return _restrict(value, shape)
+            # As bare numbers, or the join would narrow the results again.
+            rows = self.split(value, lambda member: bundle(list(map(number, self.convert(member, shape).slots))))
+            return Value(shape, rows.slots)
+        if isinstance(shape, OneOf):
+            alike = (m for m in shape.members if self.facts.alike(m, value.shape))
+            member = value.shape if value.shape in shape.members else next(alike)
+            slots: list[Atom] = [Const(self.facts.tag(member)), *(BLANK[kind] for kind in shape.kinds[1:])]
+            for at, slot in zip(shape.positions(member), self.convert(value, member).slots, strict=True):
+                slots[at] = slot
+            return Value(shape, tuple(slots))
+        if isinstance(shape, Bundle):
+            items = [value.entries.get(key, MISSING) for key in shape.keys or ()] if shape.cls is dict else value.items
+            converted = map(self.convert, items, shape.items)
+            return Value(shape, tuple(slot for item in converted for slot in item.slots))
+        if shape == FLOAT:
+            return Value(shape, (self.op("float64", value.atom),))
+        if shape == TEXT and isinstance(value.shape, Choice):
+            tables = (self.buffer(name, "int", "table", name) for name in ("label_addresses", "label_sizes"))
+            return Value(shape, tuple(self.op("load", table, value.atom) for table in tables))
+        return Value(shape, value.slots)
+
+    def narrowed(self, value: Value, state: State | None = None) -> Value:
+        """A union without the members that the tests so far rule out."""
+        if not isinstance(value.shape, OneOf):
+            return value
+        tag = value.atom
+        possible = {tag.known} if isinstance(tag, Const) else (state or self.state).narrowed.get(tag)
+        left = [member for member in value.shape.members if possible is None or self.facts.tag(member) in possible]
+        if len(left) in (0, len(value.shape.members)):
+            return value
+        return _restrict(value, left[0] if len(left) == 1 else OneOf(tuple(left)))
+
+    def is_one_of(self, value: Value, test: Callable[[Shape], bool]) -> Atom:
+        """Whether the value's type passes a test. Branching on the answer narrows the value."""
+        value = self.narrowed(value)
+        tags = {self.facts.tag(member): bool(test(member)) for member in members(value.shape)}
+        yes, no = (frozenset(tag for tag in tags if tags[tag] is outcome) for outcome in (True, False))
+        if not yes or not no:
+            return TRUE if yes else FALSE
+        # The same test may be met again with less narrowed, so what it implies is put in terms of all tags.
+        if len(yes) <= len(no):
+            result = self.any_of(*(self.op("==", value.atom, Const(tag)) for tag in sorted(yes)))
+            no = self.facts.all_tags() - yes
+        else:
+            result = self.all_of(*(self.op("!=", value.atom, Const(tag)) for tag in sorted(no)))
+            yes = self.facts.all_tags() - no
+        if isinstance(result, Var) and isinstance(value.atom, Var):
+            self.implied[result] = {value.atom: yes}, {value.atom: no}
+        return result
+
+    def is_a(self, value: Value, shape: Shape) -> Atom:
+        return self.is_one_of(value, lambda member: member == shape)
+
+    def split(self, value: Value, use: Callable[[Value], Value | None]) -> Value:
+        """Compile `use` for each type that the value may have, and join the results at once.
+
+        Joining at once keeps code size additive in the number of union variables.
+        """
+        value = self.narrowed(value)
+        if not isinstance(value.shape, OneOf):
+            return use(value) or NONE
+        mark, survivors = len(self.errors), []
+
+        def arm(member: Shape) -> Value | None:
+            with self.at("member", self.facts.tag(member)):
+                errors = len(self.errors)
+                result = use(_restrict(value, member))
+                survivors.extend([None, *self.errors[errors:]])
+                return result
+
+        # None goes last, so that if every member fails, the first error is about a more telling one.
+        order = sorted(value.shape.members, key=lambda member: member == NONE.shape)
+        try:
+            return self.cases([(partial(self.is_a, value, m), partial(arm, m)) for m in order])
+        finally:
+            if survivors:
+                self.errors[mark:] = [e for e in self.errors[mark:] if e in survivors or not isinstance(e, Mismatch)]
+
+    def split_all(self, values: Sequence[Value], use: Callable[..., Value | None]) -> Value:
+        if not values:
+            return use() or NONE
+        return self.split(values[0], lambda first: self.split_all(values[1:], partial(use, first)))
+
+    def each_string(self, value: Value, use: Callable[[str], Value | None]) -> Value:
+        """Compile `use` for each of the constant strings that a value may be."""
+        assert isinstance(value.shape, Choice)
+
+        def arm(string: str) -> Value | None:
+            with self.at("string", string):
+                return use(string)
+
+        strings = sorted(value.shape.strings, key=self.facts.labels.__getitem__)
+        tests = (partial(self.op, "==", value.atom, self.label(string).atom) for string in strings)
+        return self.cases([(test, partial(arm, string)) for test, string in zip(tests, strings, strict=True)], False)
+
+
+def _restrict(value: Value, shape: Shape) -> Value:
+    """A union's slots as those of one of its members, or of another union that shares the member it holds."""
+    assert isinstance(value.shape, OneOf)
+    if not isinstance(shape, OneOf):
+        return Value(shape, tuple(value.slots[at] for at in value.shape.positions(shape)))
+    pools = {kind: iter([slot for slot in value.slots[1:] if slot.kind == kind]) for kind in BLANK}
+    return Value(shape, (value.atom, *(next(pools[kind], BLANK[kind]) for kind in shape.kinds[1:])))
+
+
+def name_slots(value: Value, name: str | None) -> None:
+    """Give the user's name to the variables that hold a value, for the sake of `explain`."""
+    if name is None:
+        return
+    if isinstance(value.shape, Bundle):
+        for place, (key, item) in enumerate(zip(value.shape.keys or value.shape.items, value.items, strict=True)):
+            name_slots(item, f"{name}_{key if isinstance(key, str) else place}")
+        return
+    suffixes = {"OneOf": ["_tag"], "Span": ["_start", "_length", "_step"], "Text": ["_address", "_size"]}
+    endings = iter(suffixes.get(type(value.shape).__name__, []))
+    for slot in value.slots:
+        ending = next(endings, "")
+        if isinstance(slot, Var) and slot.name is None:
+            slot.name = name + ending

@@ -1,0 +1,314 @@
+"""Builtins on any type: lengths, conversions, type tests, sorting, and the primitives of the prelude."""
+
+import abc
+import bisect
+import functools
+import operator
+import types
+from functools import partial
+from typing import Any
+
+from ....errors import CompileError
+from ....physics import marks
+from ....plur import types as plur
+from ....plur.place import Place
+from ....proxy.bulk import type_at
+from ... import prelude
+from ...ir.operations import ARITHMETIC, COMPARISONS
+from ...ir.tree import ONE, ZERO
+from ..builder import enums
+from ..builder.lifting import lift, lower, required
+from ..builder.scopes import Scopes
+from ..builder.values import (
+    FLOAT,
+    INT,
+    NONE,
+    NOTHING,
+    Bundle,
+    Choice,
+    FlatArray,
+    Formatted,
+    Function,
+    Item,
+    Local,
+    Member,
+    Number,
+    OneOf,
+    RecordClass,
+    Shape,
+    Span,
+    Static,
+    Transient,
+    Value,
+    bundle,
+    constant,
+    dictionary,
+    is_data_list,
+    is_string,
+    number,
+)
+from ..semantics import attributes, comparison, foreign, heap, numbers, operators, sequences
+from ..semantics.iteration import snapshot, unrolled
+from ..semantics.strings import for_constants
+from .table import replace, rule
+
+ABSENT = Value(Static(prelude.ABSENT))
+NO = constant(False)
+
+replace(list, prelude.to_list)
+replace(sum, prelude.total)
+replace(any, prelude.any_of)
+replace(all, prelude.all_of)
+replace(functools.reduce, prelude.folded)
+
+for _name in ARITHMETIC:
+    rule(ARITHMETIC[_name][1])(lambda t, a, b, /, *, _name=_name: operators.binary(t, _name, a, b))
+for _name in COMPARISONS:
+    rule(COMPARISONS[_name][1])(lambda t, a, b, /, *, _name=_name: comparison.compare(t, _name, a, b))
+rule(operator.neg)(lambda t, value, /: operators.unary(t, "-", value))
+rule(abs, operator.abs)(lambda t, value, /: operators.unary(t, "abs", value))
+rule(len)(lambda t, value, /: number(sequences.length(t, value)))
+rule(bool)(lambda t, value=NO, /: number(comparison.truth(t, value)))
+rule(divmod)(lambda t, a, b, /: bundle([operators.binary(t, name, a, b) for name in ("//", "%")]))
+rule(pow)(lambda t, base, exp: operators.binary(t, "**", base, exp))
+rule(dict)(lambda t, /, **entries: dictionary(entries))
+rule(print)(lambda t, /, *values, **options: foreign.interpret(t, print, None, list(values), options))
+rule(bisect.bisect_left)(lambda t, a, x: t.call(prelude.bisect, a, x, NO))
+rule(bisect.bisect_right)(lambda t, a, x: t.call(prelude.bisect, a, x, constant(True)))
+
+rule(prelude.item)(lambda t, sequence, index: sequences.item(t, sequence, index.atom))
+rule(prelude.following)(lambda t, index: number(t.bounded(t.op("+", index.atom, ONE))))
+rule(prelude.counting)(lambda t, length, backwards: heap.new_list(t, INT, "counting_list", length.atom, backwards.atom))
+rule(prelude.grow)(lambda t, local, value, /: heap.append(t, local, value))
+rule(prelude.put)(lambda t, local, index, value: heap.put(t, local, index.atom, value))
+rule(prelude.shrink)(lambda t, local, length: heap.set_length(t, local, length.atom))
+rule(prelude.same)(lambda t, a, b, fresh: number(comparison.same(t, a, b, lower(t, fresh))))
+rule(prelude.rows)(lambda t, lists, index: bundle([sequences.subscript(t, one, index) for one in lists.items]))
+
+
+@rule(float)
+def _float(t: Scopes, value: Value = constant(0.0), /) -> Value:  # noqa: B008
+    if is_string(value.shape):
+        return for_constants(t, float, [value]) or t.refuse("float() of a string that varies is not compiled.")
+    return number(numbers.as_float(t, value, "float"))
+
+
+@rule(int)
+def _int(t: Scopes, value: Value = constant(0), /) -> Value:  # noqa: B008
+    def one(member: Value) -> Value:
+        if is_string(member.shape):
+            return for_constants(t, int, [member]) or t.refuse("int() of a string that varies is not compiled.")
+        if not numbers.is_numeric(member.shape):
+            t.mismatch(f"int needs a number, not {member.describe()}.")
+        if not member.slots:
+            return member
+        atom = member.atom
+        return number(numbers.to_int(t, atom) if atom.kind == "float" else numbers.cast(t, atom, "int"))
+
+    return t.split(value, one)
+
+
+@rule(str)
+def _str(t: Scopes, value: Value, /) -> Value:
+    if is_string(value.shape):
+        return value
+    return for_constants(t, str, [value]) or Value(Formatted("{0!s}", (value,)))
+
+
+@rule(tuple)
+def _tuple(t: Scopes, values: Value = bundle([]), /) -> Value:  # noqa: B008
+    if isinstance(values.shape, Bundle):
+        return bundle(unrolled(t, values, "The argument"))
+    return sequences.as_class(t.call(prelude.to_list, values), tuple)
+
+
+def _extreme(
+    largest: bool, t: Scopes, first: Value, /, *rest: Value, key: Value = NONE, default: Value = ABSENT
+) -> Value:
+    values = [t.narrowed(value) for value in (first, *rest)]
+    if rest and default != ABSENT:
+        t.mismatch("default= goes only with a single iterable.")
+    if rest and key == NONE and {value.shape for value in values} in ({INT}, {FLOAT}):
+        best = first.atom
+        for value in values[1:]:
+            if best.kind == "int":
+                best = (t.larger if largest else t.smaller)(best, value.atom)
+            else:
+                best = t.op("select", t.op(">" if largest else "<", value.atom, best), value.atom, best)
+        return number(best)
+    return t.call(prelude.extreme, bundle(values) if rest else first, key, default, constant(largest))
+
+
+rule(min)(partial(_extreme, False))
+rule(max)(partial(_extreme, True))
+
+
+@rule(sorted)
+def _sorted(t: Scopes, values: Value, /, *, key: Value = NONE, reverse: Value = NO) -> Value:
+    backwards = numbers.cast(t, numbers.as_index(t, reverse, "reverse"), "bool")
+    return t.call(prelude.sorted_list, snapshot(t, values), key, number(backwards))
+
+
+@rule(prelude.sorted_aside)
+def _sorted_aside(t: Scopes, local: Value, key: Value, reverse: Value) -> Value:
+    assert isinstance(local.shape, Local)
+    values, cell = heap.frozen_copy(t, local), t.facts.cell(local.shape.cell)
+    heap.set_length(t, local, ZERO)
+    before = t.appends[cell]
+    result = _sorted(t, values, key=key, reverse=reverse)
+    if t.appends[cell] != before:
+        t.refuse("The key of a sort cannot add to the list that is being sorted. Use sorted().")
+    return result
+
+
+@rule(prelude.order_of)
+def _order_of(t: Scopes, keys: Value, backwards: Value) -> Value:
+    shape = t.facts.item_shape(keys.shape) if isinstance(keys.shape, Local) else None
+    if isinstance(keys.shape, Span):
+        return _order_of(t, t.call(prelude.to_list, keys), backwards)
+    if not isinstance(shape, Number):
+        return t.call(prelude.order_of_any, keys, backwards)
+    order = heap.new_list(
+        t, INT, f"order_of_{'floats' if shape.kind == 'float' else 'ints'}", keys.atom, backwards.atom
+    )
+    if shape.kind == "float":
+        message = "A list with NaN among its keys has no order. Leave those items out before sorting."
+        t.check(t.op("!=", order.atom, ZERO), CompileError, message)
+    return order
+
+
+def _attribute_name(t: Scopes, name: Value, use: Any) -> Value:
+    name = enums.content(t, name)
+    if not isinstance(name.shape, Choice):
+        t.refuse("The name of an attribute must be a constant string.")
+    return t.each_string(name, use)
+
+
+@rule(hasattr)
+def _hasattr(t: Scopes, value: Value, name: Value, /) -> Value:
+    def one(word: str) -> Value:
+        attributes.try_property(t, word, value)
+        return number(t.is_one_of(value, partial(attributes.has_attribute, t, word)))
+
+    return _attribute_name(t, name, one)
+
+
+@rule(getattr)
+def _getattr(t: Scopes, value: Value, name: Value, default: Value = ABSENT, /) -> Value:
+    def one(word: str) -> Value:
+        if default == ABSENT:
+            return attributes.attribute(t, value, word)
+        present = t.is_one_of(value, partial(attributes.has_attribute, t, word))
+        return t.branch(present, lambda: attributes.attribute(t, value, word), lambda: default)
+
+    return _attribute_name(t, name, one)
+
+
+@rule(operator.attrgetter)
+def attribute_getter(t: Scopes, first: Value, /, *rest: Value) -> Value:
+    def get(value: Value, name: Value) -> Value:
+        for step in str(required(t, name, "The name of an attribute")).split("."):
+            value = attributes.attribute(t, value, step)
+        return value
+
+    return _getter(t, get, first, rest)
+
+
+@rule(operator.itemgetter)
+def item_getter(t: Scopes, first: Value, /, *rest: Value) -> Value:
+    return _getter(t, partial(operators.subscript, t), first, rest)
+
+
+def _getter(t: Scopes, get: Any, first: Value, rest: tuple[Value, ...]) -> Value:
+    def call(arguments: list[Value], keywords: dict[str, Value]) -> Value:
+        if len(arguments) != 1 or keywords:
+            t.mismatch("A getter takes one argument.")
+        found = [get(arguments[0], key) for key in (first, *rest)]
+        return bundle(found) if rest else found[0]
+
+    return Value(Function(call))
+
+
+@rule(partial)
+def bind_some(t: Scopes, function: Value, /, *first: Value, **named: Value) -> Value:
+    return Value(Function(lambda arguments, keywords: t.invoke(function, [*first, *arguments], named | keywords)))
+
+
+@rule(marks.field_names)
+def _field_names(t: Scopes, value: Value) -> Value:
+    def one(member: Value) -> Value:
+        shape = member.shape
+        if isinstance(shape, Static):
+            return lift(t, marks.field_names(shape.object))
+        if isinstance(shape, Item):
+            return Value(Static(shape.place.field_names(), "fields"))
+        return lift(t, shape.keys or () if isinstance(shape, Bundle) and shape.cls is not dict else ())
+
+    return t.split(value, one)
+
+
+@rule(type)
+def _type(t: Scopes, value: Value, /) -> Value:
+    return t.split(value, partial(attributes.type_of, t))
+
+
+@rule(isinstance)
+def _isinstance(t: Scopes, value: Value, wanted: Value, /) -> Value:
+    if isinstance(t.narrowed(wanted).shape, OneOf):
+        return t.split(wanted, lambda member: _isinstance(t, value, member))
+    kinds = _flatten(required(t, wanted, "The type in isinstance"))
+    for kind in kinds:
+        if not isinstance(kind, type | plur.Type):
+            t.mismatch(f"isinstance needs a class or a schema type, not {type(kind).__name__}.")
+        if isinstance(kind, type) and type(kind).__instancecheck__ not in _ORDINARY_CHECKS:
+            t.refuse(f"isinstance with {kind.__name__} is not compiled. Use hasattr.")
+
+    length = value.slots[1].known if isinstance(value.shape, Span) else None
+
+    def passes(shape: Shape) -> bool:
+        if isinstance(shape, Static):
+            if hasattr(shape.cls, "_oamap_place_") and any(type(kind) is RecordClass for kind in kinds):
+                t.refuse("A record of the notebook cannot be tested against type(). Use oam.Record({}, name=...).")
+            return isinstance(shape.object, kinds)
+        if isinstance(shape, Transient) and all(
+            isinstance(kind, type) and kind.__module__ == "builtins" for kind in kinds
+        ):
+            return object in kinds or (str in kinds and isinstance(shape, Formatted))
+        classes = tuple(kind for kind in kinds if isinstance(kind, type))
+        answers = {issubclass(cls, classes) for cls in attributes.possible_classes(t, shape)} if classes else {False}
+        if len(answers) > 1:
+            t.refuse(f"The exact type of this {shape.describe()} is not known to compiled code.")
+        return answers.pop() or any(
+            kind.accepts(_schema_type(t, shape, length)) for kind in kinds if not isinstance(kind, type)
+        )
+
+    return number(t.is_one_of(value, passes))
+
+
+_ORDINARY_CHECKS = (type.__instancecheck__, abc.ABCMeta.__instancecheck__)
+
+
+def _flatten(kind: Any) -> tuple[Any, ...]:
+    inner = kind.__args__ if isinstance(kind, types.UnionType) else kind
+    return tuple(leaf for part in inner for leaf in _flatten(part)) if isinstance(inner, tuple) else (kind,)
+
+
+def _schema_type(t: Scopes, shape: Shape, length: int | None = None) -> plur.Type | None:
+    """What `plur.type_of` gives for such a value."""
+    if shape == NOTHING:
+        return None
+    t.facts.reusable = False
+    if isinstance(shape, Item):
+        return shape.place.type
+    if isinstance(shape, Span) and is_data_list(shape) and isinstance(shape.content, Place):
+        return plur.List(type_at(shape.content))
+    if isinstance(shape, Span) and is_data_list(shape) and isinstance(shape.content, FlatArray) and length is not None:
+        return plur.Primitive(shape.content.element.cls, (length, *shape.content.shape))
+    if isinstance(shape, Bundle) and issubclass(shape.cls, tuple):
+        items = [_schema_type(t, item) or plur.Option(plur.Unknown("None")) for item in shape.items]
+        return plur.Record({str(at): item for at, item in enumerate(items)})
+    if is_data_list(shape) or isinstance(shape, OneOf) or shape.cls is tuple:
+        t.refuse(f"isinstance with a schema type is not compiled for this {shape.describe()}. Test one of its items.")
+    if isinstance(shape, Member):
+        t.refuse("isinstance with a schema type is not compiled for a member of an enum. Test its value.")
+    return plur.type_of(shape.cls()) if isinstance(shape, Number) or is_string(shape) else plur.Unknown("other")

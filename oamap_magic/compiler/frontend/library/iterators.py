@@ -1,0 +1,202 @@
+"""Builtins that loop: ranges, `enumerate`, `zip`, `reversed`, and the combinatorics of itertools."""
+
+import itertools
+from collections.abc import Callable
+from functools import partial, reduce
+
+from ....errors import CompileError
+from ... import prelude
+from ...ir.tree import INT_MAX, ONE, ZERO, Atom
+from ..builder.lifting import required
+from ..builder.scopes import Scopes
+from ..builder.values import (
+    NONE,
+    Bundle,
+    Generator,
+    Span,
+    Static,
+    Value,
+    bundle,
+    constant,
+    is_sequence,
+    is_string,
+    members,
+    number,
+)
+from ..semantics import numbers, sequences
+from ..semantics.iteration import Consumer, Positions, generator, iterable, iterate, may_change, positions, snapshot
+from .table import replace, rule
+
+MOST_LOOPS = 8
+NO = constant(False)
+
+replace(itertools.chain, prelude.chained)
+
+
+def _lazy(written: Callable[..., object], first: int, t: Scopes, /, *arguments: Value) -> Value:
+    """The arguments from `first` on are looped over later, but one that cannot be is an error at once."""
+    for value in arguments[first:]:
+        iterable(t, value)
+    return t.call(written, *arguments)
+
+
+rule(map)(partial(_lazy, prelude.mapped, 1))
+rule(filter)(partial(_lazy, prelude.filtered, 1))
+rule(itertools.pairwise)(partial(_lazy, prelude.pairwise, 0))
+rule(iter)(partial(_lazy, prelude.each, 0))
+
+
+@rule(range)
+def _range(t: Scopes, first: Value, second: Value | None = None, third: Value = constant(1), /) -> Value:  # noqa: B008
+    ends = (constant(0), first, third) if second is None else (first, second, third)
+    start, stop, step = (numbers.as_index(t, end, "An argument of range") for end in ends)
+    t.check(t.op("!=", step, ZERO), ValueError, "range() arg 3 must not be zero")
+    length = t.bounded(t.call(prelude.range_length, number(start), number(stop), number(step)).atom, 0, INT_MAX)
+    if step == ONE:
+        t.range_stops[start, length] = stop
+    return Value(Span(None, range), (start, length, step))
+
+
+@rule(itertools.islice)
+def _islice(t: Scopes, values: Value, first: Value, second: Value | None = None, /) -> Value:
+    iterable(t, values)
+    start, stop = (NONE, first) if second is None else (first, second)
+    skipped = constant(0) if start == NONE else number(numbers.as_index(t, start, "The start of islice"))
+    count = constant(INT_MAX) if stop == NONE else number(numbers.as_index(t, stop, "The stop of islice"))
+    t.check(
+        t.op(">=", t.smaller(skipped.atom, count.atom), ZERO), ValueError, "the ends of islice() must not be negative"
+    )
+    return t.call(prelude.first_few, values, number(t.larger(skipped.atom, count.atom)), skipped)
+
+
+@rule(next)
+def _next(t: Scopes, values: Value, default: Value = Value(Static(prelude.ABSENT)), /) -> Value:  # noqa: B008
+    if not isinstance(values.shape, Generator):
+        t.mismatch(f"next needs a generator, not {values.describe()}. Use an index.")
+    return t.call(prelude.first_of, values, default)
+
+
+def _is_steady(t: Scopes, value: Value) -> bool:
+    """Whether a counting loop can run over it."""
+    return not isinstance(value.shape, Generator | Bundle) and not may_change(t, value.shape)
+
+
+@rule(enumerate)
+def _enumerate(t: Scopes, /, iterable: Value, start: Value = constant(0)) -> Value:  # noqa: B008
+    values, first = _looped(t, iterable), numbers.as_index(t, start, "The start of enumerate")
+    if not _is_steady(t, values):
+        return t.call(prelude.counted, values, number(first))
+
+    def step(consume: Consumer, at: Atom) -> None:
+        consume(bundle([number(numbers.checked(t, "+", first, at)), sequences.item(t, values, at)]))
+
+    return generator(t, lambda consume: t.loop(partial(step, consume), ZERO, sequences.length(t, values)))
+
+
+def _looped(t: Scopes, value: Value) -> Value:
+    return sequences.tabulated(t, iterable(t, value))
+
+
+@rule(zip)
+def _zip(t: Scopes, /, *given: Value, strict: Value = NO) -> Value:
+    sources = [_looped(t, value) for value in given]
+    lazy = [at for at, value in enumerate(sources) if isinstance(value.shape, Generator)]
+    is_strict = required(t, strict, "strict")
+    if len(lazy) > 1 or (lazy and is_strict):
+        t.refuse("zip takes one generator at most, and with strict=True none. Wrap the others in list().")
+    if lazy:
+        return t.call(prelude.zip_around, bundle(sources[: lazy[0]]), sources[lazy[0]], bundle(sources[lazy[0] + 1 :]))
+
+    def row(at: Atom) -> Value:
+        return bundle([sequences.item(t, source, at) for source in sources])
+
+    def run(consume: Consumer) -> None:
+        if all(isinstance(source.shape, Bundle) for source in sources):
+            rows = zip(*(source.items for source in sources), strict=False)
+            iterate(t, bundle([bundle(list(items)) for items in rows]), consume)
+        elif any(may_change(t, source.shape) for source in sources):
+            iterate(t, t.call(prelude.zip_lists, bundle(sources)), consume)
+        else:
+            t.loop(lambda at: consume(row(at)), ZERO, reduce(t.smaller, (sequences.length(t, s) for s in sources)))
+        # Of lists that have changed on the way, only the replay can tell whether they ended together.
+        error = CompileError if any(may_change(t, source.shape) for source in sources) else ValueError
+        for a, b in itertools.pairwise(sources if is_strict else ()):
+            t.check(t.op("==", sequences.length(t, a), sequences.length(t, b)), error, "zip() lengths differ")
+
+    return generator(t, run)
+
+
+@rule(reversed)
+def _reversed(t: Scopes, values: Value, /) -> Value:
+    values = t.narrowed(values)
+    if not any(is_sequence(shape) or is_string(shape) or shape.cls is dict for shape in members(values.shape)):
+        t.mismatch(f"{sequences.capital(values.describe())} cannot be reversed. Wrap it in list().")
+    values = _looped(t, values)
+    if isinstance(values.shape, Bundle):
+        return generator(t, partial(iterate, t, bundle(values.items[::-1])))
+    length = sequences.length(t, values)
+    if may_change(t, values.shape):
+        return t.call(prelude.walk_back, values, number(length))
+    last = t.op("-", length, ONE)
+    return generator(
+        t, lambda consume: t.loop(lambda at: consume(sequences.item(t, values, t.op("-", last, at))), ZERO, length)
+    )
+
+
+def _count(t: Scopes, value: Value, what: str) -> int:
+    numbers.as_index(t, value, what)
+    count = int(required(t, value, what))
+    if count < 0:
+        t.fail(ValueError, f"{what} must not be negative")
+    if count > MOST_LOOPS:
+        t.refuse(f"{what} can be {MOST_LOOPS} at most.")
+    return count
+
+
+def _nest(
+    t: Scopes, pools: list[Value], start: Callable[[Positions, list[Atom]], Atom], distinct: bool = False
+) -> Value:
+    """One loop in another for each pool. `start` says where a loop begins, given the positions outside it."""
+
+    def level(consume: Consumer, overs: list[Positions], taken: list[Atom], items: list[Value]) -> None:
+        if len(taken) == len(overs):
+            return consume(bundle(items))
+        over = overs[len(taken)]
+
+        def step(at: Atom) -> None:
+            unused = t.all_of(*(t.op("!=", at, other) for other in (taken if distinct else ())))
+            t.branch(unused, lambda: level(consume, overs, [*taken, at], [*items, over.get(at)]))
+
+        return t.loop(step, start(over, taken), over.stop)
+
+    return generator(t, lambda consume: level(consume, [positions(t, pool) for pool in pools], [], []))
+
+
+@rule(itertools.combinations)
+def _combinations(t: Scopes, /, iterable: Value, r: Value) -> Value:
+    pools = [snapshot(t, iterable)] * _count(t, r, "The size of a combination")
+    return _nest(t, pools, lambda over, taken: t.op("+", taken[-1], ONE) if taken else over.start)
+
+
+@rule(itertools.combinations_with_replacement)
+def _with_replacement(t: Scopes, /, iterable: Value, r: Value) -> Value:
+    pools = [snapshot(t, iterable)] * _count(t, r, "The size of a combination")
+    return _nest(t, pools, lambda over, taken: taken[-1] if taken else over.start)
+
+
+@rule(itertools.permutations)
+def _permutations(t: Scopes, /, iterable: Value, r: Value = NONE) -> Value:
+    size = constant(len(iterable.items)) if r == NONE and isinstance(iterable.shape, Bundle) else r
+    if size == NONE:
+        t.refuse("permutations of a list needs a constant size, as in permutations(jets, 3).")
+    pools = [snapshot(t, iterable)] * _count(t, size, "The size of a permutation")
+    return _nest(t, pools, lambda over, taken: over.start, distinct=True)
+
+
+@rule(itertools.product)
+def _product(t: Scopes, /, *iterables: Value, repeat: Value = constant(1)) -> Value:  # noqa: B008
+    pools = []
+    for at, value in enumerate(iterables):
+        with t.at("pool", at):
+            pools.append(snapshot(t, value))
+    return _nest(t, pools * _count(t, repeat, "repeat"), lambda over, taken: over.start)

@@ -1,0 +1,1 @@
+"""What Python's operations mean on each type of value."""

@@ -1,0 +1,308 @@
+"""What follows a dot: fields, projections, methods, and attributes of the notebook's objects."""
+
+import enum
+import inspect
+import math
+from collections.abc import Callable
+from functools import cached_property, partial
+from types import FunctionType, MemberDescriptorType, ModuleType
+from typing import Any
+
+import numpy as np
+
+from ....errors import did_you_mean
+from ....plur.place import Place
+from ....proxy import readers
+from ....proxy.lists import ListProxy
+from ....proxy.records import RecordProxy
+from ... import prelude
+from ...host.capture import is_histogram
+from ...host.classes import ABSENT, TUPLE_FIELD, defined, is_written
+from ...host.origins import is_library, is_ours
+from ...ir.tree import Const
+from ..builder import enums
+from ..builder.flow import Flow
+from ..builder.lifting import lift, steady
+from ..builder.values import (
+    NOTHING,
+    Bundle,
+    DictView,
+    FlatArray,
+    Function,
+    Item,
+    Local,
+    Member,
+    Number,
+    RecordClass,
+    Shape,
+    Span,
+    Static,
+    Transient,
+    Value,
+    bundle,
+    constant,
+    is_data_list,
+    is_sequence,
+    is_string,
+    members,
+    number,
+)
+from . import comparison, data, dicts, heap, masks, numbers, sequences, strings, yields
+
+_CHANGERS: dict[str, Callable[..., Any]] = {
+    function.__name__: function
+    for function in (prelude.pop, prelude.insert, prelude.remove, prelude.clear, prelude.reverse, prelude.sort)
+}
+_SEARCHES: dict[str, Callable[..., Any]] = {"index": prelude.index_of, "count": prelude.count_of}
+
+
+def python_class(shape: Shape) -> type:
+    if isinstance(shape, Bundle) and shape.exact_class is not None:
+        return shape.exact_class  # type: ignore[no-any-return]
+    return RecordProxy if isinstance(shape, Item) else ListProxy if is_data_list(shape) else shape.cls
+
+
+def possible_classes(t: Flow, shape: Shape) -> tuple[type, ...]:
+    """The class that a value has in Python; several if compiled code cannot tell."""
+    if isinstance(shape, Transient) or shape.cls is DictView:
+        t.refuse(f"The type of {shape.describe()} is not known to compiled code.")
+    if isinstance(shape, Item):
+        own = {"__module__": RecordProxy.__module__, "__doc__": RecordProxy.__doc__, "__slots__": ()}
+        return (t.facts.once(("record class", shape.place), lambda: RecordClass("RecordProxy", (RecordProxy,), own)),)
+    if is_data_list(shape):
+        if isinstance(shape, Span):
+            return (readers.InnerList if isinstance(shape.content, Place) else readers.Rows,)
+        return ListProxy, readers.InnerList
+    cls = python_class(shape)
+    return (cls, t.facts.stand_ins[cls]) if not isinstance(shape, Static) and cls in t.facts.stand_ins else (cls,)
+
+
+def type_of(t: Flow, value: Value) -> Value:
+    cls, *others = possible_classes(t, value.shape)
+    if others or type(getattr(value.shape, "object", None)) is RecordClass:
+        t.refuse(f"The exact type of this {value.describe()} is not known to compiled code. Use isinstance.")
+    return lift(t, cls)
+
+
+def bound(t: Flow, function: Any, *first: Value) -> Value:
+    return Value(Function(lambda arguments, keywords: t.call(function, *first, *arguments, **keywords)))
+
+
+def attribute(t: Flow, value: Value, name: str) -> Value:
+    return t.split(value, lambda member: _attribute(t, member, name))
+
+
+def _places(t: Flow, shape: Shape) -> list[Place]:
+    """Where the fields of a record, or of the items in a list of the data, are."""
+    if isinstance(shape, Item):
+        return [shape.place]
+    if isinstance(shape, Span):
+        return [shape.content] if isinstance(shape.content, Place) else []
+    item = t.facts.item_shape(shape) if isinstance(shape, Local) and is_data_list(shape) else None
+    return [place for member in (members(item) if item else ()) for place in _places(t, member)]
+
+
+def has_field(t: Flow, shape: Shape, name: str) -> bool:
+    places = _places(t, shape)
+    return bool(places) and all(place.has_field(name) for place in places)
+
+
+def field(t: Flow, value: Value, name: str) -> Value:
+    """A field of a record, or the projection of a list."""
+    shape = value.shape
+    places = [data.field_of(t, place, name) for place in _places(t, shape)]
+    if not places:
+        t.mismatch(f"The items of {value.describe()} have no field {name!r}.")
+    if isinstance(shape, Item):
+        return data.read(t, places[0], value.atom)
+    if isinstance(shape, Span):
+        return Value(Span(places[0]), value.slots)
+    return sequences.as_class(t.call(prelude.projected, value, t.label(name)), None)
+
+
+def _attribute(t: Flow, value: Value, name: str) -> Value:
+    shape = value.shape
+    if name == "__class__" and not isinstance(shape, Static):
+        return type_of(t, value)
+    if isinstance(shape, Member):
+        return _of_member(t, value, shape, name)
+    if isinstance(shape, Static) and shape != NOTHING and shape.cls is not dict:
+        return _of_object(t, value, shape, name)
+    if isinstance(shape, Item) or is_data_list(shape):
+        if name.startswith("_"):
+            t.refuse(f"A name that starts with an underscore is not a field here. Write [{name!r}].")
+        if has_field(t, shape, name) or not (hasattr(python_class(shape), name) or name == "shape"):
+            return field(t, value, name)
+    if isinstance(shape, Bundle) and shape.cls is not dict and name in (shape.keys or ()):
+        return value.entries[name]
+    member = defined(shape.cls, name)
+    if isinstance(shape, Bundle) and _is_compiled(member):
+        return _through_class(t, value, member, name)
+    if isinstance(shape, Bundle) and member is not ABSENT and not hasattr(type(member), "__get__"):
+        return lift(t, member, name, (id(shape.cls), name))
+    if isinstance(shape, Bundle) and issubclass(shape.cls, tuple) and shape.keys and name in ("_replace", "_asdict"):
+        if _is_compiled(defined(shape.cls, "_make")):
+            t.refuse(f"{value.describe()}.{name} is not compiled, since the class defines _make.")
+        rebuild = shape.cls if name == "_replace" else dict
+        return Value(Function(lambda arguments, keywords: t.call(rebuild, *arguments, **(value.entries | keywords))))
+    found = _of_sequence(t, value, name) if is_sequence(shape) else None
+    if found is not None:
+        return found
+    if member is ABSENT:
+        if hasattr(shape.cls, "__getattr__"):
+            t.refuse(f"{value.describe()}.{name} is not compiled.")
+        known = (*dir(shape.cls), *(getattr(shape, "keys", None) or ()))
+        hint = did_you_mean(name, (own for own in known if isinstance(own, str)))
+        if isinstance(shape, Bundle) and name in value.entries:
+            hint = f" Write [{name!r}]."
+        elif isinstance(shape, Local) and shape.cls is list:
+            hint = hint or f" Only lists of the data project: write [x.{name} for x in ...]."
+        t.mismatch(f"{sequences.capital(value.describe())} has no attribute {name!r}.{hint}")
+    if is_string(shape) or shape.cls is dict:
+        return Value(Function(partial(strings.method if is_string(shape) else dicts.method, t, value, name)))
+    if isinstance(shape, Number) and shape.numpy and name == "item":
+        return Value(Function(lambda arguments, keywords: numbers.plain(value)))
+    t.refuse(f"{value.describe()}.{name} is not compiled.")
+
+
+def _is_compiled(member: Any) -> bool:
+    """Whether it is a method or a property whose source is to be compiled. A subclass of `property` may be neither."""
+    getter = defined(type(member), "__get__")
+    if getter is property.__get__ or getter is enum.property.__get__:
+        return member.fget is not None and (is_written(member.fget) or not isinstance(member.fget, FunctionType))
+    if getter is staticmethod.__get__ or getter is classmethod.__get__:
+        return is_written(member.__func__) or (getter is staticmethod.__get__ and callable(member.__func__))
+    return is_written(member)
+
+
+def _is_hooked(cls: type) -> bool:
+    return isinstance(defined(cls, "__getattribute__"), FunctionType)
+
+
+def _of_member(t: Flow, value: Value, shape: Member, name: str) -> Value:
+    member, enumeration = defined(shape.cls, name), shape.enumeration
+    if not _is_hooked(shape.cls) and not any(name in vars(own) for own in enumeration.members.values()):
+        if _is_compiled(member):
+            return _through_class(t, value, member, name)
+        if name == "value" and enumeration.by_value and member is defined(enum.Enum, name):
+            return number(value.atom)
+        if enums.behaves_as(shape, str) and member is not ABSENT and member is defined(str, name):
+            return _attribute(t, enums.content(t, value), name)
+    return enums.each_member(t, value, lambda own: _read(t, own, shape.describe(), name))
+
+
+def _of_sequence(t: Flow, value: Value, name: str) -> Value | None:
+    shape = value.shape
+    if isinstance(shape, Span) and isinstance(shape.content, FlatArray) and shape.python_class in (None, np.ndarray):
+        sizes = [value.slots[1], *map(Const, shape.content.shape)]
+        if name == "shape":
+            return bundle([number(size) for size in sizes])
+        if name == "ndim" and shape.cls is np.ndarray:
+            return constant(len(sizes))
+        if name == "size" and shape.cls is np.ndarray:
+            return number(t.op("*", sizes[0], Const(int(np.prod(shape.content.shape)))))
+    if not hasattr(python_class(shape), name) or shape.cls in (np.ndarray, DictView):
+        return None
+    if masks.is_mask(shape) and name in masks.METHODS:
+        return bound(t, masks.METHODS[name], value)
+    if name in _SEARCHES:
+        return bound(t, _SEARCHES[name], value, comparison.fresh(shape))
+    if shape.cls is not list:
+        return None
+    if name == "copy":
+        return bound(t, prelude.to_list, value)
+    if name == "append":
+        return bound(t, prelude.grow, changing(t, value))
+    if name == "extend":
+        return bound(t, prelude.extend, changing(t, value))
+    return bound(t, _CHANGERS[name], changing(t, value)) if name in _CHANGERS else None
+
+
+def changing(t: Flow, value: Value) -> Value:
+    """A list that is about to be changed."""
+    if not isinstance(value.shape, Local) or value.shape.cls is not list:
+        if value.shape.cls in (list, np.ndarray):
+            t.refuse("Compiled code cannot change a list or an array of the notebook. Yield, or copy it with list().")
+        t.mismatch(f"{sequences.capital(value.describe())} cannot be changed. Copy it with list().")
+    t.facts.mutate(value.shape)
+    return value
+
+
+def assign_item(t: Flow, whole: Value, index: Value, value: Value) -> None:
+    heap.put(t, changing(t, whole), sequences.position(t, whole, index), value)
+
+
+def _of_object(t: Flow, value: Value, shape: Static, name: str) -> Value:
+    owner = shape.object
+    member = inspect.getattr_static(owner, name, ABSENT)
+    if is_histogram(owner) and name == "fill" and is_library(member):
+        return Value(Function(partial(yields.fill, t, shape)))
+    if isinstance(owner, RecordClass) and name not in ("__name__", "__qualname__"):
+        t.refuse(f"{name} of the type of a record is not compiled. Ask the record itself.")
+    if not isinstance(owner, type) and member is defined(type(owner), name) and not _is_hooked(type(owner)):
+        if _is_compiled(member) and (isinstance(member, property) or name not in getattr(owner, "__dict__", ())):
+            return _through_class(t, value, member, name)
+        stored = type(member) in (MemberDescriptorType, TUPLE_FIELD, cached_property)
+        if hasattr(type(member), "__get__") and not stored and name not in getattr(owner, "__dict__", ()):
+            fix = "Work it out before the function, or call it through oam.python."
+            t.refuse(f"{shape.name}.{name} is not compiled. {fix}")
+    return _read(t, owner, shape.name, name)
+
+
+def _read(t: Flow, owner: Any, called: str, name: str) -> Value:
+    """An attribute that is read once for the run."""
+    identity = "attribute", id(owner), name
+    t.facts.look_at(owner, name)
+    try:
+        found = t.facts.once(identity, lambda: steady(t, partial(getattr, owner, name), f"{called}.{name}"), owner)
+    except AttributeError:
+        t.mismatch(f"{called} has no attribute {name!r}.{did_you_mean(name, dir(owner))}")
+    except LookupError as error:
+        t.mismatch(f"{called}.{name} raises {error!r}.")
+    t.facts.watched[id(owner), name] = partial(getattr, owner, name, None)
+    fixed = isinstance(owner, ModuleType) and (owner in (math, np) or is_ours(owner))
+    fixed |= isinstance(owner, enum.Enum) and name in ("name", "value")
+    return lift(t, found, name, None if fixed else identity)
+
+
+def _through_class(t: Flow, value: Value, member: Any, name: str) -> Value:
+    if isinstance(member, property | enum.property):
+        return t.call(member.fget, value)
+    if isinstance(member, staticmethod):
+        return lift(t, member.__func__, name)
+    if isinstance(member, classmethod):
+        return bound(t, member.__func__, lift(t, value.shape.cls))
+    return bound(t, member, value)
+
+
+def has_attribute(t: Flow, name: str, shape: Shape) -> bool:
+    if isinstance(shape, Static):
+        t.facts.look_at(shape.object, name)
+        return hasattr(shape.object, name)
+    if isinstance(shape, Item) or is_data_list(shape):
+        if name.startswith("_") or name == "shape":
+            t.refuse(f"hasattr is not compiled for {name!r} on {shape.describe()}.")
+        t.facts.asked |= {(place.path, name): None for place in _places(t, shape)}
+        return has_field(t, shape, name) or hasattr(python_class(shape), name)
+    if isinstance(shape, Member):
+        answers = {hasattr(own, name) for own in shape.enumeration.members.values()}
+        return (
+            answers.pop() if len(answers) == 1 else t.refuse(f"Only some members of {shape.describe()} have {name!r}.")
+        )
+    if shape.cls is object or shape.cls is DictView:
+        t.refuse(f"hasattr is not compiled for {shape.describe()}.")
+    if isinstance(shape, Bundle) and shape.cls is not dict and name in (shape.keys or ()):
+        return True
+    found = [defined(cls, name) for cls in possible_classes(t, shape)]
+    member = found[0]
+    # A descriptor may raise AttributeError, and so deny that it is there.
+    unsure = isinstance(shape, Bundle) and type(member) is not property and hasattr(type(member), "__set__")
+    if unsure or len({own is ABSENT for own in found}) > 1 or (member is ABSENT and hasattr(shape.cls, "__getattr__")):
+        t.refuse(f"hasattr is not compiled for {name!r} on {shape.describe()}.")
+    return member is not ABSENT
+
+
+def try_property(t: Flow, name: str, value: Value) -> None:
+    """`hasattr` runs a property, and so meets its errors."""
+    if any(isinstance(shape, Bundle) and type(defined(shape.cls, name)) is property for shape in members(value.shape)):
+        t.split(value, lambda own: attribute(t, own, name) if type(defined(own.shape.cls, name)) is property else None)

@@ -1,0 +1,138 @@
+"""Calls that leave compiled code: `print` and `oam.python` into the interpreter, and the user's own Numba functions."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ....errors import CompileError, Position
+from ...host.jitted import result_kinds
+from ...ir.memory_map import CURRENT_ITEM, RESULT
+from ...ir.tree import Atom, Buffer, Const, Kind
+from ..builder.facts import ArrayCopy
+from ..builder.flow import Flow
+from ..builder.lifting import lift
+from ..builder.values import (
+    AMBIGUOUS,
+    NONE,
+    DictView,
+    FlatArray,
+    Formatted,
+    Number,
+    RecordClass,
+    Shape,
+    Span,
+    Transient,
+    Value,
+    bundle,
+    dictionary,
+    number,
+    parts,
+)
+from . import numbers
+from .yields import output_spec, push
+
+
+@dataclass(frozen=True, eq=False)
+class HostCall:
+    function: Callable[..., Any]
+    arguments: Shape
+    """A pair of the positional and the keyword arguments, whose slots the kernel pushes."""
+    returns: Kind | None
+    position: Position | None
+
+
+@dataclass(frozen=True, eq=False)
+class NumbaCall:
+    dispatcher: Any
+    parameters: tuple[Any, ...]
+    """For each argument, a scalar's class, or an array's own dtype and shape."""
+
+
+class Template(tuple[Any, ...]):
+    """The class of the bundle that stands for an f-string: the template, then its values."""
+
+
+def interpret(
+    t: Flow, function: Any, returns: type | None, arguments: list[Value], keywords: dict[str, Value]
+) -> Value:
+    def passable(value: Value) -> Value:
+        shape = value.shape
+        if isinstance(shape, Formatted):
+            return bundle([t.label(shape.template), *map(passable, shape.values)], Template)
+        if any(isinstance(part, Transient) or part == AMBIGUOUS or part.cls is DictView for part in parts(shape)):
+            t.refuse(f"{value.describe().capitalize()} cannot be handed to the interpreter.")
+        if function is not print and any(issubclass(part.cls, RecordClass) for part in parts(shape)):
+            t.refuse("The type of a record cannot be handed to the interpreter. Hand it the record.")
+        return t.narrowed(value)
+
+    given = bundle([bundle(list(map(passable, arguments))), dictionary({k: passable(v) for k, v in keywords.items()})])
+    kind = None if returns is None else Number(returns).kind
+    calls: list[HostCall] = t.sinks.setdefault("host", [])
+    calls.append(HostCall(function, given.shape, kind, t.position))
+    tables = (
+        part.content for part in parts(given.shape) if isinstance(part, Span) and isinstance(part.content, FlatArray)
+    )
+    t.handed_over += [table.buffer for table in tables if table.buffer.role == "column"]
+    push(t, t.buffer("arguments", "int", "stream", ("arguments",)), list(given.slots))
+    # The interpreter keeps the exception, and the engine raises that one.
+    t.check(t.op("call_host", t.status, Const(len(calls) - 1)), RuntimeError, "")
+    if kind is None:
+        return NONE
+    state = t.buffer("state_floats", "float", "state") if kind == "float" else t.status
+    return number(numbers.cast(t, t.op("fetch", state, Const(RESULT)), kind))
+
+
+def is_dispatcher(function: object) -> bool:
+    return any(cls.__name__ == "Dispatcher" and cls.__module__.startswith("numba.") for cls in type(function).__mro__)
+
+
+def call_numba(t: Flow, dispatcher: Any, arguments: list[Value], keywords: dict[str, Value]) -> Value:
+    """The function keeps Numba's own semantics, as it does when Python calls it."""
+
+    name = dispatcher.__name__
+    try:
+        # Numba keeps the defaults that the function had when it was decorated.
+        given = dispatcher._compiler.pysig.bind(*arguments, **keywords)
+    except TypeError as error:
+        t.mismatch(f"This call of {name} does not fit: {error}.")
+    given.apply_defaults()
+    arguments_used = list(given.arguments.items())
+    # A call that leaves arguments out has an overload of its own, which must be the one that Python calls.
+    while len(arguments_used) > len(arguments) and arguments_used[-1][0] not in keywords:
+        arguments_used.pop()
+    values = [v if isinstance(v, Value) else lift(t, v, word) for word, v in arguments_used]
+
+    def one(*members: Value) -> Value:
+        parameters, words = [], []
+        for value in members:
+            parameter, word = _numba_argument(t, name, value)
+            parameters.append(parameter)
+            words.append(word)
+        try:
+            kinds = result_kinds(dispatcher, tuple(parameters))
+        except CompileError as error:
+            t.refuse(error.message)
+        call = NumbaCall(dispatcher, tuple(parameters))
+        buffer = t.facts.buffers.setdefault((dispatcher, call.parameters), Buffer(name, "int", "function", call))
+        # If it raises, this is the only trace of where.
+        t.do("store", t.status, Const(CURRENT_ITEM), output_spec(t).item)
+        returned = t.op("call_numba", buffer, *words)
+        if isinstance(kinds, tuple):
+            return bundle([number(t.op(f"returned_{kind}", returned, Const(at))) for at, kind in enumerate(kinds)])
+        return number(t.op(f"returned_{kinds}", returned))
+
+    return t.split_all(values, one)
+
+
+def _numba_argument(t: Flow, name: str, value: Value) -> tuple[Any, Atom]:
+    if isinstance(value.shape, Number):
+        return value.shape.cls, value.atom
+    array = t.originals.get(value)
+    if not isinstance(array, np.ndarray):
+        t.refuse(f"The Numba function {name} can be given numbers and the notebook's arrays, not {value.describe()}.")
+    identity = "exact", id(array)
+    t.facts.arrays.setdefault(identity, ArrayCopy(np.array(array, array.dtype.newbyteorder("="), order="C"), array))
+    buffer = t.buffer(f"{name}_array", "int", "table", identity)
+    return (array.dtype.name, array.shape), t.op("address", buffer)

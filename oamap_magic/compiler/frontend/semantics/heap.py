@@ -1,0 +1,85 @@
+"""Local lists, in a scratch heap of 8-byte words that is emptied for each event.
+
+A list is the position of three words: where its items start, how many there are, and how many fit.
+"""
+
+from ...ir.tree import ONE, Atom, Buffer, Const, Kind
+from ..builder.flow import Flow
+from ..builder.values import AMBIGUOUS, Local, Shape, Value, is_runaway, is_transient, parts
+from .numbers import cast
+
+
+def heap(t: Flow, kind: Kind = "int") -> Buffer:
+    return t.buffer("heap_floats", "float", "heap") if kind == "float" else t.buffer("heap", "int", "heap")
+
+
+def new_list(t: Flow, item: Shape | None = None, operation: str = "new_list", *operands: Atom) -> Value:
+    """An empty list; or one of items of that type, made by an operation of the runtime."""
+    with t.at("list"):
+        shape = Local(t.facts.cell(t.site))
+    if item is not None:
+        t.facts.declare(shape, item)
+    return Value(shape, (t.bounded(t.op(operation, heap(t), *(operands or [_width(t, shape)]))),))
+
+
+def frozen_copy(t: Flow, local: Value) -> Value:
+    """For the compiler's own use: nothing else is put in it, so its items keep their type."""
+    assert isinstance(local.shape, Local)
+    return new_list(t, t.facts.item_shape(local.shape), "copy_list", local.atom, _width(t, local.shape))
+
+
+def length(t: Flow, local: Value) -> Atom:
+    return t.bounded(t.op("fetch", heap(t), t.op("+", local.atom, ONE)))
+
+
+def set_length(t: Flow, local: Value, count: Atom) -> None:
+    t.do("store", heap(t), t.op("+", local.atom, ONE), count)
+
+
+def append(t: Flow, local: Value, item: Value) -> None:
+    assert isinstance(local.shape, Local)
+    item = _admit(t, local, item)
+    t.appends[t.facts.cell(local.shape.cell)] += 1
+    position = t.op("new_item", heap(t), local.atom, _width(t, local.shape))
+    _store(t, t.bounded(position), item)
+
+
+def get(t: Flow, local: Value, index: Atom) -> Value:
+    assert isinstance(local.shape, Local)
+    shape = t.facts.item_shape(local.shape)
+    if shape is None:
+        t.fail(IndexError, "list index out of range")
+    position = _position(t, local, index)
+    words = (t.op("fetch", heap(t, kind), t.op("+", position, Const(n))) for n, kind in enumerate(shape.kinds))
+    return Value(shape, tuple(cast(t, word, kind) for word, kind in zip(words, shape.kinds, strict=True)))
+
+
+def put(t: Flow, local: Value, index: Atom, item: Value) -> None:
+    _store(t, _position(t, local, index), _admit(t, local, item))
+
+
+def _admit(t: Flow, local: Value, item: Value) -> Value:
+    assert isinstance(local.shape, Local)
+    item = t.narrowed(item)
+    if is_transient(item.shape) or AMBIGUOUS in parts(item.shape):
+        t.refuse(f"A list cannot hold {item.describe()}. Use a tuple.")
+    shape = t.facts.admit(local.shape, item.shape)
+    if is_runaway(shape):
+        t.refuse("The type of this list's items grows without end.")
+    return t.convert(item, shape)
+
+
+def _width(t: Flow, shape: Shape) -> Const:
+    assert isinstance(shape, Local)
+    item = t.facts.item_shape(shape)
+    return Const(0 if item is None else len(item.kinds))
+
+
+def _position(t: Flow, local: Value, index: Atom) -> Atom:
+    return t.op("+", t.op("fetch", heap(t), local.atom), t.op("*", index, _width(t, local.shape)))
+
+
+def _store(t: Flow, position: Atom, item: Value) -> None:
+    for offset, slot in enumerate(item.slots):
+        word = cast(t, slot, "int") if slot.kind == "bool" else slot
+        t.do("store", heap(t, word.kind), t.op("+", position, Const(offset)), word)

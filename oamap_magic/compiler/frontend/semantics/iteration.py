@@ -1,0 +1,124 @@
+"""Loops over anything. A generator is compiled around the code that consumes it, so none exists at run time."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from ... import prelude
+from ...ir.tree import ONE, ZERO, Atom
+from ..builder import enums
+from ..builder.flow import Flow
+from ..builder.lifting import is_constant, lift, lower
+from ..builder.values import (
+    UNBOUND,
+    Bundle,
+    Generator,
+    Local,
+    OneOf,
+    Shape,
+    Span,
+    Static,
+    Value,
+    bundle,
+    is_sequence,
+    is_string,
+    members,
+)
+from . import heap, sequences
+
+Consumer = Callable[[Value], None]
+
+
+@dataclass(frozen=True)
+class Positions:
+    """The items of a sequence that nothing changes: `get` takes each position from `start` up to `stop`."""
+
+    start: Atom
+    stop: Atom
+    get: Callable[[Atom], Value]
+
+
+def generator(t: Flow, run: Callable[[Consumer], object]) -> Value:
+    return Value(Generator(run, t.loops))
+
+
+def iterable(t: Flow, value: Value) -> Value:
+    """What Python's `iter` would loop over, with its errors raised now: a sequence, a string or a generator."""
+
+    def one(member: Value) -> Value:
+        member = enums.looped(t, member)
+        shape = member.shape
+        if isinstance(shape, Bundle) and shape.cls is dict:
+            return bundle([lift(t, key) for key in complete(t, member).entries])
+        if isinstance(shape, Bundle) and shape.cls is set:
+            t.refuse("A set has no order to loop in. Use a tuple or a list.")
+        if is_string(shape) and is_constant(t, member):
+            return bundle([t.label(character) for character in lower(t, member)])
+        if isinstance(shape, Static) and hasattr(shape.cls, "__iter__"):
+            t.refuse(f"A loop over this {member.describe()} is not compiled. Make it a list or a NumPy array first.")
+        if not (is_sequence(shape) or is_string(shape) or isinstance(shape, Generator)):
+            t.mismatch(f"{sequences.capital(member.describe())} cannot be looped over.")
+        return member
+
+    return t.split(value, one)
+
+
+def complete(t: Flow, dictionary: Value) -> Value:
+    """A dict whose keys are the same on every path."""
+    if any(UNBOUND in members(t.narrowed(item).shape) for item in dictionary.items):
+        t.refuse("This dict has other keys on other paths, so it cannot be looped over. Give it all its keys at once.")
+    return dictionary
+
+
+def may_change(t: Flow, shape: Shape) -> bool:
+    return any(isinstance(member, Local) and t.facts.is_mutable(member) for member in members(shape))
+
+
+def positions(t: Flow, value: Value) -> Positions:
+    shape = value.shape
+    if isinstance(shape, Span) and value.slots[2] == ONE:
+        start, length, _ = value.slots
+        stop = t.range_stops.get((start, length)) if shape.content is None else None
+        return Positions(start, stop or t.op("+", start, length), lambda at: sequences.content_at(t, shape, at))
+    return Positions(ZERO, sequences.length(t, value), lambda at: sequences.item(t, value, at))
+
+
+def snapshot(t: Flow, value: Value) -> Value:
+    """The items as they are now, in something that a loop can index."""
+    value = sequences.tabulated(t, iterable(t, value))
+    if isinstance(value.shape, Local) and may_change(t, value.shape):
+        return heap.frozen_copy(t, value)
+    if isinstance(value.shape, Generator | Bundle) or may_change(t, value.shape):
+        return t.call(prelude.to_list, value)
+    return value
+
+
+def iterate(t: Flow, value: Value, consume: Consumer) -> None:
+    """Compile `consume` for each item."""
+    value = sequences.tabulated(t, iterable(t, value))
+    shape = value.shape
+    if isinstance(shape, Generator):
+        if shape in t.state.spent or t.loops[: len(shape.loops)] != t.loops:
+            t.refuse("A generator gives its values only once, and this one may be used again. Keep them with list().")
+        t.state.spent |= {shape}
+        shape.run(consume)
+    elif isinstance(shape, Bundle):
+        for number, item in enumerate(value.items):
+            with t.at("item", number):
+                consume(item)
+    elif may_change(t, shape):
+        iterate(t, t.call(prelude.walk, value), consume)
+    else:
+        over = positions(t, value)
+        t.loop(lambda at: consume(over.get(at)), over.start, over.stop)
+
+
+def unrolled(t: Flow, value: Value, what: str) -> list[Value]:
+    """The items of something whose length is known while compiling."""
+    value = iterable(t, value)
+    if isinstance(value.shape, Bundle):
+        return value.items
+    if not isinstance(value.shape, Generator | OneOf):
+        length = sequences.length(t, value).known
+        if length is not None and length <= 256:
+            return [sequences.item(t, value, lift(t, index).atom) for index in range(length)]
+    t.refuse(f"{what} must have a fixed number of items, like a tuple.")

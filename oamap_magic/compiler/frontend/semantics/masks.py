@@ -1,0 +1,123 @@
+"""Masks, as proxies have them: a column compared with one value, and the items that this selects."""
+
+import operator
+import warnings
+from typing import Any
+
+from ....plur.place import Place
+from ....proxy import masks
+from ....proxy.masks import Kind, Mask
+from ... import prelude
+from ...ir.operations import ARITHMETIC, COMPARISONS
+from ..builder.flow import Flow
+from ..builder.lifting import lift
+from ..builder.values import NOTHING, FlatArray, Local, Number, Shape, Span, Value, constant, is_data_list, members
+
+METHODS = {"sum": prelude.count_true, "any": prelude.any_of, "all": prelude.all_of}
+
+
+def is_mask(shape: Shape) -> bool:
+    return isinstance(shape, Local) and shape.python_class is Mask
+
+
+def _as(local: Value, python_class: type | None) -> Value:
+    assert isinstance(local.shape, Local)
+    return Value(Local(local.shape.cell, python_class), local.slots)
+
+
+def _kinds(t: Flow, shape: Shape) -> set[Kind]:
+    """What the items of a list of the data may be. A joined list may lose some of its kinds when it is sliced."""
+    if isinstance(shape, Span):
+        if isinstance(shape.content, FlatArray):
+            return {masks.list_of("number", bool(shape.content.shape))}
+        assert shape.content is not None
+        return {masks.kind_of_items([shape.content])}
+    assert isinstance(shape, Local)
+    found: set[Kind] = set()
+    for item in members(t.facts.item_shape(shape) or NOTHING):
+        if is_data_list(item):
+            found |= set(map(masks.list_of, _kinds(t, item)))
+        elif item != NOTHING:
+            found.add(masks.kind_of_value(item.cls))
+    return found
+
+
+def _holds_booleans(t: Flow, shape: Shape) -> bool:
+    if isinstance(shape, Local):
+        item = t.facts.item_shape(shape)
+        booleans = item is not None and all(isinstance(own, Number) and own.kind == "bool" for own in members(item))
+        return booleans and shape.python_class in (None, list, Mask)
+    if not isinstance(shape, Span) or not is_data_list(shape):
+        return False
+    if isinstance(shape.content, FlatArray):
+        return not shape.content.shape and shape.content.element.cls is bool
+    node: Any = shape.content and shape.content.node
+    return hasattr(node, "dtype") and node.dtype.kind == "b" and not node.shape
+
+
+def compare(t: Flow, name: str, a: Value, b: Value) -> Value | None:
+    """None if this comparison has nothing to do with masks."""
+    for column, value, flipped in ((a, b, False), (b, a, True)):
+        kind = masks.kind_of_value(value.shape.cls)
+        if is_mask(column.shape):
+            is_list = is_mask(value.shape) or is_data_list(value.shape) or value.shape.cls is list
+            if name in ("==", "!=") and is_list:
+                equal = t.call(prelude.equal, a, b, constant(True))
+                return equal if name == "==" else t.call(operator.eq, equal, constant(False))
+            if name not in ("==", "!=") or kind != "number":
+                t.refuse(f"{name!r} is not compiled for a mask and {value.describe()}.")
+        elif not is_data_list(column.shape) or kind == "other":
+            continue
+        elif (own := _kinds(t, column.shape)) == {masks.list_of(kind)}:
+            t.mismatch(masks.nested_message("This list", masks.list_of(kind)))
+        elif not own & {kind, masks.list_of(kind)}:
+            continue
+        elif own != {kind}:
+            t.refuse("A joined list with items of several kinds gives no mask in compiled code. Use a comprehension.")
+        return _as(t.call(prelude.compared, column, value, lift(t, COMPARISONS[name][1]), constant(flipped)), Mask)
+    return None
+
+
+def binary(t: Flow, name: str, a: Value, b: Value) -> Value | None:
+    """None if this operation has nothing to do with masks."""
+    shapes = a.shape, b.shape
+    if name in ("&", "|", "^") and any(is_mask(shape) or is_data_list(shape) for shape in shapes):
+        if not all(_holds_booleans(t, shape) for shape in shapes):
+            t.refuse(masks.NOT_MASKS)
+        return _as(t.call(prelude.combined, a, b, lift(t, ARITHMETIC[name][1])), Mask)
+    if any(map(is_mask, shapes)):
+        t.refuse(f"{name!r} is not compiled for a mask. Masks take &, |, ^ and ~.")
+    if name == "+" and all(is_data_list(shape) for shape in shapes):
+        _warn_of_join(t, *shapes)
+    return None
+
+
+def _warn_of_join(t: Any, *shapes: Shape) -> None:
+    if not all(_kinds(t, shape) in ({"number"}, {"lists of numbers"}) for shape in shapes):
+        return
+    # A remembered translation would not warn again.
+    t.facts.reusable = False
+
+    def warn() -> None:
+        contents = (getattr(shape, "content", None) for shape in shapes)
+        message = masks.join_message(*(own.label if isinstance(own, Place) else "a column" for own in contents))
+        scope = t.frame.function.__globals__
+        module, registry = scope.get("__name__", "<string>"), scope.setdefault("__warningregistry__", {})
+        warnings.warn_explicit(message, UserWarning, t.position.filename, t.position.line, module, registry)
+
+    t.facts.once(("warning", t.position), warn)
+
+
+def invert(t: Flow, value: Value) -> Value:
+    if not _holds_booleans(t, value.shape):
+        t.refuse(masks.NOT_MASKS)
+    return _as(t.call(prelude.negated, value), Mask)
+
+
+def select(t: Flow, values: Value, mask: Value) -> Value:
+    """`values[mask]`."""
+    if not is_data_list(values.shape):
+        t.refuse(f"Only a list of the data takes a mask, not {values.describe()}. Use a comprehension.")
+    if not _holds_booleans(t, mask.shape):
+        t.refuse("Index arrays, and masks that may hold anything but booleans, are not compiled. Use a comprehension.")
+    return _as(t.call(prelude.selected, values, mask, constant(mask.shape.cls is list)), None)

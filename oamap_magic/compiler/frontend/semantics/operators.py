@@ -1,0 +1,151 @@
+"""Binary operators and subscripts, sent on by the types of their operands."""
+
+from functools import partial
+
+import numpy as np
+
+from ....physics import fourvector
+from ... import prelude
+from ...host.classes import OPERATORS, UNARY
+from ...ir.operations import ARITHMETIC
+from ..builder import enums
+from ..builder.flow import Flow
+from ..builder.lifting import evaluate, lift
+from ..builder.values import (
+    Bundle,
+    Choice,
+    DictView,
+    Item,
+    Member,
+    Number,
+    Shape,
+    Static,
+    Value,
+    bundle,
+    is_data_list,
+    is_sequence,
+    is_string,
+    members,
+    number,
+)
+from . import attributes, dicts, masks, methods, numbers, sequences, strings
+
+
+def binary(t: Flow, name: str, a: Value, b: Value) -> Value:
+    if name == "+" and all(_is_particle(t, value) for value in (a, b)):
+        # One call that takes each union apart by itself is smaller than a call for each pair of members.
+        return t.call(fourvector.add, a, b)
+    return t.split_all([a, b], partial(_binary, t, name))
+
+
+def _is_particle(t: Flow, value: Value) -> bool:
+    return all(isinstance(shape, Item) for shape in members(t.narrowed(value).shape))
+
+
+def _binary(t: Flow, name: str, a: Value, b: Value) -> Value:
+    if (mask := masks.binary(t, name, a, b)) is not None:
+        return mask
+    x, y = a.shape, b.shape
+    if numbers.is_numeric(x) and numbers.is_numeric(y):
+        return numbers.arithmetic(t, name, a, b)
+    if name == "+" and (isinstance(x, Item) or (isinstance(y, Item) and not methods.written(t, x, "__add__"))):
+        return t.call(fourvector.add, a, b)
+    return methods.arithmetic(t, name, a, b, partial(_builtin, t, name, a, b))
+
+
+def in_place(t: Flow, name: str, old: Value, operand: Value) -> Value:
+    """`+=` and its like, on one type."""
+    special = f"__i{OPERATORS[name]}__"
+    method = methods.written(t, old.shape, special)
+    if method is not None or not hasattr(old.shape.cls, special):
+        return methods.first_answer(t, [(method, old, operand)], partial(binary, t, name, old, operand))
+    by_numpy = any(issubclass(shape.cls, np.generic | np.ndarray) for shape in members(operand.shape))
+    if name != "+" or old.shape.cls is not list or by_numpy:
+        t.refuse(f"{name}= is not compiled for {old.describe()} and {operand.describe()}. Use extend, or a loop.")
+    t.call(prelude.extend, attributes.changing(t, old), operand)
+    return old
+
+
+def _builtin(t: Flow, name: str, a: Value, b: Value) -> Value:
+    x, y = a.shape, b.shape
+    # Formatting with % shows a member of an enum as itself.
+    if (isinstance(x, Member) or isinstance(y, Member)) and not (name == "%" and is_string(x)):
+        if (flags := enums.combined(t, name, a, b)) is not None:
+            return flags
+        contents = [enums.content(t, a), b] if name == "%" and enums.behaves_as(x, str) else enums.operands(t, a, b)
+        if contents != [a, b]:
+            return binary(t, name, *contents)
+    if np.ndarray in (x.cls, y.cls) or any(isinstance(s, Number) and s.numpy and s.kind == "float" for s in (x, y)):
+        t.refuse("Arithmetic on whole arrays is not compiled. Loop over the items.")
+    if is_string(x) or is_string(y):
+        built = strings.for_constants(t, ARITHMETIC[name][1], [a, b])
+        return built or t.refuse("Strings that vary cannot be built in compiled code. Yield the number itself.")
+    if name == "|" and all(isinstance(shape, Static) for shape in (x, y)):
+        return evaluate(t, ARITHMETIC[name][1], [a, b], {})
+    if name == "+" and _kind(x) is not None and _kind(x) is _kind(y):
+        if isinstance(x, Bundle) and isinstance(y, Bundle) and _kind(x) is tuple:
+            return bundle(a.items + b.items)
+        return sequences.as_class(
+            t.call(prelude.joined, a, b), None if is_data_list(x) and is_data_list(y) else _kind(x)
+        )
+    for many, times in ((a, b), (b, a)):
+        if name == "*" and _kind(many.shape) and not is_data_list(many.shape) and times.shape.cls in (int, bool):
+            count = times.atom.known
+            if isinstance(many.shape, Bundle) and _kind(many.shape) is tuple and count is not None and count <= 64:
+                return bundle(many.items * count)
+            return sequences.as_class(t.call(prelude.repeated, many, number(times.atom)), _kind(many.shape))
+    if any(isinstance(shape, Bundle | Static) and shape.cls not in (tuple, list, type(None)) for shape in (x, y)):
+        t.refuse(f"{name!r} is not compiled for {a.describe()} and {b.describe()}.")
+    t.mismatch(f"{name!r} does not work between {a.describe()} and {b.describe()}.")
+
+
+def _kind(shape: Shape) -> type | None:
+    """Sequences of one kind can be joined."""
+    if not is_sequence(shape) or shape.cls in (range, DictView):
+        return None
+    return tuple if issubclass(shape.cls, tuple) else list
+
+
+def unary(t: Flow, name: str, value: Value) -> Value:
+    def one(member: Value) -> Value:
+        if numbers.is_numeric(member.shape):
+            return numbers.unary(t, name, member)
+        if name == "~" and (masks.is_mask(member.shape) or is_data_list(member.shape)):
+            return masks.invert(t, member)
+        special = f"__{UNARY[name]}__"
+        if (method := methods.written(t, member.shape, special)) is not None:
+            return t.call(method, member)
+        if name == "~" and (flags := enums.inverted(t, member)) is not None:
+            return flags
+        if enums.behaves_as(member.shape, int, float):
+            return unary(t, name, enums.content(t, member))
+        method = getattr(member.shape.cls, special, None)
+        (t.mismatch if method is None else t.refuse)(f"{name} needs a number, not {member.describe()}.")
+
+    return t.split(value, one)
+
+
+def subscript(t: Flow, value: Value, index: Value) -> Value:
+    def one(whole: Value) -> Value:
+        shape, key = whole.shape, t.narrowed(index)
+        if shape.cls is dict:
+            return dicts.lookup(t, whole, key)
+        if isinstance(shape, Static) and enums.is_enum_class(shape):
+            return dicts.lookup(t, lift(t, dict(shape.object.__members__)), key)
+        key = enums.content(t, key)
+        if isinstance(shape, Item) or (is_data_list(shape) and is_string(key.shape)):
+            if not isinstance(key.shape, Choice):
+                t.refuse(f"A field of {whole.describe()} is chosen by a constant string, not by {key.describe()}.")
+            return t.each_string(key, partial(attributes.field, t, whole))
+        if (is_sequence(shape) and shape.cls is not DictView) or is_string(shape):
+            return sequences.subscript(t, whole, key)
+        method = getattr(shape.cls, "__getitem__", None)
+        if isinstance(shape, Static) and hasattr(shape.cls, "_oamap_fields_"):
+            return evaluate(t, method, [whole, key], {})
+        if method is not None:
+            t.refuse(
+                f"Subscripts of this {whole.describe()} are not compiled. Make it a list, a dict or a NumPy array."
+            )
+        t.mismatch(f"{sequences.capital(whole.describe())} has no items.")
+
+    return t.split(enums.content(t, value), one)

@@ -1,0 +1,201 @@
+"""Lengths, items and slices of lists, tuples, ranges, arrays and strings."""
+
+import operator
+from functools import partial
+
+import numpy as np
+
+from ....plur.place import Place
+from ....proxy.masks import BOOL_INDEX
+from ... import prelude
+from ...ir.tree import ONE, ZERO, Atom, Const
+from ..builder.flow import Flow
+from ..builder.lifting import evaluate, is_constant, lift, lower, required
+from ..builder.values import (
+    NONE,
+    UNBOUND,
+    Bundle,
+    Choice,
+    DictView,
+    FlatArray,
+    Local,
+    Number,
+    OneOf,
+    Span,
+    Value,
+    bundle,
+    constant,
+    is_data_list,
+    is_sequence,
+    is_string,
+    members,
+    number,
+)
+from . import data, heap, masks, strings
+from .numbers import as_index, checked
+
+# Constant tuples of numbers longer than this are looked up in a table, and looped over, not unrolled.
+UNROLLED = 4
+
+
+def length(t: Flow, value: Value) -> Atom:
+    def one(member: Value) -> Value:
+        shape = member.shape
+        if isinstance(shape, Span):
+            return number(member.slots[1])
+        if isinstance(shape, Local):
+            return number(heap.length(t, member))
+        if is_string(shape):
+            return number(strings.length(t, member))
+        if not isinstance(shape, Bundle) or not issubclass(shape.cls, tuple | list | dict | set):
+            t.mismatch(f"{capital(member.describe())} has no len().")
+        count: Atom = ZERO
+        for inner in member.items:
+            count = t.op("+", count, t.op("int64", t.is_one_of(inner, lambda own: own != UNBOUND)))
+        return number(count)
+
+    return t.split(value, one).atom
+
+
+def capital(words: str) -> str:
+    return words[0].upper() + words[1:] if words.startswith("a ") else words
+
+
+def item(t: Flow, value: Value, index: Atom) -> Value:
+    """The item at an index that is known to be in range."""
+
+    def one(member: Value) -> Value:
+        member = tabulated(t, member) if not isinstance(index, Const) else member
+        if isinstance(member.shape, Span):
+            start, _, step = member.slots
+            return content_at(t, member.shape, t.op("+", start, t.op("*", index, step)))
+        if isinstance(member.shape, Local):
+            return heap.get(t, member, index)
+        if is_string(member.shape):
+            return strings.character(t, member, index)
+        if not is_sequence(member.shape):
+            t.mismatch(f"{capital(member.describe())} has no items.")
+        items = member.items
+        if not items:
+            t.fail(IndexError, "tuple index out of range")
+        if index.known is not None and 0 <= index.known < len(items) and len({own.shape for own in items}) > 1:
+            return items[index.known]  # type: ignore[no-any-return]
+        if len(items) > 64:
+            t.refuse("To take a varying index or key, over 64 items must be numbers, strings, or rows of one length.")
+        return t.cases(
+            [(partial(t.op, "==", index, Const(n)), partial(items.__getitem__, n)) for n in range(len(items))]
+        )
+
+    return t.split(value, one)
+
+
+def content_at(t: Flow, shape: Span, position: Atom) -> Value:
+    if isinstance(shape.content, Place):
+        return data.read(t, shape.content, position)
+    return number(position) if shape.content is None else data.read_row(t, shape.content, position)
+
+
+def tabulated(t: Flow, value: Value) -> Value:
+    """A long tuple of literal numbers as a table; anything else as it is."""
+    shape = value.shape
+    if not isinstance(shape, Bundle) or shape.cls not in (tuple, list) or len(shape.items) <= UNROLLED:
+        return value
+    if len(set(shape.items)) > 1 or not isinstance(shape.items[0], Number):
+        return value
+    if not all(isinstance(slot, Const) for slot in value.slots):
+        return value
+    table = lift(t, list(lower(t, value)), "table")
+    assert isinstance(table.shape, Span)
+    return Value(Span(table.shape.content, shape.cls), table.slots)
+
+
+def position(t: Flow, value: Value, index: Value) -> Atom:
+    """An index as the user gave it, counted from the start and range-checked."""
+    if value.shape.cls is np.ndarray and index.shape.cls is bool:
+        t.refuse("NumPy takes a boolean index as a mask. Convert it with int().")
+    if is_data_list(value.shape):
+        t.split(index, lambda member: t.mismatch(BOOL_INDEX) if member.shape.cls is bool else None)
+    given, count = as_index(t, index, "An index"), length(t, value)
+    if given.high < 0:
+        given = t.op("+", given, count)
+    elif given.low < 0:
+        given = t.op("select", t.op("<", given, ZERO), t.op("+", given, count), given)
+    t.check(t.op("in_range", given, count), IndexError, "list index out of range")
+    return given
+
+
+def subscript(t: Flow, value: Value, index: Value) -> Value:
+    shape = value.shape
+    if isinstance(shape, Span) and isinstance(shape.content, FlatArray) and index.shape.cls is tuple:
+        if shape.python_class not in (None, np.ndarray) or not 0 < len(index.items) <= len(shape.content.shape) + 1:
+            t.mismatch(f"{capital(value.describe())} does not take {len(index.items)} indices.")
+        for step in index.items:
+            value = item(t, value, position(t, value, step))
+        return value
+    if any(is_sequence(own) for own in members(index.shape)):
+        if isinstance(index.shape, OneOf):
+            return t.split(index, partial(subscript, t, value))
+        return masks.select(t, value, index)
+    if is_string(shape) and is_constant(t, value, index):
+        return evaluate(t, operator.getitem, [value, index], {})
+    return item(t, value, position(t, value, index))
+
+
+def sliced(t: Flow, value: Value, start: Value, stop: Value, step: Value) -> Value:
+    shape = value.shape
+    if is_string(shape) and is_constant(t, value, start, stop, step):
+        return evaluate(t, lambda string, *ends: string[slice(*ends)], [value, start, stop, step], {})
+    if not (is_sequence(shape) or is_string(shape)) or shape.cls is DictView:
+        t.mismatch(f"{capital(value.describe())} cannot be sliced.")
+    if isinstance(shape, Bundle) and (
+        shape.cls is not list or not all(isinstance(own, Number | Choice) for own in shape.items)
+    ):
+        ends = [required(t, end, "The slice of a tuple") for end in (start, stop, step)]
+        if ends[2] == 0:
+            t.fail(ValueError, "slice step cannot be zero")
+        if not all(end is None or isinstance(end, int | np.integer) for end in ends):
+            t.mismatch("The ends of a slice must be integers.")
+        return bundle(value.items[slice(*ends)], list if shape.cls is list else tuple)
+
+    def end(given: Value, default: Value = NONE) -> Value:
+        return t.split(given, lambda one: default if one == NONE else number(as_index(t, one, "The end of a slice")))
+
+    start, stop, step = end(start), end(stop), end(step, constant(1))
+    first, count = t.call(prelude.slice_of, number(length(t, value)), start, stop, step).items
+    t.bounded(count.atom, 0, length(t, value).high)
+    if is_string(shape):
+        if step.atom != ONE:
+            t.refuse("A string of the data can be sliced only with a step of 1.")
+        return strings.substring(t, value, first.atom, count.atom)
+    if isinstance(shape, Span) and shape.cls is not list:
+        origin, _, stride = value.slots
+        begin = checked(t, "+", origin, checked(t, "*", first.atom, stride))
+        return Value(shape, (begin, count.atom, checked(t, "*", stride, step.atom)))
+    return as_class(t.call(prelude.picked, value, first, count, step), None if is_data_list(shape) else shape.cls)
+
+
+def as_class(local: Value, python_class: type | None) -> Value:
+    """A new local list, standing for a tuple or (with None) a list proxy."""
+    assert isinstance(local.shape, Local)
+    return Value(Local(local.shape.cell, python_class), local.slots)
+
+
+def unpack(t: Flow, value: Value, before: int, after: int | None) -> list[Value]:
+    """The values for `a, b = value`; with `after`, a list for the starred name is among them."""
+    count = before + (after or 0)
+    if isinstance(value.shape, Bundle):
+        items = value.items
+        if len(items) < count or (after is None and len(items) > count):
+            t.mismatch(f"Expected {count} values to unpack, but there are {len(items)}.")
+        if after is None:
+            return items
+        end = len(items) - after
+        return [*items[:before], t.call(prelude.to_list, bundle(items[before:end])), *items[end:]]
+    size = length(t, value)
+    t.check(t.op("==" if after is None else ">=", size, Const(count)), ValueError, "wrong number of values to unpack")
+    items = [item(t, value, Const(index)) for index in range(before)]
+    if after is not None:
+        middle = t.op("-", size, Const(count))
+        items.append(t.call(prelude.picked, value, constant(before), number(middle), constant(1)))
+        items += [item(t, value, t.op("-", size, Const(back))) for back in range(after, 0, -1)]
+    return items

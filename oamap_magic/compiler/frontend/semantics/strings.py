@@ -1,0 +1,117 @@
+"""Strings. Constant ones are worked on while compiling; those of the data, as UTF-8 bytes in place."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from ...ir.operations import COMPARISONS
+from ...ir.tree import ONE, ZERO, Atom, Const
+from ..builder import enums
+from ..builder.flow import Flow
+from ..builder.lifting import evaluate, is_constant, lift
+from ..builder.values import TEXT, Choice, Member, Value, constant, is_string, number
+
+# Up to this many constant strings are taken one at a time.
+FEW = 32
+
+
+def text(t: Flow, value: Value) -> tuple[Atom, ...]:
+    """The address and the size in bytes."""
+    return t.convert(value, TEXT).slots
+
+
+def is_few(value: Value) -> bool:
+    return isinstance(value.shape, Choice) and len(value.shape.strings) <= FEW
+
+
+def _is_named(value: Value) -> bool:
+    """Whether it is one of few members of an enum."""
+    shape = value.shape
+    if not isinstance(shape, Member):
+        return False
+    return (2 ** shape.enumeration.mask.bit_count() if shape.codes is None else len(shape.codes)) <= FEW
+
+
+def for_constants(t: Flow, function: Callable[..., Any], values: list[Value]) -> Value | None:
+    """Work a pure function out for each way that its string arguments can be; None if any argument is unknown."""
+    values = [t.narrowed(value) for value in values]
+    if not all(is_few(value) or _is_named(value) or is_constant(t, value) for value in values):
+        return None
+    at = next((at for at, value in enumerate(values) if not is_constant(t, value)), None)
+    if at is not None:
+        before, after = values[:at], values[at + 1 :]
+        if _is_named(values[at]):
+            return enums.each_member(
+                t, values[at], lambda own: for_constants(t, function, [*before, lift(t, own), *after])
+            )
+        return t.each_string(values[at], lambda string: for_constants(t, function, [*before, t.label(string), *after]))
+    return evaluate(t, function, values, {})
+
+
+def length(t: Flow, value: Value) -> Atom:
+    if is_constant(t, value):
+        return evaluate(t, len, [value], {}).atom
+    return t.bounded(t.op("characters", *text(t, value)))
+
+
+def is_filled(t: Flow, value: Value) -> Atom:
+    if isinstance(value.shape, Choice):
+        return t.op("!=", value.atom, t.label("").atom)
+    return t.op("!=", value.slots[1], ZERO)
+
+
+def substring(t: Flow, value: Value, first: Atom, count: Atom) -> Value:
+    address, size = text(t, value)
+    skipped = t.bounded(t.op("character_offset", address, size, first))
+    start = t.op("+", address, skipped)
+    return Value(TEXT, (start, t.bounded(t.op("character_offset", start, t.op("-", size, skipped), count))))
+
+
+def character(t: Flow, value: Value, index: Atom) -> Value:
+    return substring(t, value, index, ONE)
+
+
+def compare(t: Flow, name: str, a: Value, b: Value) -> Value:
+    if isinstance(a.shape, Choice) and isinstance(b.shape, Choice):
+        if is_constant(t, a, b):
+            return evaluate(t, COMPARISONS[name][1], [a, b], {})
+        if name in ("==", "!="):
+            return number(t.op(name, a.atom, b.atom))
+    # UTF-8 sorts as its code points do.
+    return number(t.op(name, t.op("compare_text", *text(t, a), *text(t, b)), ZERO))
+
+
+def contains(t: Flow, whole: Value, part: Value) -> Value:
+    if not is_string(part.shape):
+        t.mismatch(f"Only a string can be in a string, not {part.describe()}.")
+    if is_constant(t, whole, part):
+        return evaluate(t, str.__contains__, [whole, part], {})
+    return number(t.op(">=", t.op("find_text", *text(t, whole), *text(t, part)), ZERO))
+
+
+def method(t: Flow, value: Value, name: str, arguments: list[Value], keywords: dict[str, Value]) -> Value:
+    def call(string: str, *given: Any) -> Any:
+        return getattr(string, name)(
+            *given[: len(arguments)], **dict(zip(keywords, given[len(arguments) :], strict=True))
+        )
+
+    result = for_constants(t, call, [value, *arguments, *keywords.values()])
+    if result is not None:
+        return result
+    if name not in ("startswith", "endswith") or len(arguments) != 1 or keywords:
+        t.refuse(f"str.{name} is compiled only for constant strings. Call it through oam.python.")
+    return t.split(enums.content(t, arguments[0]), partial(_has_end, t, value, name))
+
+
+def _has_end(t: Flow, value: Value, name: str, part: Value) -> Value:
+    if part.shape.cls is tuple:
+        return number(t.any_of(*(_has_end(t, value, name, enums.content(t, item)).atom for item in part.items)))
+    if not is_string(part.shape):
+        t.mismatch(f"{name} takes a string or a tuple of strings, not {part.describe()}.")
+    (address, size), (other, wanted) = text(t, value), text(t, part)
+
+    def matches() -> Value:
+        start = address if name == "startswith" else t.op("+", address, t.op("-", size, wanted))
+        return number(t.op("==", t.op("compare_text", start, wanted, other, wanted), Const(0)))
+
+    return t.branch(t.op("<=", wanted, size), matches, lambda: constant(False))

@@ -1,0 +1,161 @@
+"""Calls, sent on by what is being called."""
+
+import functools
+import itertools
+import operator
+from collections.abc import Callable
+from types import BuiltinFunctionType, FunctionType, MethodType
+from typing import Any
+
+import numpy as np
+
+from ....errors import CompileError
+from ....physics import marks
+from ....plur.types import Type
+from ... import prelude
+from ...host.classes import PlainClass, defined
+from ...host.fallback import PythonFunction
+from ...host.origins import leads_into_c
+from ...ir.tree import TRUE, Const
+from ..builder import enums
+from ..builder.lifting import class_of, enumeration_of, evaluate, is_constant, lift
+from ..builder.scopes import Scopes
+from ..builder.values import INT, NOTHING, Function, Member, Static, Value, bundle
+from ..library import rule_for
+from ..semantics import comparison, foreign, methods
+from . import inlining
+
+
+def invoke(t: Scopes, callee: Value, arguments: list[Value], keywords: dict[str, Value]) -> Value:
+    def one(member: Value) -> Value | None:
+        shape = member.shape
+        if isinstance(shape, Function):
+            return shape.call(arguments, keywords)
+        if isinstance(shape, Static) and shape != NOTHING:
+            return _call_object(t, member, shape, arguments, keywords)
+        if (method := methods.written(t, shape, "__call__")) is not None:
+            return t.call(method, member, *arguments, **keywords)
+        t.mismatch(f"{member.describe().capitalize()} cannot be called.")
+
+    return t.split(callee, one)
+
+
+def _call_object(
+    t: Scopes, callee: Value, shape: Static, arguments: list[Value], keywords: dict[str, Value]
+) -> Value | None:
+    function = shape.object
+    if (rule := rule_for(function)) is not None:
+        given = _for_numbers(t, function)
+        return rule.apply(t, list(map(given, arguments)), {word: given(value) for word, value in keywords.items()})
+    if any(function is marked for marked in marks.STATIC):
+        return evaluate(t, function, arguments, keywords)
+    if _is_inlined(function):
+        if function in marks.PER_TYPE:
+            return t.split_all(arguments, lambda *members: inlining.call_function(t, function, list(members), keywords))
+        return inlining.call_function(t, function, arguments, keywords)
+    if isinstance(function, PythonFunction):
+        return foreign.interpret(t, function, function.returns, arguments, keywords)
+    if foreign.is_dispatcher(function):
+        return foreign.call_numba(
+            t,
+            function,
+            [enums.content(t, value) for value in arguments],
+            {word: enums.content(t, value) for word, value in keywords.items()},
+        )
+    if (unwrapped := _unwrap(t, callee, shape)) is not None:
+        return t.invoke(unwrapped, arguments, keywords)
+    if isinstance(function, type) and issubclass(function, Type):
+        return evaluate(t, function, arguments, keywords)
+    if enums.is_enum_class(shape) and len(arguments) == 1 and not keywords:
+        return t.split(arguments[0], functools.partial(_member_with_value, t, function))
+    if isinstance(function, type):
+        return _construct(t, function, arguments, keywords)
+    if not callable(function):
+        t.mismatch(f"{shape.name} is {callee.describe()}, which cannot be called.")
+    name = getattr(function, "__name__", shape.name)
+    module = str(getattr(function, "__module__", "")).partition(".")[0]
+    name = {"numpy": "np.", "math": "math."}.get(module, "") + name
+    fix = f"Write it as a loop; or, if it returns a number, wrap it as oam.python({name}) before the function."
+    t.refuse(f"{name} cannot be compiled. {fix}")
+
+
+def _for_numbers(t: Scopes, function: Any) -> Callable[[Value], Value]:
+    """What a builtin makes of an argument that is a member of an enum."""
+    module = str(getattr(function, "__module__", "")).partition(".")[0]
+    if isinstance(function, np.ufunc) or module == "numpy":
+        return functools.partial(enums.for_numpy, t)
+    if module == "math" or function in (int, float, round, range):
+        return functools.partial(enums.content, t)
+    if function is len:
+        return functools.partial(enums.sized, t)
+    if function is reversed:
+        return lambda value: enums.looped(t, value) if enums.is_enum_class(value.shape) else enums.content(t, value)
+    return lambda value: value
+
+
+def _member_with_value(t: Scopes, cls: Any, value: Value) -> Value:
+    enumeration = enumeration_of(t, cls)
+    if value.shape.cls is cls:
+        return value
+    if all(isinstance(slot, Const) for slot in value.slots) and is_constant(t, value):
+        return evaluate(t, cls, [value], {})
+    error = CompileError if enums.has_own_lookup(enumeration) else ValueError
+    message = f"No member of {cls.__name__} has this value, and _missing_ is not compiled."
+    if enumeration.by_value and value.shape == INT:
+        if enumeration.is_flag:
+            return enums.flags(t, enumeration, value.atom)
+        t.check(enums.any_of_codes(t, value.atom, list(enumeration.members)), error, message)
+        return Value(Member(enumeration, frozenset(enumeration.members)), value.slots)
+    if enumeration.is_flag or len(enumeration.members) > enums.MOST_CASES:
+        t.refuse(f"{cls.__name__}() is not compiled for {value.describe()} that varies. Convert it with int().")
+    cases: list[Any] = [
+        (functools.partial(comparison.is_key, t, member._value_, value), functools.partial(lift, t, member))
+        for member in enumeration.members.values()
+    ]
+    return t.cases([*cases, (lambda: TRUE, functools.partial(t.fail, error, message))])
+
+
+def _is_inlined(function: object) -> bool:
+    return isinstance(function, FunctionType) and not leads_into_c(function)
+
+
+def _unwrap(t: Scopes, callee: Value, shape: Static) -> Value | None:
+    """What a callable object stands for."""
+    function = shape.object
+
+    def held(value: Any, step: Any) -> Value:
+        return lift(t, value, f"{shape.name}_{step}", (id(function), step))
+
+    if isinstance(function, operator.attrgetter | operator.itemgetter):
+        recipe: Any = function.__reduce__()
+        maker, keys = recipe
+        return t.call(maker, *(lift(t, key) for key in keys))
+    if type(function) is functools.partial:
+        named = {word: held(value, word) for word, value in function.keywords.items()}
+        return t.call(functools.partial, lift(t, function.func), *map(held, function.args, itertools.count()), **named)
+    if isinstance(function, MethodType):
+        return t.call(functools.partial, lift(t, function.__func__), held(function.__self__, "self"))
+    if type(function) is BuiltinFunctionType and function.__self__ is itertools.chain:
+        return lift(t, prelude.flattened)
+    method = defined(type(function), "__call__")
+    if _is_inlined(method):
+        return t.call(functools.partial, lift(t, method), callee)
+    return None
+
+
+def _construct(t: Scopes, cls: type, arguments: list[Value], keywords: dict[str, Value]) -> Value:
+    plain = class_of(t, cls)
+    if not isinstance(plain, PlainClass) or plain.signature is None:
+        reason = plain if isinstance(plain, str) else "making one does more than store its fields"
+        fix = (
+            "Use a list." if cls in (set, frozenset) else "Use a tuple, or a named tuple or dataclass of fields alone."
+        )
+        t.refuse(f"Compiled code cannot make {cls.__name__} objects: {reason}. {fix}")
+    names = plain.fields
+    try:
+        given = plain.signature.bind(*arguments, **keywords)
+    except TypeError as error:
+        t.mismatch(f"This call of {cls.__name__} does not fit: {error}.")
+    given.apply_defaults()
+    fields = (given.arguments[name] for name in names)
+    return bundle([field if isinstance(field, Value) else lift(t, field) for field in fields], cls, names)

@@ -1,0 +1,370 @@
+"""One rule for each kind of expression. What has no rule is refused."""
+
+import ast
+from collections.abc import Callable
+from functools import partial, singledispatch
+from typing import Any
+
+import numpy as np
+
+from ... import prelude
+from ...ir.operations import ARITHMETIC, COMPARISONS
+from ...ir.tree import Atom
+from ..builder import enums
+from ..builder.lifting import is_constant, key_of, lift
+from ..builder.scopes import Frame, Scopes
+from ..builder.values import (
+    MISSING,
+    NONE,
+    Bundle,
+    Formatted,
+    Member,
+    Number,
+    OneOf,
+    Value,
+    bundle,
+    constant,
+    dictionary,
+    is_string,
+    number,
+)
+from ..semantics import attributes, comparison, heap, operators, sequences, strings
+from ..semantics.iteration import Consumer, complete, generator, iterable, iterate, unrolled
+from . import inlining
+from .targets import assign
+
+_ARITHMETIC = {type(syntax): name for name, (syntax, _) in ARITHMETIC.items()}
+_COMPARISONS = {type(syntax): name for name, (syntax, _) in COMPARISONS.items()}
+_ADVICE = {
+    ast.SetComp: "A set comprehension is not compiled. Use a list.",
+    ast.Slice: "A slice is compiled only as the whole of a subscript. Write x[i][a:b].",
+    ast.Starred: "* is not compiled here.",
+}
+
+
+@singledispatch
+def translate(node: ast.expr, t: Scopes) -> Value:
+    t.refuse(_ADVICE.get(type(node), f"This kind of expression ({type(node).__name__}) is not compiled."))
+
+
+def condition(t: Scopes, node: ast.expr) -> Atom:
+    """An expression of which only the truth matters."""
+    if isinstance(node, ast.BoolOp):
+        return _short_circuit(t, node, lambda part: number(condition(t, part))).atom
+    return comparison.truth(t, t.evaluate(node))
+
+
+def consumed(t: Scopes, node: ast.expr) -> Value:
+    """An expression that is looped over or searched at once, so that a list display need not be a list."""
+    if isinstance(node, ast.List) and not any(isinstance(item, ast.Starred) for item in node.elts):
+        return bundle([t.evaluate(item) for item in node.elts])
+    return t.evaluate(node)
+
+
+def arithmetic_name(t: Scopes, operator: ast.operator) -> str:
+    return _ARITHMETIC.get(type(operator)) or t.refuse("The operator @ is not compiled.")
+
+
+@translate.register
+def _constant(node: ast.Constant, t: Scopes) -> Value:
+    if isinstance(node.value, complex | bytes):
+        t.refuse(f"{type(node.value).__name__} values are not compiled.")
+    return lift(t, node.value)
+
+
+@translate.register
+def _name(node: ast.Name, t: Scopes) -> Value:
+    return t.load(node.id)
+
+
+@translate.register
+def _walrus(node: ast.NamedExpr, t: Scopes) -> Value:
+    value = t.evaluate(node.value)
+    t.store(node.target.id, value)
+    return value
+
+
+@translate.register
+def _attribute(node: ast.Attribute, t: Scopes) -> Value:
+    return attributes.attribute(t, t.evaluate(node.value), node.attr)
+
+
+@translate.register
+def _subscript(node: ast.Subscript, t: Scopes) -> Value:
+    value = t.evaluate(node.value)
+    if not isinstance(node.slice, ast.Slice):
+        return operators.subscript(t, value, t.evaluate(node.slice))
+    ends = [NONE if end is None else t.evaluate(end) for end in (node.slice.lower, node.slice.upper, node.slice.step)]
+    return t.split(enums.content(t, value), lambda member: sequences.sliced(t, member, *ends))
+
+
+@translate.register
+def _binary(node: ast.BinOp, t: Scopes) -> Value:
+    return operators.binary(t, arithmetic_name(t, node.op), t.evaluate(node.left), t.evaluate(node.right))
+
+
+@translate.register
+def _unary(node: ast.UnaryOp, t: Scopes) -> Value:
+    if isinstance(node.op, ast.Not):
+        return number(t.op("not", condition(t, node.operand)))
+    return operators.unary(t, {ast.USub: "-", ast.UAdd: "+"}.get(type(node.op), "~"), t.evaluate(node.operand))
+
+
+@translate.register
+def _boolean(node: ast.BoolOp, t: Scopes) -> Value:
+    return _short_circuit(t, node, t.evaluate)
+
+
+def _short_circuit(t: Scopes, node: ast.BoolOp, evaluate: Callable[[ast.expr], Value], start: int = 0) -> Value:
+    value = evaluate(node.values[start])
+    if start == len(node.values) - 1:
+        return value
+    return _unless_decided(t, value, isinstance(node.op, ast.Or), lambda: _short_circuit(t, node, evaluate, start + 1))
+
+
+def _unless_decided(t: Scopes, value: Value, deciding: bool, rest: Callable[[], Value]) -> Value:
+    def decided() -> Value:
+        return Value(value.shape, constant(deciding).slots) if value.shape.cls in (bool, np.bool_) else value
+
+    return t.branch(comparison.truth(t, value), *((decided, rest) if deciding else (rest, decided)))
+
+
+@translate.register
+def _conditional(node: ast.IfExp, t: Scopes) -> Value:
+    return t.branch(condition(t, node.test), partial(t.evaluate, node.body), partial(t.evaluate, node.orelse))
+
+
+@translate.register
+def _compare(node: ast.Compare, t: Scopes) -> Value:
+    def link(left: Value, at: int) -> Value:
+        operator, last = node.ops[at], at == len(node.ops) - 1
+        searching = isinstance(operator, ast.In | ast.NotIn)
+        right = (_searched if searching and last else type(t).evaluate)(t, node.comparators[at])
+        if type(operator) in _COMPARISONS:
+            result = comparison.compare(t, _COMPARISONS[type(operator)], left, right)
+        else:
+            holds = comparison.contains(t, right, left) if searching else comparison.identical(t, left, right)
+            result = number(holds if isinstance(operator, ast.In | ast.Is) else t.op("not", holds))
+        return result if last else _unless_decided(t, result, False, lambda: link(right, at + 1))
+
+    return link(t.evaluate(node.left), 0)
+
+
+def _items(t: Scopes, nodes: list[ast.expr]) -> list[Value]:
+    items = []
+    for node in nodes:
+        if isinstance(node, ast.Starred):
+            items += unrolled(t, t.evaluate(node.value), "What * unpacks here")
+        else:
+            items.append(t.evaluate(node))
+    return items
+
+
+@translate.register
+def _tuple(node: ast.Tuple, t: Scopes) -> Value:
+    return bundle(_items(t, node.elts))
+
+
+@translate.register
+def _set(node: ast.Set, t: Scopes) -> Value:
+    items = _items(t, node.elts)
+    if is_constant(t, *items):
+        return bundle([lift(t, key) for key in {key_of(t, item) for item in items}], set)
+    t.refuse("A set of values that vary is compiled only right after 'in'. Use a list.")
+
+
+def _searched(t: Scopes, node: ast.expr) -> Value:
+    if not isinstance(node, ast.Set):
+        return consumed(t, node)
+    items = _items(t, node.elts)
+    if not all(isinstance(item.shape, Number | Member) or is_string(item.shape) for item in items):
+        return t.evaluate(node) if is_constant(t, *items) else t.refuse("This set is not compiled. Use a tuple.")
+    return bundle(items, set)
+
+
+@translate.register
+def _list(node: ast.List, t: Scopes) -> Value:
+    result = heap.new_list(t)
+    for item in node.elts:
+        if isinstance(item, ast.Starred):
+            t.call(prelude.extend, result, t.evaluate(item.value))
+        else:
+            heap.append(t, result, t.evaluate(item))
+    return result
+
+
+@translate.register
+def _dict(node: ast.Dict, t: Scopes) -> Value:
+    keys: list[Value | None] = []
+    values = []
+    for key_node, value_node in zip(node.keys, node.values, strict=True):
+        keys.append(None if key_node is None else t.evaluate(key_node))
+        values.append(t.evaluate(value_node))
+
+    choices = [key.shape.strings for key in keys if key is not None and strings.is_few(key)]  # type: ignore[attr-defined]
+    apart = len(choices) == len(keys) and len(frozenset().union(*choices)) == sum(map(len, choices))
+    if apart and sum(len(own) > 1 for own in choices) > 2:
+        return _with_optional_keys(t, keys, values)
+
+    def build(entries: dict[Any, Value], at: int) -> Value:
+        for key, value in zip(keys[at:], values[at:], strict=True):
+            at += 1
+            if key is None:
+                entries = entries | _entries(t, value)
+            elif strings.is_few(key) and not is_constant(t, key):
+                return t.each_string(key, lambda string: build(entries | {string: value}, at))  # noqa: B023
+            elif isinstance(key.shape, Member) and not is_constant(t, key):
+                return enums.each_member(t, key, lambda own: build(entries | {key_of(t, lift(t, own)): value}, at))  # noqa: B023
+            else:
+                entries = entries | {key_of(t, key): value}
+        return dictionary(entries)
+
+    return build({}, 0)
+
+
+def _with_optional_keys(t: Scopes, keys: list[Any], values: list[Value]) -> Value:
+    """One dict with every key that it may have, since a dict for each combination would multiply the code."""
+
+    def entry(key: Value, string: str, value: Value) -> Value:
+        return t.branch(t.op("==", key.atom, t.label(string).atom), lambda: value, lambda: MISSING)
+
+    pairs = zip(keys, values, strict=True)
+    return dictionary({own: entry(key, own, value) for key, value in pairs for own in sorted(key.shape.strings)})
+
+
+def _entries(t: Scopes, value: Value) -> dict[Any, Value]:
+    if not isinstance(value.shape, Bundle) or value.shape.cls is not dict:
+        t.refuse(f"** takes a dict with constant keys, not {value.describe()}.")
+    return complete(t, value).entries
+
+
+def _comprehension(t: Scopes, node: Any, element: ast.expr) -> Callable[[Consumer], None]:
+    """As in Python, the first iterable is evaluated now and the rest when the loops run."""
+    first, outer = iterable(t, consumed(t, node.generators[0].iter)), t.frame
+    names = frozenset(n.id for clause in node.generators for n in ast.walk(clause.target) if isinstance(n, ast.Name))
+
+    def run(consume: Consumer) -> None:
+        consumer, position = t.frame, t.position
+
+        def clauses(at: int) -> None:
+            if at == len(node.generators):
+                value = t.evaluate(element)
+                with t.inside(consumer or frame):
+                    t.position = position or t.position
+                    return consume(value)
+            return iterate(t, consumed(t, node.generators[at].iter) if at else first, partial(step, at))
+
+        def step(at: int, value: Value) -> None:
+            assign(t, node.generators[at].target, value)
+            tests(at, node.generators[at].ifs)
+
+        def tests(at: int, remaining: list[ast.expr]) -> None:
+            if remaining:
+                t.branch(condition(t, remaining[0]), lambda: tests(at, remaining[1:]))
+            else:
+                clauses(at + 1)
+
+        with t.at(node):
+            frame = Frame(t.site, outer.function, outer.name, outer.node, names, outer)
+            try:
+                with t.inside(frame):
+                    t.locate(node)
+                    clauses(0)
+            finally:
+                frame.alive = False
+
+    return run
+
+
+@translate.register
+def _generator(node: ast.GeneratorExp, t: Scopes) -> Value:
+    return generator(t, _comprehension(t, node, node.elt))
+
+
+@translate.register
+def _list_comprehension(node: ast.ListComp, t: Scopes) -> Value:
+    run = _comprehension(t, node, node.elt)
+    result = heap.new_list(t)
+    run(partial(heap.append, t, result))
+    return result
+
+
+@translate.register
+def _dict_comprehension(node: ast.DictComp, t: Scopes) -> Value:
+    pair = ast.copy_location(ast.Tuple([node.key, node.value], ast.Load()), node)
+    entries, body = {}, t.body
+
+    def keep(value: Value) -> None:
+        if t.body is not body:
+            t.refuse("A dict comprehension is compiled only over a constant tuple or dict, with no 'if' that varies.")
+        entries[key_of(t, value.items[0])] = value.items[1]
+
+    _comprehension(t, node, pair)(keep)
+    return dictionary(entries)
+
+
+@translate.register
+def _lambda(node: ast.Lambda, t: Scopes) -> Value:
+    return inlining.define(t, node)
+
+
+@translate.register
+def _call(node: ast.Call, t: Scopes) -> Value:
+    method = node.func.attr if isinstance(node.func, ast.Attribute) else None
+    callee = t.evaluate(node.func.value if isinstance(node.func, ast.Attribute) else node.func)
+    if method is not None and not isinstance(t.narrowed(callee).shape, OneOf):
+        callee, method = _located_attribute(t, node.func, callee, method), None
+    arguments = _items(t, node.args)
+    keywords: dict[str, Value] = {}
+    for keyword in node.keywords:
+        value = t.evaluate(keyword.value)
+        more = _entries(t, value) if keyword.arg is None else {keyword.arg: value}
+        if more.keys() & keywords.keys() or not all(isinstance(word, str) for word in more):
+            t.mismatch("Each keyword must be a string, and be given once.")
+        keywords |= more
+    if method is None:
+        return t.invoke(callee, arguments, keywords)
+    # A bound method cannot be one of several, so each member of a union makes its own call.
+    return t.split(callee, lambda member: t.invoke(attributes.attribute(t, member, method), arguments, keywords))
+
+
+def _located_attribute(t: Scopes, node: ast.expr, value: Value, name: str) -> Value:
+    whole = t.position
+    t.locate(node)
+    found = attributes.attribute(t, value, name)
+    t.position = whole
+    return found
+
+
+@translate.register
+def _yield(node: ast.Yield, t: Scopes) -> Value:
+    assert t.frame.yields is not None
+    value = NONE if node.value is None else t.evaluate(node.value)
+    with t.at("yield"):
+        t.frame.yields(value)
+    return NONE
+
+
+@translate.register
+def _yield_from(node: ast.YieldFrom, t: Scopes) -> Value:
+    t.refuse("The result of 'yield from' is not compiled. Make it a statement of its own.")
+
+
+@translate.register
+def _formatted(node: ast.JoinedStr, t: Scopes) -> Value:
+    values: list[Value] = []
+
+    def template(part: Any) -> str:
+        if isinstance(part, ast.JoinedStr):
+            return "".join(map(template, part.values))
+        if isinstance(part, ast.Constant):
+            return str(part.value).replace("{", "{{").replace("}", "}}")
+        values.append(t.evaluate(part.value))
+        if str in t.facts.stand_ins and is_string(values[-1].shape) and part.conversion in (ord("r"), ord("a")):
+            t.refuse("!r is not compiled in a function that uses NumPy's strings. Convert them with str() first.")
+        index, conversion = len(values) - 1, "" if part.conversion < 0 else f"!{chr(part.conversion)}"
+        return f"{{{index}{conversion}:{template(part.format_spec) if part.format_spec else ''}}}"
+
+    spelled = template(node)
+    result = strings.for_constants(t, str.format, [t.label(spelled), *values])
+    return result if result and is_string(result.shape) else Value(Formatted(spelled, tuple(values)))

@@ -1,0 +1,144 @@
+"""Calls of Python functions: each is compiled in place, for the types of its arguments."""
+
+import ast
+import functools
+from inspect import Parameter, Signature
+from types import FunctionType
+
+from ....errors import Position
+from ...host.capture import defaults_of, definition_of
+from ...host.origins import is_ours
+from ..builder.flow import Target
+from ..builder.lifting import lift
+from ..builder.scopes import Frame, Scopes, is_generator, local_names
+from ..builder.values import Function, Value, bundle, dictionary, is_transient
+from ..semantics.iteration import Consumer, generator
+from .sharing import call_or_inline
+
+DEEPEST_CALL = 40
+Node = ast.FunctionDef | ast.Lambda
+
+
+def call_function(t: Scopes, function: FunctionType, arguments: list[Value], keywords: dict[str, Value]) -> Value:
+    if function.__code__.co_flags & 0x380:
+        t.refuse("async functions are not compiled.")
+    definition = definition_of(function)
+    holder = None if is_ours(function) else function
+    if holder is not None:
+        t.facts.sources[function.__code__.co_filename] = definition.lines
+    defaults = {name: lift(t, value, name, holder and (holder, name)) for name, value in defaults_of(function).items()}
+    return _call(t, definition.node, function, None, defaults, arguments, keywords)
+
+
+def define(t: Scopes, node: Node) -> Value:
+    """A lambda or a nested function. It reads the variables around it when it is called, as in Python."""
+    given = node.args
+    names = [argument.arg for argument in (*given.posonlyargs, *given.args)]
+    defaulted = [*zip(names[len(names) - len(given.defaults) :], given.defaults, strict=True)]
+    defaulted += [(a.arg, default) for a, default in zip(given.kwonlyargs, given.kw_defaults, strict=True) if default]
+    defaults = {name: t.evaluate(default) for name, default in defaulted}
+    return Value(Function(functools.partial(_call, t, node, t.frame.function, t.frame, defaults)))
+
+
+@functools.lru_cache(maxsize=2000)
+def _signature(node: Node, defaulted: frozenset[str]) -> Signature:
+    given = node.args
+    groups = (
+        (given.posonlyargs, Parameter.POSITIONAL_ONLY),
+        (given.args, Parameter.POSITIONAL_OR_KEYWORD),
+        ([given.vararg], Parameter.VAR_POSITIONAL),
+        (given.kwonlyargs, Parameter.KEYWORD_ONLY),
+        ([given.kwarg], Parameter.VAR_KEYWORD),
+    )
+    return Signature(
+        [
+            Parameter(argument.arg, kind, default=None if argument.arg in defaulted else Parameter.empty)
+            for arguments, kind in groups
+            for argument in arguments
+            if argument is not None
+        ]
+    )
+
+
+def _call(
+    t: Scopes,
+    node: Node,
+    function: FunctionType,
+    parent: Frame | None,
+    defaults: dict[str, Value],
+    arguments: list[Value],
+    keywords: dict[str, Value],
+) -> Value:
+    name = getattr(node, "name", "<lambda>")
+    if t.position is None:
+        t.position = Position(function.__code__.co_filename, node.lineno, node.col_offset, function=name)
+    try:
+        given = _signature(node, frozenset(defaults)).bind(*arguments, **keywords).arguments
+    except TypeError as error:
+        t.mismatch(f"This call{'' if is_ours(function) else f' of {name}'} does not fit: {error}.")
+    if node.args.vararg:
+        given[node.args.vararg.arg] = bundle(list(given.get(node.args.vararg.arg, ())))
+    if node.args.kwarg:
+        given[node.args.kwarg.arg] = dictionary(given.get(node.args.kwarg.arg, {}))
+    values = {word: t.narrowed(value) for word, value in (defaults | given).items()}
+
+    outermost = t.frame is None
+
+    def run(values: dict[str, Value], consume: Consumer | None = None) -> Value:
+        # Recursion that takes its argument apart ends with the type, and so can be compiled.
+        this = node, *(value.shape for value in values.values())
+        if (this in t.calls and not is_ours(function)) or len(t.calls) > DEEPEST_CALL:
+            t.refuse(f"{name} is recursive, which is not compiled. Write it as a while loop.")
+        callers = t.calls
+        with t.at(node):
+            frame = Frame(t.site, function, name, node, local_names(node), parent, outermost)
+            consumer = None if outermost else t.frame
+            frame.yields = consume and functools.partial(_resume, t, consumer, callers, t.position, consume)
+            t.calls = [*callers, this]
+            try:
+                return _run_body(t, node, frame, values)
+            finally:
+                t.calls = callers
+
+    if is_generator(node):
+        return generator(t, functools.partial(run, values))
+    if outermost or parent is not None or is_ours(function):
+        return run(values)
+    return call_or_inline(t, function, values, run)
+
+
+def _resume(
+    t: Scopes, frame: Frame | None, calls: list[object], position: Position | None, consume: Consumer, value: Value
+) -> None:
+    """Compile the consumer of a yielded value, in the frame that it belongs to."""
+    inner, t.calls = t.calls, calls
+    try:
+        if frame is None:
+            consume(value)
+        else:
+            with t.inside(frame):
+                t.position = position
+                consume(value)
+    finally:
+        t.calls = inner
+
+
+def _run_body(t: Scopes, node: Node, frame: Frame, values: dict[str, Value]) -> Value:
+    def build(target: Target) -> None:
+        frame.returns = target
+        try:
+            for name, value in values.items():
+                t.store(name, value)
+            if isinstance(node, ast.Lambda):
+                t.locate(node.body)
+                t.finish(t.evaluate(node.body))
+            t.execute(node.body)
+            t.leave(target)
+        finally:
+            # A returned lambda or generator still needs the variables.
+            frame.alive = any(is_transient(edge.value.shape) for edge in target.edges)
+
+    with t.inside(frame):
+        result = t.block(build)
+    t.state.variables = {key: value for key, value in t.state.variables.items() if key[0].alive}
+    return result

@@ -1,0 +1,113 @@
+"""Translates an analysis function, with the loop over items around it, until its types settle."""
+
+import ast
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+from ...errors import CompileError
+from ...plur.place import Place
+from ..host.capture import user_histograms
+from ..ir.outputs import Mode, NotAHistogram
+from ..ir.tree import LONGEST, ZERO, Atom, Const, Kernel, Var
+from .builder.facts import Facts
+from .builder.lifting import lift
+from .builder.scopes import Scopes
+from .builder.values import Generator, Value
+from .semantics import data, yields
+from .semantics.iteration import iterate
+from .syntax import calls, expressions, statements
+
+MOST_ROUNDS = 60
+MOST_STEPS = 200_000
+
+
+class TooLarge(Exception):
+    pass
+
+
+class Translator(Scopes):
+    steps = 0
+
+    def evaluate(self, node: ast.expr) -> Value:
+        self.steps += 1
+        if self.steps > MOST_STEPS:
+            raise TooLarge
+        outer, self.node = (self.position, self.node), node
+        self.locate(node)
+        value = expressions.translate(node, self)
+        self.position, self.node = outer
+        return value
+
+    def execute(self, body: list[ast.stmt]) -> None:
+        outer = self.node
+        for node in body:
+            self.node = node
+            self.locate(node)
+            statements.translate(node, self)
+        self.node = outer
+
+    def invoke(self, callee: Value, arguments: list[Value], keywords: dict[str, Value]) -> Value:
+        return calls.invoke(self, callee, arguments, keywords)
+
+    def deliver(self, result: Value) -> None:
+        if isinstance(result.shape, Generator):
+            iterate(self, result, partial(yields.emit, self))
+        else:
+            yields.emit(self, result)
+
+
+def output_name(function: Any) -> str:
+    while isinstance(function, partial):
+        function = function.func
+    name = getattr(function, "__name__", type(function).__name__)
+    return "value" if name == "<lambda>" else str(name)
+
+
+def infer(
+    function: Callable[..., Any], places: tuple[Place, ...], mode: Mode, params: Mapping[str, Any], indexed: bool
+) -> tuple[Translator, Kernel]:
+    facts = Facts()
+    histograms = {id(histogram): name for name, histogram in user_histograms(function, params).items()}
+    facts.output_spec = yields.OutputSpec(mode, output_name(function), histograms)
+    for _ in range(MOST_ROUNDS):
+        facts.changed = False
+        t = Translator(facts)
+        try:
+            kernel = _kernel(t, function, places, params, indexed)
+        except (TooLarge, RecursionError):
+            message = "The function is too large to compile once its calls and its loops over tuples are written out."
+            raise CompileError(
+                f"{message} Loop over lists instead of tuples, or call helpers in fewer places."
+            ) from None
+        if not facts.changed and facts.read_unbound.isdisjoint(t.not_carried):
+            if t.errors:
+                first = t.errors[0]
+                raise (NotAHistogram if isinstance(first, NotAHistogram) else CompileError)(
+                    first.message, first.position
+                )
+            return t, kernel
+    raise CompileError("The types of this function's variables do not settle. Give each variable one type.")
+
+
+def _kernel(
+    t: Translator, function: Any, places: tuple[Place, ...], params: Mapping[str, Any], indexed: bool
+) -> Kernel:
+    first, last = Var("int", "first", low=0, high=LONGEST), Var("int", "last", low=0, high=LONGEST)
+    kernel = Kernel(yields.output_spec(t).name, first, last, first, t.body, t.status, t.helpers)
+
+    def step(item: Any) -> None:
+        kernel.item = yields.output_spec(t).item = item
+        index: Atom = item
+        if indexed:
+            item.name = "item"
+            index = t.bounded(t.op("load", t.buffer("indices", "int", "table", "indices"), item))
+        tag = t.op("load", t.buffer("tags", "int", "table", "tags"), item) if len(places) > 1 else ZERO
+        cases = [
+            (partial(t.op, "==", tag, Const(n)), partial(data.read, t, place, index)) for n, place in enumerate(places)
+        ]
+        keywords = {name: lift(t, value, name, ("params", name)) for name, value in params.items()}
+        t.deliver(t.invoke(lift(t, function, kernel.name), [t.cases(cases)], keywords))
+
+    t.loop(step, first, last)
+    return kernel

@@ -1,0 +1,234 @@
+"""The interpreter's side of one run of a kernel: its memory, its streams, and the calls that it makes back."""
+
+import ctypes
+import mmap
+import threading
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import CompileError, OamapError, Position
+from ..sources.memory import memory_limit
+from . import decoding
+from .frontend.builder.facts import Facts
+from .frontend.builder.values import Number
+from .frontend.semantics.foreign import HostCall
+from .frontend.semantics.yields import RowType
+from .ir import memory_map as words
+from .ir.outputs import Mode, Receiver, RegularBins, Rows
+from .ir.tree import Buffer
+
+ROWS_IN_A_BATCH = 16_384
+# Few enough to stay in the processor's first cache, together with their bins.
+WORDS_TO_BIN = 1024
+_Callback = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_int64)
+_ALWAYS_STOP = np.ones(1, np.int64)
+
+
+def location(array: NDArray[Any]) -> int:
+    return int(array.__array_interface__["data"][0])
+
+
+class Scratch:
+    """Memory that runs take in turn, so that it stays in the processor's cache and is faulted in once."""
+
+    _idle: "list[Scratch]" = []  # noqa: RUF012
+    _lock = threading.Lock()
+
+    def __init__(self) -> None:
+        self._arrays: list[NDArray[np.uint8]] = []
+        self._heap: NDArray[np.int64] | None = None
+        self._taken = 0
+
+    @classmethod
+    def take(cls) -> "Scratch":
+        with cls._lock:
+            return cls._idle.pop() if cls._idle else cls()
+
+    def give_back(self) -> None:
+        self._taken = 0
+        if self._heap is not None and self._heap[min(len(self._heap) - 1, 2**22) :][:4096].any():
+            # A huge event has been here; let its pages go.
+            self._heap = None
+        with self._lock:
+            self._idle.append(self)
+
+    def array(self, dtype: Any, length: int) -> NDArray[Any]:
+        size = length * np.dtype(dtype).itemsize
+        if self._taken == len(self._arrays):
+            self._arrays.append(np.empty(8, np.uint8))
+        if len(self._arrays[self._taken]) < size:
+            self._arrays[self._taken] = np.empty(size + size // 8 + 8, np.uint8)
+        self._taken += 1
+        taken: NDArray[Any] = self._arrays[self._taken - 1][:size].view(dtype)
+        return taken
+
+    def heap(self) -> NDArray[np.int64]:
+        """Address space, which becomes memory only as it is used, so that it never has to move."""
+        size = memory_limit() // 4 if self._heap is None else 0
+        while self._heap is None:
+            try:
+                private: Any = {"flags": mmap.MAP_PRIVATE} if hasattr(mmap, "MAP_PRIVATE") else {}
+                self._heap = np.frombuffer(mmap.mmap(-1, size // 8 * 8, **private), np.int64)
+                self._heap[words.LIMIT] = len(self._heap)
+            except OSError:
+                if (size := size // 2) < 2**20:
+                    raise MemoryError("there is no memory for local lists") from None
+        return self._heap
+
+
+class Host:
+    def __init__(
+        self,
+        facts: Facts,
+        mode: Mode,
+        calls: list[HostCall],
+        receiver: Receiver,
+        stop: NDArray[np.int64],
+        scratch: Scratch,
+    ) -> None:
+        self.facts, self.mode, self.calls, self.receiver, self.scratch = facts, mode, calls, receiver, scratch
+        self.arrays: dict[Buffer, NDArray[Any]] = {}
+        self.error: BaseException | None = None
+        self.failed_at: Position | None = None
+        """Where the function is called that raised `error`, if one did."""
+        self.first, self.stop = 0, stop
+        self._streams: list[tuple[Buffer, NDArray[np.int64], int | None]] = []
+        self._fused: list[NDArray[np.int64]] = []
+        self._kept: dict[Buffer, list[NDArray[np.int64]]] = {}
+        self._room = memory_limit() // 8 if mode == "collect" else 0
+        self._labels = list(facts.labels)
+        self._callback = _Callback(self._serve)
+        self.state = np.zeros(words.STATE_SIZE, np.int64)
+        self.state[words.STOP_ADDRESS] = location(stop)
+        # `ctypes.cast` would make the callback refer to itself.
+        self.state[words.HOST] = ctypes.c_void_p.from_buffer_copy(self._callback).value or 0
+
+    def close(self) -> None:
+        """The callback refers to this object, and would keep the chunk's columns until a garbage collection."""
+        del self._callback
+
+    def open_stream(self, buffer: Buffer, output: int | None) -> NDArray[np.int64]:
+        row = self.facts.outputs.get(buffer)
+        width = self._width(row) if isinstance(row, RowType) else 1
+        header = np.zeros(words.STREAM_SIZE, np.int64)
+        if output is not None and self.mode == "fill" and output in self.receiver.fused:
+            assert isinstance(row, RowType)
+            _fuse(header, self.scratch.array(np.int64, 2 * WORDS_TO_BIN), self.receiver.fused[output], row)
+            self._fused.append(header)
+            return header
+        data = self.scratch.array(np.int64, ROWS_IN_A_BATCH * width)
+        _point_at(header, data)
+        header[words.CALLBACK], header[words.ARGUMENT] = self.state[words.HOST], len(self._streams)
+        self._streams.append((buffer, data, output))
+        return header
+
+    def _width(self, row: RowType) -> int:
+        return sum(len(axis.kinds) for axis in row.axes) + row.weighted + row.sampled + (self.mode == "trace")
+
+    def _serve(self, _result: object, _exception: object, number: int) -> int:
+        """Nothing may be raised into machine code: keep the exception, and make the kernel stop."""
+        try:
+            if number >= 0:
+                self._flush(number)
+            else:
+                self._call(self.calls[-1 - number])
+        except BaseException as error:
+            self.error = self.error or error
+            self.state[words.STOP_ADDRESS] = location(_ALWAYS_STOP)
+        return int(self.error is not None)
+
+    def _take(self, number: int) -> NDArray[np.int64]:
+        buffer, data, _ = self._streams[number]
+        header = self.arrays[buffer]
+        count, header[words.CURSOR] = int(header[words.CURSOR] - header[words.DATA]) // 8, header[words.DATA]
+        header[words.FLUSHED] += count
+        return data[:count]
+
+    def _flush(self, number: int) -> None:
+        buffer, _, output = self._streams[number]
+        batch = self._take(number)
+        if self.error is not None or not len(batch):
+            return
+        if output is not None:
+            self.receiver.rows(output, self._rows(self.facts.outputs[buffer], batch))
+            return
+        self._kept.setdefault(buffer, []).append(batch.copy())
+        self._room -= batch.nbytes
+        if self._room < 0:
+            raise OamapError(
+                "What the function yields would not fit in memory. Yield less, or collect a slice of the data."
+            )
+
+    def _rows(self, row: RowType, batch: NDArray[np.int64]) -> Rows:
+        columns = iter(np.ascontiguousarray(batch.reshape(-1, self._width(row)).T))
+        values = []
+        for axis in row.axes:
+            own = [next(columns) for _ in axis.kinds]
+            values.append(
+                decoding.numbers(axis, own[0])
+                if isinstance(axis, Number)
+                else decoding.strings(axis, own, self._labels)
+            )
+        weights, samples = (
+            next(columns).view(np.float64) if wanted else None for wanted in (row.weighted, row.sampled)
+        )
+        return Rows(
+            tuple(values), self._labels, weights, samples, next(columns) - self.first if self.mode == "trace" else None
+        )
+
+    def finish(self) -> None:
+        for header in self._fused:
+            cell_filler()[0].call(location(header))
+        for number in range(len(self._streams)):
+            self._flush(number)
+
+    def kept(self, buffer: Buffer) -> NDArray[np.int64]:
+        return np.concatenate(self._kept.get(buffer) or [np.empty(0, np.int64)])
+
+    def _table(self, buffer: Buffer) -> Any:
+        return self.arrays[buffer] if buffer.role == "column" else self.facts.arrays[buffer.key].array
+
+    def _call(self, call: HostCall) -> None:
+        number = next(n for n, (buffer, _, _) in enumerate(self._streams) if buffer.key == ("arguments",))
+        pushed = self._take(number).tolist()
+        if self.error is not None:
+            return
+        reader = decoding.Arguments(self.facts, self.receiver, self._table, self.scratch.heap)
+        arguments, keywords = reader.decode(call.arguments, pushed)
+        self.failed_at = call.position
+        result = call.function(*arguments, **keywords)
+        if not reader.unchanged():
+            raise CompileError(
+                "This function changes a list, a dict or an object that it is given. Return the result instead.",
+                call.position,
+            )
+        if call.returns is not None:
+            self.state.view(np.float64 if call.returns == "float" else np.int64)[words.RESULT] = result
+        self.failed_at = None
+
+
+def _point_at(header: NDArray[np.int64], data: NDArray[np.int64]) -> None:
+    header[words.DATA] = header[words.CURSOR] = location(data)
+    header[words.END] = header[words.DATA] + data.nbytes
+
+
+def cell_filler() -> tuple[Any, float]:
+    """The compiled code that fills a regular axis, and the seconds that compiling it took."""
+    from .backend.build import build_runtime
+
+    return build_runtime("fill_cells")
+
+
+def _fuse(header: NDArray[np.int64], data: NDArray[np.int64], bins: RegularBins, row: RowType) -> None:
+    cells = bins.cells
+    shape, dtype = ((bins.bins + 3, 3), np.float64) if row.weighted else ((bins.bins + 3,), np.int64)
+    # The kernel writes there unchecked.
+    if cells.shape != shape or cells.dtype != dtype or not cells.flags.c_contiguous or bins.bins > 2**30:
+        raise ValueError(f"the cells of a fused histogram must be {np.dtype(dtype)} of shape {shape}")
+    _point_at(header, data[:WORDS_TO_BIN])
+    header[words.CELLS] = location(cells)
+    header[words.CALLBACK], header[words.ARGUMENT] = cell_filler()[0].address, location(header)
+    header[words.INTEGERS], header[words.WEIGHTED] = row.kinds != ("float",), row.weighted
+    header.view(np.float64)[[words.BINS, words.LOW, words.WIDTH]] = bins.bins, bins.low, bins.high - bins.low

@@ -1,0 +1,1 @@
+"""Runs that collect values into a list."""

@@ -1,0 +1,1 @@
+"""Runs that fill histograms, and finding the events behind a bin."""

@@ -1,0 +1,1 @@
+"""Tab completion of fields in a cell that has not run yet."""

@@ -1,0 +1,171 @@
+"""The rows of the control panel: a parameter, an axis's binning, a stretch of an axis."""
+
+import math
+import numbers
+from typing import Any
+
+import boost_histogram as bh
+import ipywidgets as widgets
+import numpy as np
+
+from ...plotting.panels import categories
+
+_LABEL = {"description_width": "7.5em"}
+_MOST_CHOICES = 200
+
+
+def row(*children: Any) -> Any:
+    return widgets.HBox(children, layout={"align_items": "center", "flex_flow": "row wrap"})
+
+
+def labelled(kind: Any, label: str, width: str = "25em", **traits: Any) -> Any:
+    return kind(description=label, tooltip=label, style=_LABEL, layout={"width": width}, **traits)
+
+
+def offer(menu: Any, choices: list[tuple[str, Any]], chosen: Any) -> None:
+    """Fill a menu, and choose this value if it is there, or else the first."""
+    if menu.options != tuple(choices):
+        menu.options = tuple(choices)
+    # By index, since a value of None would blank the menu.
+    menu.index = next((index for index, (_, value) in enumerate(choices) if value == chosen), 0)
+
+
+def is_adjustable(default: object) -> bool:
+    return isinstance(default, numbers.Real | np.bool_)
+
+
+class Parameter:
+    """A default argument. Its type is kept, since another would have to be compiled."""
+
+    def __init__(self, name: str, default: Any) -> None:
+        self._default = default
+        self._kind = bool if isinstance(default, bool | np.bool_) else int if _is_whole(default) else float
+        self._start = value = self._kind(default)
+        if self._kind is bool:
+            self.input = widgets.Checkbox(value, description=name, style=_LABEL)
+            self.widget = row(self.input)
+        elif not abs(value) < (2**50 if self._kind is int else 1e300):
+            # Neither JSON nor a browser's numbers can carry these.
+            self.input = labelled(widgets.Text, name, value=repr(value), continuous_update=False)
+            self.widget = row(self.input)
+        else:
+            slider, box = (
+                (widgets.IntSlider, widgets.IntText) if self._kind is int else (widgets.FloatSlider, widgets.FloatText)
+            )
+            self.input = labelled(slider, name, value=value, readout=False, **_travel(value))
+            self._box = box(value, layout={"width": "7em"})
+            self._box.observe(self._typed, "value")
+            self.input.observe(self._slid, "value")
+            self.widget = row(self.input, self._box)
+
+    @property
+    def value(self) -> Any:
+        value = self._kind(self.input.value)
+        return self._default if value == self._start else value
+
+    def _slid(self, change: Any) -> None:
+        self._box.value = change.new
+
+    def _typed(self, change: Any) -> None:
+        """A typed number may lie beyond the slider's ends, which then move."""
+        self.input.min, self.input.max = min(self.input.min, change.new), max(self.input.max, change.new)
+        self.input.value = change.new
+
+
+def _is_whole(value: object) -> bool:
+    return isinstance(value, numbers.Integral)
+
+
+def _travel(value: float) -> dict[str, Any]:
+    """Round ends and a round step, with room on both sides of the value."""
+    power = 10.0 ** math.floor(math.log10(max(abs(value), 1e-300))) if value else 10.0
+    end = next(factor * power for factor in (1, 2, 5, 10, 20) if factor * power >= 2 * abs(value))
+    step = float(f"{10.0 ** math.floor(math.log10(end / 50)):.1g}")
+    if _is_whole(value):
+        end, step = max(10, round(end)), max(1, round(step))
+    return {"min": -end if value < 0 else 0, "max": end, "step": step}
+
+
+class Binner:
+    """The bins and the range of one axis."""
+
+    def __init__(self) -> None:
+        self.bins = labelled(widgets.IntSlider, "bins", "29.5em", value=100, min=1, max=200)
+        self.low = labelled(widgets.FloatText, "range", "16.2em")
+        self.high = widgets.FloatText(tooltip="upper end", layout={"width": "8.4em"})
+        self.auto = widgets.Button(description="auto", tooltip="take the range from the data", layout={"width": "7em"})
+        self.widget = widgets.VBox([self.bins, row(self.low, self.high, self.auto)])
+
+    def follow(self, axis: Any, prefix: str = "") -> None:
+        self.bins.description, self.low.description = f"{prefix}bins", f"{prefix}range"
+        self.bins.max = max(self.bins.max, axis.size)
+        self.bins.value = axis.size
+        self.low.value, self.high.value = (float(f"{np.nan_to_num(edge):.15g}") for edge in axis.edges[[0, -1]])
+
+
+class Chooser:
+    """A stretch of one axis, from edge to edge, or one of its categories."""
+
+    def __init__(self) -> None:
+        self.slider = labelled(
+            widgets.FloatRangeSlider, "select", continuous_update=False, readout=False, behavior="tap"
+        )
+        self.menu = labelled(widgets.Dropdown, "select")
+        self.widget = row()
+        self._readout = widgets.Label(layout={"margin": "0 0 0 1em"})
+        self.slider.observe(self._read_out, "value")
+        self._axis: Any = None
+
+    def follow(self, axis: Any, prefix: str, keep: bool) -> None:
+        """Fit an axis, keeping what is chosen if that is asked for and still there."""
+        self.slider.description = self.menu.description = f"{prefix}select"
+        if keep and axis == self._axis:
+            return
+        low, high = self.bounds if keep and self._axis is not None else (None, None)
+        self._axis = axis
+        if (labels := categories(axis)) is not None:
+            offer(self.menu, [("—", None), *zip(labels[:_MOST_CHOICES], axis, strict=False)], low)
+            self.widget.children = [self.menu]
+            return
+        edges = self._edges()
+        first, last = float(edges[0]), float(edges[-1])
+        with self.slider.hold_trait_notifications():
+            self.slider.min, self.slider.max = first, last
+            self.slider.step = (last - first) / (
+                len(edges) - 1 if isinstance(axis, bh.axis.Integer) else axis.size
+            ) or 1
+            fits = isinstance(low, float) and isinstance(high, float) and first <= low < high <= last
+            self.slider.value = (low, high) if fits else (first, last)
+        self._read_out()
+        self.widget.children = [self.slider, self._readout]
+
+    @property
+    def bounds(self) -> tuple[Any, Any]:
+        """For `Result.events`; None twice when nothing is chosen."""
+        if categories(self._axis) is not None:
+            chosen = self.menu.value
+            return chosen, None if chosen is None or isinstance(chosen, str) else chosen + 1
+        edges = self._edges()
+        first, last = (int(np.abs(edges - end).argmin()) for end in self.slider.value)
+        if (first, last) == (0, len(edges) - 1):
+            return None, None
+        first = min(first, len(edges) - 2)
+        return float(f"{edges[first]:.15g}"), float(f"{edges[max(last, first + 1)]:.15g}")
+
+    @property
+    def shaded(self) -> tuple[float, float] | None:
+        low, high = self.bounds
+        if low is None or categories(self._axis) is not None:
+            return None
+        # Integer bins are drawn centred on their values.
+        shift = 0.5 if isinstance(self._axis, bh.axis.Integer) else 0
+        return low - shift, high - shift
+
+    def _read_out(self, _change: object = None) -> None:
+        low, high = self.bounds
+        self._readout.value = "" if low is None else f"{low:.5g} to {high:.5g}"
+
+    def _edges(self) -> Any:
+        edges = np.sort(self._axis.edges)
+        finite = edges[np.isfinite(edges)]
+        return finite if len(finite) > 1 else np.array([0.0, 1.0])

@@ -1,0 +1,1 @@
+"""From histograms to figures and text. It knows neither IPython nor the engine."""

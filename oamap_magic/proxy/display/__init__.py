@@ -1,0 +1,1 @@
+"""The reprs of proxies, in text and in HTML."""

@@ -1,0 +1,1 @@
+"""Many files as one dataset: their common schema, grouping, links, and cached columns."""

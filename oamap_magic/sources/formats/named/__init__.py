@@ -1,0 +1,1 @@
+"""The paper's named arrays: in a mapping, an `.npz` archive, a folder or HDF5."""

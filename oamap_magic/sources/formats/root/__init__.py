@@ -1,0 +1,1 @@
+"""ROOT files; `reader` is the way in."""

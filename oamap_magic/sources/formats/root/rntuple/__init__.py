@@ -1,0 +1,1 @@
+"""RNTuples: their fields, columns and pages."""

@@ -1,0 +1,1 @@
+"""TTrees: their branches and baskets."""

@@ -1,1 +1,0 @@
-"""The parts of the ROOT reader; `sources.rootfile` is the way in."""

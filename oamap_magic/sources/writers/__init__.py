@@ -1,1 +1,0 @@
-"""Writing a layout and batches of its columns in each format."""
