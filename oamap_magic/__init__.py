@@ -28,7 +28,7 @@ __all__ = [
 
 # Each layer is imported when one of its names is first used.
 _HOMES = {
-    "compiler.fallback": "python",
+    "compiler.host.fallback": "python",
     "engine.api": "collect explain run",
     "engine.result": "Result",
     "engine.save": "save",

@@ -15,9 +15,7 @@ from ..plur.place import Place
 from ..proxy.convert import from_objects
 from ..proxy.entry import to_python
 from .frontend.builder.facts import Facts
-from .frontend.builder.values import (
-    NOTHING,
-    UNBOUND,
+from .frontend.builder.shapes import (
     Bundle,
     Choice,
     Item,
@@ -30,9 +28,8 @@ from .frontend.builder.values import (
     Static,
     Streamed,
     Text,
-    members,
-    rebuilt,
 )
+from .frontend.builder.values import NOTHING, UNBOUND, members, rebuilt
 from .frontend.semantics.foreign import Template
 from .ir import outputs
 from .ir.memory_map import LENGTH, START

@@ -12,7 +12,7 @@ from ..errors import CompileError, OamapError, Position
 from ..sources.memory import memory_limit
 from . import decoding
 from .frontend.builder.facts import Facts
-from .frontend.builder.values import Number
+from .frontend.builder.shapes import Number
 from .frontend.semantics.foreign import HostCall
 from .frontend.semantics.yields import RowType
 from .ir import memory_map as words

@@ -12,8 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..compiler.ir.outputs import Output
-from ..errors import did_you_mean
-from .errors import OptionError, TooLarge
+from ..errors import OptionError, TooLarge, did_you_mean
 
 MOST_BINS = 10_000_000
 

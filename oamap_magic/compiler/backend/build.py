@@ -139,7 +139,7 @@ def _environment() -> list[Any]:
     compiler = Path(__file__).parent.parent
     files = [
         Path(__file__),
-        compiler / "memory_map.py",
+        compiler / "ir/memory_map.py",
         compiler / "prelude.py",
         *sorted(compiler.glob("runtime/*.py")),
     ]

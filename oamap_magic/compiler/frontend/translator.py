@@ -8,7 +8,7 @@ from typing import Any
 from ...errors import CompileError
 from ...plur.place import Place
 from ..host.capture import user_histograms
-from ..ir.outputs import Mode, NotAHistogram
+from ..ir.outputs import Mode, NotAHistogram, output_name
 from ..ir.tree import LONGEST, ZERO, Atom, Const, Kernel, Var
 from .builder.facts import Facts
 from .builder.lifting import lift
@@ -55,13 +55,6 @@ class Translator(Scopes):
             iterate(self, result, partial(yields.emit, self))
         else:
             yields.emit(self, result)
-
-
-def output_name(function: Any) -> str:
-    while isinstance(function, partial):
-        function = function.func
-    name = getattr(function, "__name__", type(function).__name__)
-    return "value" if name == "<lambda>" else str(name)
 
 
 def infer(

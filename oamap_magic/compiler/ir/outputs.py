@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, Literal, Protocol
 
 import numpy as np
@@ -148,3 +149,10 @@ class KernelFailure(Exception):
 
 class Stopped(Exception):
     """A kernel saw its stop flag."""
+
+
+def output_name(function: Any) -> str:
+    while isinstance(function, partial):
+        function = function.func
+    name = getattr(function, "__name__", type(function).__name__)
+    return "value" if name == "<lambda>" else str(name)

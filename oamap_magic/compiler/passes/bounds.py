@@ -5,23 +5,8 @@ What is known is a list of linear forms that are at least zero. A claim is prove
 
 from typing import Any
 
-from ..ir.tree import (
-    FALSE,
-    TRUE,
-    Atom,
-    Block,
-    Body,
-    Check,
-    Const,
-    Copy,
-    If,
-    Let,
-    Loop,
-    Var,
-    falls_through,
-    substitute,
-    walk,
-)
+from ..ir import tree
+from ..ir.tree import FALSE, TRUE, Atom, Block, Body, Check, Const, Copy, If, Let, Loop, Var
 
 # Coefficients by variable; the constant is under None.
 Linear = dict[Var | None, int]
@@ -31,9 +16,9 @@ DEPTH = 3
 def remove_needless_checks(body: Body) -> None:
     prover = _Prover()
     prover.visit(body, [])
-    substitute(body, prover.replacements)
+    tree.substitute(body, prover.replacements)
     counters = _counters(body)
-    for statement in walk(body):
+    for statement in tree.walk(body):
         if isinstance(statement, Check) and _is_a_step(statement.condition, "sum_fits", counters):
             statement.condition = TRUE
 
@@ -49,7 +34,7 @@ def _is_small(atom: Any) -> bool:
 
 def _counters(body: Body) -> set[Var]:
     """Variables that start small and move by small steps. To overflow would take a century."""
-    copies = [pair for statement in walk(body) if isinstance(statement, Copy) for pair in statement.pairs]
+    copies = [pair for statement in tree.walk(body) if isinstance(statement, Copy) for pair in statement.pairs]
     counters = {target for target, _ in copies if target.kind == "int"}
     while others := {
         target
@@ -90,7 +75,9 @@ class _Prover:
                     sides = [[f for pair in side.items() for f in self.meaning(*pair)] for side in implied]
                     self.visit(then, known + sides[0])
                     self.visit(otherwise, known + sides[1])
-                    known += sides[1] if not falls_through(then) else [] if falls_through(otherwise) else sides[0]
+                    known += (
+                        sides[1] if not tree.falls_through(then) else [] if tree.falls_through(otherwise) else sides[0]
+                    )
                 case Loop(inner, counter, start, stop):
                     inside = [self.gap(start, counter), self.gap(counter, stop, 1)] if counter else []
                     self.visit(inner, known + inside)

@@ -1,41 +1,23 @@
 """Removes what does nothing: unused results, copies of one value, blocks without exits, empty branches."""
 
+from ..ir import tree
 from ..ir.operations import OPERATIONS
-from ..ir.tree import (
-    TRUE,
-    Atom,
-    Block,
-    Body,
-    Check,
-    Const,
-    Copy,
-    Exit,
-    If,
-    Label,
-    Let,
-    Loop,
-    Operand,
-    Var,
-    exits,
-    reads,
-    substitute,
-    walk,
-)
+from ..ir.tree import TRUE, Atom, Block, Body, Check, Const, Copy, Exit, If, Label, Let, Loop, Operand, Var
 
 
 def eliminate_dead_code(body: Body) -> None:
     size = None
-    while size != (size := sum(1 + len(reads(statement)) for statement in walk(body))):
+    while size != (size := sum(1 + len(tree.reads(statement)) for statement in tree.walk(body))):
         replacements = _aliases(body)
         if replacements:
-            substitute(body, replacements)
+            tree.substitute(body, replacements)
         _sweep(body, _needed(body), frozenset())
 
 
 def _aliases(body: Body) -> dict[Var, Atom]:
     """Variables that only ever hold one other value."""
     sources: dict[Var, set[Atom]] = {}
-    for statement in walk(body):
+    for statement in tree.walk(body):
         match statement:
             case Copy(pairs):
                 for target, source in pairs:
@@ -57,14 +39,14 @@ def _aliases(body: Body) -> dict[Var, Atom]:
 def _needed(body: Body) -> set[Operand]:
     inputs: dict[Operand, list[Operand]] = {}
     pending: list[Operand] = []
-    for statement in walk(body):
+    for statement in tree.walk(body):
         if isinstance(statement, Copy):
             for target, source in statement.pairs:
                 inputs.setdefault(target, []).append(source)
         elif isinstance(statement, Let) and statement.target and OPERATIONS[statement.operation].effect != "writes":
             inputs[statement.target] = list(statement.operands)
         else:
-            pending += reads(statement)
+            pending += tree.reads(statement)
     needed: set[Operand] = set()
     while pending:
         if (operand := pending.pop()) not in needed:
@@ -100,7 +82,7 @@ def _sweep(body: Body, needed: set[Operand], ending: frozenset[Label]) -> None:
                     continue
             case Block(label, inner):
                 _sweep(inner, needed, last | {label})
-                if label not in exits(inner):
+                if label not in tree.exits(inner):
                     kept += inner
                     continue
         kept.append(statement)

@@ -8,25 +8,9 @@ from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import Any
 
+from ..ir import tree
 from ..ir.operations import COMPARISONS, OPERATIONS, PERIODIC
-from ..ir.tree import (
-    LONGEST,
-    ZERO,
-    Atom,
-    Body,
-    Buffer,
-    Const,
-    Copy,
-    If,
-    Kernel,
-    Let,
-    Loop,
-    Operand,
-    Var,
-    bodies,
-    reads,
-    walk,
-)
+from ..ir.tree import LONGEST, ZERO, Atom, Body, Buffer, Const, Copy, If, Kernel, Let, Loop, Operand, Var
 
 _ELEMENTWISE = {*COMPARISONS, "+", "-", "*", "/", "&", "|", "not", "negative", "abs", "sqrt", "copysign", "select"}
 _ELEMENTWISE |= {"float64", "no_math_error"}
@@ -44,7 +28,7 @@ class _Formula:
 
 
 def hoist_per_object_work(kernel: Kernel) -> None:
-    statements = [statement for body in kernel.bodies for statement in walk(body)]
+    statements = [statement for body in kernel.bodies for statement in tree.walk(body)]
     lets = {s.target: s for s in statements if isinstance(s, Let) and s.target is not None}
     formulas: dict[Operand, _Formula] = {}
     keys: dict[Hashable, object] = {}
@@ -56,7 +40,7 @@ def hoist_per_object_work(kernel: Kernel) -> None:
         operand
         for statement in statements
         if getattr(statement, "target", None) not in formulas
-        for operand in reads(statement)
+        for operand in tree.reads(statement)
         if operand in formulas and formulas[operand].costly and formulas[operand].owner
     )
     # Nothing is known of how often a helper is called, but it is large and called from several places.
@@ -104,7 +88,7 @@ def _often_computed(body: Body, loops: int, always: bool) -> list[Var]:
     for statement in body:
         if isinstance(statement, Let) and statement.target and (loops > 1 or always):
             found.append(statement.target)
-        for inner in bodies(statement):
+        for inner in tree.bodies(statement):
             found += _often_computed(
                 inner, loops + isinstance(statement, Loop), always and not isinstance(statement, If)
             )

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...compiler.host.enumerations import as_output
 from ...compiler.ir.outputs import Collected, Fields, Items, Mixed, Nested, Nones, Numbers, Output, Strings
-from ...errors import CompileError
+from ...errors import CompileError, TooLarge, in_bytes
 from ...plur.inference import fields_of, kind_of
 from ...plur.names import MAX_DEPTH
 from ...plur.place import Place
@@ -18,7 +18,6 @@ from ...proxy.lists import ListProxy
 from ...proxy.records import RecordProxy
 from ...sources.dataset.dataset import Dataset
 from ...sources.memory import memory_limit
-from ..errors import TooLarge, in_bytes
 from ..execution.chunks import Chunk, Signature
 from ..execution.receivers import ChunkReceiver
 from ..execution.reducers import RunSummary

@@ -14,7 +14,7 @@ from typing import Any
 
 import cloudpickle
 
-from ..errors import ExecutorError
+from ...errors import ExecutorError
 from ..options import usable_cpus
 from . import worker
 from .frozen import frozen

@@ -3,19 +3,16 @@
 import ast
 import contextlib
 import io
-import os
 from types import TracebackType
 
 import numpy as np
 
+from ...compiler.host.origins import is_ours
 from ...compiler.ir.outputs import KernelFailure
-from ...errors import OamapError, Position
-from ..errors import FillRejected
+from ...errors import FillRejected, OamapError, Position
 from .chunks import Chunk
 from .interpret import interpret
 from .work import Work
-
-_PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 
 
 def explained(error: BaseException, chunk: Chunk, work: Work) -> BaseException:
@@ -55,8 +52,7 @@ def _replay(work: Work, chunk: Chunk, first: int, count: int | None) -> KernelFa
 def _users_frames(traceback: TracebackType | None) -> TracebackType | None:
     kept = []
     while traceback is not None:
-        filename = traceback.tb_frame.f_code.co_filename
-        if not filename.startswith(_PACKAGE):
+        if not is_ours(traceback.tb_frame.f_code):
             kept.append(traceback)
         traceback = traceback.tb_next
     chain = None

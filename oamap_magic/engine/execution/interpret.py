@@ -11,7 +11,7 @@ import boost_histogram as bh
 import numpy as np
 
 from ...compiler.host.enumerations import as_output
-from ...compiler.ir.outputs import AxisKind, KernelFailure, NotAHistogram, Output, Rows
+from ...compiler.ir.outputs import AxisKind, KernelFailure, NotAHistogram, Output, Rows, output_name
 from ...errors import CompileError, Position
 from ...physics.marks import field_names
 from .diversion import diverted
@@ -21,11 +21,6 @@ BATCH = 4096
 TICK = 256
 _KINDS: dict[type, AxisKind] = {float: "float", int: "int", bool: "bool", str: "str"}
 _BASES: dict[type, AxisKind] = {np.bool_: "bool", numbers.Integral: "int", numbers.Real: "float", str: "str"}
-
-
-def output_name(function: Callable[..., Any]) -> str:
-    name = getattr(function.func if isinstance(function, partial) else function, "__name__", type(function).__name__)
-    return "value" if name == "<lambda>" else name
 
 
 def results(returned: Any) -> Iterable[Any]:

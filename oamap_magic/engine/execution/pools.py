@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
 from typing import Any
 
-from ..errors import ExecutorError
+from ...errors import ExecutorError
 from .chunks import Chunk
 from .work import Outcome, Task, Work
 

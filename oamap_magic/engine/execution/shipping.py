@@ -15,7 +15,7 @@ import numpy as np
 
 from ...compiler.host.capture import globals_used
 from ...compiler.host.origins import is_library
-from ..errors import ExecutorError
+from ...errors import ExecutorError
 
 DEEPEST = 6
 _ORDERED = (tuple, list, dict)

@@ -15,7 +15,7 @@ import numpy as np
 import oamap_magic
 
 from ...compiler.ir.outputs import KernelFailure
-from ..errors import ExecutorError
+from ...errors import ExecutorError
 from .pools import POLL_SECONDS
 from .work import Outcome, Work
 

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...compiler.ir.outputs import Rows
+from ...errors import TooLarge, in_bytes
 from ...sources.memory import memory_limit
-from ..errors import TooLarge, in_bytes
 from ..report import Tally
 from .binning import Binning
 

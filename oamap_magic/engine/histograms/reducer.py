@@ -6,10 +6,9 @@ from dataclasses import dataclass, replace
 from types import CodeType
 from typing import Any
 
-from ...compiler.ir.outputs import Output
+from ...compiler.ir.outputs import Output, output_name
 from ..execution.chunks import Chunk, Signature
 from ..execution.frozen import frozen
-from ..execution.interpret import output_name
 from ..execution.job import Job
 from ..execution.pools import is_shut_down
 from ..execution.reducers import RunSummary

@@ -8,7 +8,7 @@ import boost_histogram as bh
 import numpy as np
 
 from ...compiler.ir.outputs import Rows
-from ..errors import FillRejected
+from ...errors import FillRejected
 from ..execution.receivers import empty_like
 from ..report import Tally
 from .accumulator import in_order_of_appearance, kept_rows, some_rows

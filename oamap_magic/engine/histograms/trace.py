@@ -11,11 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...compiler.ir.outputs import Output, Rows
-from ...errors import OamapError, did_you_mean
+from ...errors import OamapError, OptionError, did_you_mean
 from ...proxy.entry_lists import from_entry_lists
 from ...sources.dataset.dataset import Dataset
 from ..collect.selections import Trail, joined
-from ..errors import OptionError
 from ..execution.chunks import Chunk, Signature
 from ..execution.receivers import ChunkReceiver
 from ..execution.reducers import RunSummary

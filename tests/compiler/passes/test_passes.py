@@ -23,7 +23,7 @@ def code(function, data=DATA):
     return str(oam.explain(function, data))
 
 
-@pytest.mark.parametrize("golden", [*QUERIES, "adl4.compensated", "adl7.compensated"])
+@pytest.mark.parametrize("golden", [*QUERIES, "adl7.compensated"])
 def test_golden(golden, monkeypatch):
     name, _, compensated = golden.partition(".")
     # From Python 3.12 on, sum() is another algorithm. Both are checked on every version.

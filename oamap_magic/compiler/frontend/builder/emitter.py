@@ -26,7 +26,8 @@ from ...ir.tree import (
     Var,
 )
 from .facts import Facts, Mismatch
-from .values import Choice, Shape, Value
+from .shapes import Choice, Shape
+from .values import Value
 
 # The values that a tag or a condition can still have.
 Narrowing = dict[Var, frozenset[Any]]

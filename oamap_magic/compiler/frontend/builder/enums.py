@@ -15,7 +15,8 @@ from ...ir.operations import ARITHMETIC
 from ...ir.tree import ZERO, Atom, Const
 from .flow import Flow
 from .lifting import evaluate, is_constant, lift
-from .values import INT, Generator, Member, Number, Shape, Static, Value, bundle, constant, members, number
+from .shapes import Member, Number, Shape, Static
+from .values import INT, Generator, Value, bundle, constant, members, number
 
 MOST_CASES = 64
 

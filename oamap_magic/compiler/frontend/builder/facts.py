@@ -12,22 +12,8 @@ from typing import Any, NamedTuple, TypeVar
 from ....errors import CompileError
 from ...host.errstate import trapped_errors
 from ...host.origins import is_library
-from .values import (
-    AMBIGUOUS,
-    FLOAT,
-    INT,
-    TEXT,
-    UNBOUND,
-    Bundle,
-    Choice,
-    Local,
-    Member,
-    OneOf,
-    Shape,
-    Transient,
-    is_string,
-    members,
-)
+from .shapes import Bundle, Choice, Local, Member, OneOf, Shape
+from .values import AMBIGUOUS, FLOAT, INT, TEXT, UNBOUND, Transient, is_string, members
 
 T = TypeVar("T")
 

@@ -11,23 +11,8 @@ from ....errors import CompileError
 from ...ir.tree import BLANK, FALSE, TRUE, Atom, Block, Body, Check, Const, Copy, Exit, Failure, If, Label, Loop, Var
 from .emitter import Emitter, State, Unreachable, common, narrow
 from .facts import Facts, Mismatch
-from .values import (
-    AMBIGUOUS,
-    FLOAT,
-    MISSING,
-    NONE,
-    TEXT,
-    Bundle,
-    Choice,
-    OneOf,
-    Shape,
-    Value,
-    bundle,
-    is_runaway,
-    is_transient,
-    members,
-    number,
-)
+from .shapes import Bundle, Choice, OneOf, Shape
+from .values import AMBIGUOUS, FLOAT, MISSING, NONE, TEXT, Value, bundle, is_runaway, is_transient, members, number
 
 Thunk = Callable[[], Value | None]
 

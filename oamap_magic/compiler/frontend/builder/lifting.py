@@ -21,23 +21,8 @@ from ...host.origins import is_library
 from ...ir.tree import LONGEST, ONE, ZERO, Const, Var
 from .facts import ArrayCopy
 from .flow import Flow
-from .values import (
-    FLOAT,
-    NUMBERS,
-    Bundle,
-    Choice,
-    FlatArray,
-    Member,
-    Number,
-    Shape,
-    Span,
-    Static,
-    Value,
-    bundle,
-    dtype_kind,
-    parts,
-    rebuilt,
-)
+from .shapes import Bundle, Choice, FlatArray, Member, Number, Shape, Span, Static, dtype_kind
+from .values import FLOAT, NUMBERS, Value, bundle, parts, rebuilt
 
 DEEPEST, WIDEST = 8, 1000
 # Tuples up to this length keep a type and a value for each item; longer ones of numbers become arrays.

@@ -17,7 +17,8 @@ from ...ir.tree import Helper
 from .facts import Facts
 from .flow import Flow, Target, name_slots
 from .lifting import lift
-from .values import AMBIGUOUS, MISSING, NONE, UNBOUND, Formatted, Local, Marker, OneOf, Value, members, parts
+from .shapes import Local, Marker, OneOf
+from .values import AMBIGUOUS, MISSING, NONE, UNBOUND, Formatted, Value, members, parts
 
 _SCOPES = (ast.FunctionDef, ast.AsyncFunctionDef, ast.Lambda, ast.ClassDef)
 

@@ -19,16 +19,10 @@ from ...ir.tree import ONE, ZERO
 from ..builder import enums
 from ..builder.lifting import lift, lower, required
 from ..builder.scopes import Scopes
-from ..builder.values import (
-    FLOAT,
-    INT,
-    NONE,
-    NOTHING,
+from ..builder.shapes import (
     Bundle,
     Choice,
     FlatArray,
-    Formatted,
-    Function,
     Item,
     Local,
     Member,
@@ -38,6 +32,14 @@ from ..builder.values import (
     Shape,
     Span,
     Static,
+)
+from ..builder.values import (
+    FLOAT,
+    INT,
+    NONE,
+    NOTHING,
+    Formatted,
+    Function,
     Transient,
     Value,
     bundle,

@@ -9,20 +9,8 @@ from ... import prelude
 from ...ir.tree import INT_MAX, ONE, ZERO, Atom
 from ..builder.lifting import required
 from ..builder.scopes import Scopes
-from ..builder.values import (
-    NONE,
-    Bundle,
-    Generator,
-    Span,
-    Static,
-    Value,
-    bundle,
-    constant,
-    is_sequence,
-    is_string,
-    members,
-    number,
-)
+from ..builder.shapes import Bundle, Span, Static
+from ..builder.values import NONE, Generator, Value, bundle, constant, is_sequence, is_string, members, number
 from ..semantics import numbers, sequences
 from ..semantics.iteration import Consumer, Positions, generator, iterable, iterate, may_change, positions, snapshot
 from .table import replace, rule

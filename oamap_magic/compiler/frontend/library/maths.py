@@ -13,7 +13,8 @@ from ... import prelude
 from ...ir.operations import LIBRARY, VECTORISED
 from ...ir.tree import Atom, Const
 from ..builder.scopes import Scopes
-from ..builder.values import FLOAT, INT, NONE, Number, Value, constant, number
+from ..builder.shapes import Number
+from ..builder.values import FLOAT, INT, NONE, Value, constant, number
 from ..semantics import numbers, operators
 from . import formulas
 from .table import replace, rule

@@ -6,7 +6,8 @@ import numpy as np
 
 from ..builder.lifting import required
 from ..builder.scopes import Scopes
-from ..builder.values import FlatArray, Number, Span, Value, constant, is_sequence, members
+from ..builder.shapes import FlatArray, Number, Span
+from ..builder.values import Value, constant, is_sequence, members
 from ..semantics import numbers
 from . import formulas
 from .table import rule

@@ -23,20 +23,10 @@ from ...ir.tree import Const
 from ..builder import enums
 from ..builder.flow import Flow
 from ..builder.lifting import lift, steady
+from ..builder.shapes import Bundle, DictView, FlatArray, Item, Local, Member, Number, RecordClass, Shape, Span, Static
 from ..builder.values import (
     NOTHING,
-    Bundle,
-    DictView,
-    FlatArray,
     Function,
-    Item,
-    Local,
-    Member,
-    Number,
-    RecordClass,
-    Shape,
-    Span,
-    Static,
     Transient,
     Value,
     bundle,

@@ -20,21 +20,14 @@ from ...ir.tree import FALSE, TRUE, ZERO, Atom, Const
 from ..builder import enums
 from ..builder.flow import Flow
 from ..builder.lifting import derived, evaluate, is_constant, lift, lower
+from ..builder.shapes import Bundle, Item, Local, Member, Number, Shape, Span, Static
 from ..builder.values import (
     BOOL,
     INT,
     NONE,
     NOTHING,
     UNBOUND,
-    Bundle,
     Formatted,
-    Item,
-    Local,
-    Member,
-    Number,
-    Shape,
-    Span,
-    Static,
     Transient,
     Value,
     constant,

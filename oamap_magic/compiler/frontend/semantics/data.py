@@ -9,7 +9,8 @@ from ....plur.layout import Links, Lists, Options, Records, Unions, Unreadable, 
 from ....plur.place import Place
 from ...ir.tree import ONE, ZERO, Atom, Buffer, Const, Kind
 from ..builder.flow import Flow
-from ..builder.values import NONE, NUMBERS, TEXT, FlatArray, Item, Span, Value, bundle, dtype_kind
+from ..builder.shapes import FlatArray, Item, Span, dtype_kind
+from ..builder.values import NONE, NUMBERS, TEXT, Value, bundle
 
 
 def read(t: Flow, place: Place, index: Atom) -> Value:

@@ -11,7 +11,8 @@ from ..builder import enums
 from ..builder.flow import Flow, Thunk
 from ..builder.lifting import derived, is_constant, key_of, lift
 from ..builder.scopes import is_generator
-from ..builder.values import NONE, UNBOUND, Bundle, DictView, Member, Value, bundle, dictionary
+from ..builder.shapes import Bundle, DictView, Member
+from ..builder.values import NONE, UNBOUND, Value, bundle, dictionary
 from . import comparison, sequences, strings
 from .iteration import complete
 from .keys import as_key

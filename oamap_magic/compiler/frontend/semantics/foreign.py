@@ -13,23 +13,8 @@ from ...ir.tree import Atom, Buffer, Const, Kind
 from ..builder.facts import ArrayCopy
 from ..builder.flow import Flow
 from ..builder.lifting import lift
-from ..builder.values import (
-    AMBIGUOUS,
-    NONE,
-    DictView,
-    FlatArray,
-    Formatted,
-    Number,
-    RecordClass,
-    Shape,
-    Span,
-    Transient,
-    Value,
-    bundle,
-    dictionary,
-    number,
-    parts,
-)
+from ..builder.shapes import DictView, FlatArray, Number, RecordClass, Shape, Span
+from ..builder.values import AMBIGUOUS, NONE, Formatted, Transient, Value, bundle, dictionary, number, parts
 from . import numbers
 from .yields import output_spec, push
 

@@ -5,7 +5,8 @@ A list is the position of three words: where its items start, how many there are
 
 from ...ir.tree import ONE, Atom, Buffer, Const, Kind
 from ..builder.flow import Flow
-from ..builder.values import AMBIGUOUS, Local, Shape, Value, is_runaway, is_transient, parts
+from ..builder.shapes import Local, Shape
+from ..builder.values import AMBIGUOUS, Value, is_runaway, is_transient, parts
 from .numbers import cast
 
 

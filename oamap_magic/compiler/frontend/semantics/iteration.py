@@ -8,21 +8,8 @@ from ...ir.tree import ONE, ZERO, Atom
 from ..builder import enums
 from ..builder.flow import Flow
 from ..builder.lifting import is_constant, lift, lower
-from ..builder.values import (
-    UNBOUND,
-    Bundle,
-    Generator,
-    Local,
-    OneOf,
-    Shape,
-    Span,
-    Static,
-    Value,
-    bundle,
-    is_sequence,
-    is_string,
-    members,
-)
+from ..builder.shapes import Bundle, Local, OneOf, Shape, Span, Static
+from ..builder.values import UNBOUND, Generator, Value, bundle, is_sequence, is_string, members
 from . import heap, sequences
 
 Consumer = Callable[[Value], None]

@@ -3,7 +3,8 @@
 from ...host.classes import defined, is_generated
 from ..builder import enums
 from ..builder.flow import Flow
-from ..builder.values import Bundle, Item, Local, Member, Number, Span, Static, Value, bundle, is_string
+from ..builder.shapes import Bundle, Item, Local, Member, Number, Span, Static
+from ..builder.values import Value, bundle, is_string
 from . import numbers, sequences
 
 

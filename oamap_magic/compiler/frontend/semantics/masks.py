@@ -11,7 +11,8 @@ from ... import prelude
 from ...ir.operations import ARITHMETIC, COMPARISONS
 from ..builder.flow import Flow
 from ..builder.lifting import lift
-from ..builder.values import NOTHING, FlatArray, Local, Number, Shape, Span, Value, constant, is_data_list, members
+from ..builder.shapes import FlatArray, Local, Number, Shape, Span
+from ..builder.values import NOTHING, Value, constant, is_data_list, members
 
 METHODS = {"sum": prelude.count_true, "any": prelude.any_of, "all": prelude.all_of}
 

@@ -7,7 +7,8 @@ from ...host.classes import ABSENT, COMPARATORS, OPERATORS, defined, is_generate
 from ...host.origins import origin_of
 from ..builder import enums
 from ..builder.flow import Flow
-from ..builder.values import Bundle, Item, Member, Number, Shape, Static, Value, is_data_list, is_string
+from ..builder.shapes import Bundle, Item, Member, Number, Shape, Static
+from ..builder.values import Value, is_data_list, is_string
 from . import numbers
 
 _MIRRORED = {"==": "==", "!=": "!=", "<": ">", "<=": ">=", ">": "<", ">=": "<="}

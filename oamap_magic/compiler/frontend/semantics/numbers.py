@@ -12,7 +12,8 @@ from ...ir.tree import BLANK, FALSE, INT_MAX, INT_MIN, ONE, TRUE, ZERO, Atom, Co
 from ..builder.enums import content
 from ..builder.flow import Flow
 from ..builder.lifting import lift
-from ..builder.values import BOOL, FLOAT, INT, NUMBERS, Number, Shape, Static, Value, constant, number
+from ..builder.shapes import Number, Shape, Static
+from ..builder.values import BOOL, FLOAT, INT, NUMBERS, Value, constant, number
 
 OVERFLOW = "the result does not fit a 64-bit integer"
 EXACT = 2**53

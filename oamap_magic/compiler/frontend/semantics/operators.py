@@ -11,23 +11,8 @@ from ...ir.operations import ARITHMETIC
 from ..builder import enums
 from ..builder.flow import Flow
 from ..builder.lifting import evaluate, lift
-from ..builder.values import (
-    Bundle,
-    Choice,
-    DictView,
-    Item,
-    Member,
-    Number,
-    Shape,
-    Static,
-    Value,
-    bundle,
-    is_data_list,
-    is_sequence,
-    is_string,
-    members,
-    number,
-)
+from ..builder.shapes import Bundle, Choice, DictView, Item, Member, Number, Shape, Static
+from ..builder.values import Value, bundle, is_data_list, is_sequence, is_string, members, number
 from . import attributes, dicts, masks, methods, numbers, sequences, strings
 
 

@@ -11,17 +11,10 @@ from ... import prelude
 from ...ir.tree import ONE, ZERO, Atom, Const
 from ..builder.flow import Flow
 from ..builder.lifting import evaluate, is_constant, lift, lower, required
+from ..builder.shapes import Bundle, Choice, DictView, FlatArray, Local, Number, OneOf, Span
 from ..builder.values import (
     NONE,
     UNBOUND,
-    Bundle,
-    Choice,
-    DictView,
-    FlatArray,
-    Local,
-    Number,
-    OneOf,
-    Span,
     Value,
     bundle,
     constant,

@@ -9,7 +9,8 @@ from ...ir.tree import ONE, ZERO, Atom, Const
 from ..builder import enums
 from ..builder.flow import Flow
 from ..builder.lifting import evaluate, is_constant, lift
-from ..builder.values import TEXT, Choice, Member, Value, constant, is_string, number
+from ..builder.shapes import Choice, Member
+from ..builder.values import TEXT, Value, constant, is_string, number
 
 # Up to this many constant strings are taken one at a time.
 FEW = 32

@@ -9,20 +9,12 @@ from ...ir.outputs import AxisKind, Mode, NotAHistogram
 from ...ir.tree import ZERO, Atom, Buffer
 from ..builder import enums
 from ..builder.flow import Flow
+from ..builder.shapes import Bundle, Choice, Item, Local, Number, Shape, Span, Static, Streamed
 from ..builder.values import (
     NONE,
     NOTHING,
     UNBOUND,
-    Bundle,
-    Choice,
     Generator,
-    Item,
-    Local,
-    Number,
-    Shape,
-    Span,
-    Static,
-    Streamed,
     Value,
     bundle,
     constant,

@@ -20,7 +20,8 @@ from ...ir.tree import TRUE, Const
 from ..builder import enums
 from ..builder.lifting import class_of, enumeration_of, evaluate, is_constant, lift
 from ..builder.scopes import Scopes
-from ..builder.values import INT, NOTHING, Function, Member, Static, Value, bundle
+from ..builder.shapes import Member, Static
+from ..builder.values import INT, NOTHING, Function, Value, bundle
 from ..library import rule_for
 from ..semantics import comparison, foreign, methods
 from . import inlining

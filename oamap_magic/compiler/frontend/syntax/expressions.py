@@ -13,21 +13,8 @@ from ...ir.tree import Atom
 from ..builder import enums
 from ..builder.lifting import is_constant, key_of, lift
 from ..builder.scopes import Frame, Scopes
-from ..builder.values import (
-    MISSING,
-    NONE,
-    Bundle,
-    Formatted,
-    Member,
-    Number,
-    OneOf,
-    Value,
-    bundle,
-    constant,
-    dictionary,
-    is_string,
-    number,
-)
+from ..builder.shapes import Bundle, Member, Number, OneOf
+from ..builder.values import MISSING, NONE, Formatted, Value, bundle, constant, dictionary, is_string, number
 from ..semantics import attributes, comparison, heap, operators, sequences, strings
 from ..semantics.iteration import Consumer, complete, generator, iterable, iterate, unrolled
 from . import inlining

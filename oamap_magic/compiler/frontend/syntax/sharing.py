@@ -11,7 +11,8 @@ from ...ir.tree import LONGEST, Atom, Body, Buffer, Const, Helper, Let, Var
 from ..builder.emitter import State
 from ..builder.flow import name_slots
 from ..builder.scopes import Scopes
-from ..builder.values import AMBIGUOUS, Span, Value, is_transient, parts
+from ..builder.shapes import Span
+from ..builder.values import AMBIGUOUS, Value, is_transient, parts
 from ..semantics.yields import output_spec
 
 # A helper is inlined until its copies add up to this many operations.

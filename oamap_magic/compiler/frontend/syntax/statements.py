@@ -11,7 +11,8 @@ from ...host.classes import OPERATORS
 from ..builder.flow import Target
 from ..builder.lifting import lift
 from ..builder.scopes import Scopes
-from ..builder.values import NONE, Static, Value, members
+from ..builder.shapes import Static
+from ..builder.values import NONE, Value, members
 from ..semantics import attributes, operators
 from ..semantics.iteration import iterate
 from . import inlining

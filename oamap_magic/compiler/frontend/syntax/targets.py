@@ -5,7 +5,8 @@ import builtins
 
 from ... import prelude
 from ..builder.scopes import Scopes
-from ..builder.values import Bundle, Generator, Static, Value, bundle, constant, members
+from ..builder.shapes import Bundle, Static
+from ..builder.values import Generator, Value, bundle, constant, members
 from ..semantics import attributes, dicts, sequences
 from ..semantics.iteration import iterable
 

@@ -133,8 +133,8 @@ def test_a_few_kept_columns_do_not_pin_the_memory_of_the_rest():
     assert psutil.Process().memory_info().rss - before < 150e6
 
 
-def test_damaged_copies_raise_only_data_errors(tmp_path):
+def test_damaged_copies_raise_only_data_errors(tmp_path, pytestconfig):
     command = [sys.executable, "-m", "tests.sources.formats.root.fuzz", "60", str(tmp_path)]
-    root = os.path.dirname(os.path.dirname(os.path.dirname(__file__)))
+    root = pytestconfig.rootpath
     done = subprocess.run(command, cwd=root, capture_output=True, text=True, timeout=250)
     assert done.returncode == 0, done.stdout + done.stderr
