@@ -7,9 +7,15 @@ from pathlib import Path
 from statistics import geometric_mean
 
 from .sessions import CACHE_BYTES, FIRST, RECOMPILING
-from .timing import AWKWARD, FIRST_FOUR, NUMBA, OURS, ROOT, C
+from .timing import ALONE, AWKWARD, FIRST_FOUR, NUMBA, OURS, ROOT, TWELVE, C
 
 TITLES = {
+    "zlib-2000": "zlib, clusters of 2,000, one thread",
+    "zstd-2000": "zstd, clusters of 2,000, one thread",
+    "lzma-7000": "LZMA, clusters of 7,000, one thread",
+    "restart": "The same LZMA file after a restart",
+    "zlib-2000 threads": "zlib, clusters of 2,000, two threads",
+    "zstd-2000 threads": "zstd, clusters of 2,000, two threads",
     "uncompressed": "Uncompressed TTree, one thread",
     "zlib": "zlib TTree, one thread",
     "threads": "zlib TTree, two threads",
@@ -17,6 +23,16 @@ TITLES = {
     "cached": "Columns in memory, one thread",
     "compiling": "Compiling, which no other table counts",
     "cells": "From running a cell to its picture, on the sample",
+}
+# Times as fast as RDataFrame on the twelve queries: their mean, and the worst.
+TARGETS = {
+    "zlib-2000": (3.2, 1.8),
+    "zstd-2000": (4, 2),
+    "lzma-7000": (1.3, 1),
+    "uncompressed": (12, 5),
+    "zlib": (4,),
+    "threads": (4,),
+    "rntuple": (2.5,),
 }
 COLOURS = {OURS: "#d55e00", ROOT: "#0072b2", NUMBA: "#56b4e9", AWKWARD: "#999999"}
 
@@ -51,8 +67,8 @@ def _at_most(case, value, target, unit=" times"):
     return [case, f"{value:.2f}{unit}", f"at most {target:g}", "yes" if value <= target else "**no**"]
 
 
-def _ratios(above, below):
-    return {query: above[query] / below[query] for query in above if query in below}
+def _ratios(above, below, queries=TWELVE):
+    return {query: above[query] / below[query] for query in queries if query in above and query in below}
 
 
 def _speed_up(case, ratios, target, floor=None):
@@ -67,12 +83,22 @@ def _targets(figures):
     def times(case, tool=OURS):
         return figures["seconds"].get(case, {}).get(tool, {})
 
-    for case, *target in (("uncompressed", 10, 5), ("zlib", 4), ("threads", 4), ("rntuple", 2.5)):
-        ratios = _ratios(times(case, ROOT), times(case))
-        yield from _speed_up(f"{TITLES[case]}: against {ROOT}", ratios, *target)
+    for case, target in TARGETS.items():
+        theirs, ours = times(case, ROOT), times(case)
+        yield from _speed_up(f"{TITLES[case]}: against {ROOT}", _ratios(theirs, ours), *target)
         if case == "uncompressed":
-            four = {query: ratio for query, ratio in ratios.items() if query in FIRST_FOUR}
+            four = _ratios(theirs, ours, FIRST_FOUR)
             yield from _speed_up(f"{TITLES[case]}: the first four against {ROOT}", four, 4)
+            further = _ratios(theirs, ours, [query for query in ours if query not in TWELVE])
+            yield from _speed_up(f"{TITLES[case]}: further queries against {ROOT}", further, 8)
+        if limit := _ratios(theirs, times(case, ALONE)):
+            yield [f"{TITLES[case]}: {ALONE} against {ROOT}", f"{geometric_mean(limit.values()):.2f} times", "", ""]
+    yield from _speed_up(
+        f"{TITLES['restart']}: against the first visit", _ratios(times("lzma-7000"), times("restart")), 10
+    )
+    for case in ("zlib-2000", "zstd-2000"):
+        two = f"{case} threads"
+        yield from _speed_up(f"{TITLES[two]}: against one", _ratios(times(case), times(two)), 1.8)
     faster = {query: min(seconds, times("zlib", AWKWARD)[query]) for query, seconds in times("zlib", NUMBA).items()}
     yield from _speed_up(f"{TITLES['zlib']}: against the faster Awkward", _ratios(faster, times("zlib")), 2, 1)
     if ratios := _ratios(times("cached"), times("cached", C)):
@@ -103,13 +129,17 @@ def draw(figures, path):
     from matplotlib.figure import Figure
     from matplotlib.ticker import LogLocator
 
-    cases = [case for case in ("uncompressed", "zlib", "rntuple") if len(figures["seconds"].get(case, ())) > 1]
+    cases = [case for case in TARGETS if case != "threads" and {ROOT, NUMBA} & set(figures["seconds"].get(case, ()))]
     if not cases:
         return False
-    figure = Figure(figsize=(1.5 + 3.5 * len(cases), 5), layout="constrained")
-    panels = figure.subplots(1, len(cases), sharex=True, sharey=True, squeeze=False)[0]
+    rows = 1 + (len(cases) > 3)
+    columns = -(-len(cases) // rows)
+    figure = Figure(figsize=(1.5 + 3.5 * columns, 0.5 + 4.5 * rows), layout="constrained")
+    panels = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False).ravel()
+    for unused in panels[len(cases) :]:
+        unused.remove()
     marks = {}
-    for panel, case in zip(panels, cases, strict=True):
+    for panel, case in zip(panels, cases, strict=False):
         for (tool, colour), marker in zip(COLOURS.items(), "osD^", strict=True):
             if times := figures["seconds"][case].get(tool):
                 rates = [figures["entries"] / seconds / 1e6 for seconds in times.values()]

@@ -1,4 +1,4 @@
-"""What needs a process of its own: new cells in a real kernel, and time and memory over ten files."""
+"""What needs a process of its own: new cells in a real kernel, a restart, and time and memory over ten files."""
 
 import inspect
 import json
@@ -43,6 +43,30 @@ else:
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 print(json.dumps({"seconds": seconds, "peak": peak, "bins": bins.contents(query, result)}))
 """
+_VISIT = """
+import json, sys, time
+import oamap_magic as oam
+from benchmarks import bins
+
+path, other, *queries = sys.argv[1:]
+found = {}
+for query in queries:
+    bins.run(query, oam.open(other)[:1000])  # loads the kernel, which no time counts
+    oam.clear_cache()
+    start = time.perf_counter()
+    counts = bins.contents(query, bins.run(query, oam.open(path)))
+    found[query] = time.perf_counter() - start, counts
+print(json.dumps(found))
+"""
+
+
+def second_visits(path, other, names):
+    """Each query's seconds and bins in a new process, after another has run them with the disk cache on."""
+    environment = {name: value for name, value in os.environ.items() if name != "OAMAP_DISK_CACHE_BYTES"}
+    for visit in ("first", "second"):
+        say(f"restart: the {visit} process")
+        printed = call(sys.executable, "-c", _VISIT, path, other, *names, env=environment, cwd=HERE.parent)
+    return json.loads(printed)
 
 
 def cells(names):

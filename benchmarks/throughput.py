@@ -1,9 +1,9 @@
-"""Time the twelve queries beside their peers, and print Markdown tables against the targets.
+"""Time the queries beside their peers, and print Markdown tables against the targets.
 
-python -m benchmarks.throughput [--cases CASE ...] [--queries QUERY ...]
+python -m benchmarks.throughput [--cases CASE ...] [--queries QUERY ...] [--events N] [--data FOLDER]
 
-The first run installs ROOT and writes 2.5 GB of events under benchmarks/work/. It needs cc and g++.
-Each time is the best of seven runs, or of as few as two where they are slow; means are geometric.
+The first run installs ROOT and writes 1.5 GB of events under benchmarks/work/. It needs cc and g++.
+Each time is the best of five runs, or of as few as two where they are slow; means are geometric.
 """
 
 import argparse
@@ -18,6 +18,11 @@ from .timing import FIRST_FOUR, Bench
 from .workspace import HERE, WORK, Workspace, say
 
 CASES = {
+    "zlib-2000": "zlib TTree in clusters of 2,000 against RDataFrame",
+    "zstd-2000": "zstd TTree in clusters of 2,000 against RDataFrame",
+    "lzma-7000": "LZMA TTree in clusters of 7,000 against RDataFrame",
+    "restart": "that LZMA file in a new process, from the disk cache, against the first visit",
+    "threads-2000": "two threads against one, on both files with clusters of 2,000",
     "uncompressed": "uncompressed TTree against RDataFrame",
     "zlib": "zlib TTree against RDataFrame",
     "threads": "the same on two threads each, and against one thread",
@@ -39,8 +44,8 @@ def parse(arguments):
     add = parser.add_argument
     add("--cases", nargs="+", choices=CASES, default=list(CASES), metavar="CASE", help="default: all")
     add("--queries", nargs="+", choices=QUERIES, default=list(QUERIES), metavar="QUERY", help="default: all")
-    add("--events", type=int, default=5_400_000, help="in the files, if they have to be made")
-    add("--data", type=Path, help="a folder that has, or is to get, none.root, zlib.root and rntuple.root")
+    add("--events", type=int, default=2_000_000, help="in the files, if they have to be made")
+    add("--data", type=Path, help="a folder that keeps the files and the compiled RDataFrame queries between runs")
     add("--root-python", type=Path, help="a Python that already has ROOT")
     add("--chart", type=Path, help="default: docs/performance.png, and only from a run of everything")
     add("--json", type=Path, default=WORK / "figures.json", help="where to keep the raw figures")
@@ -48,6 +53,13 @@ def parse(arguments):
 
 
 def measure_query(bench, query, cases):
+    for kind in ("zlib-2000", "zstd-2000", "lzma-7000"):
+        if kind in cases:
+            bench.against_root(kind, query, kind, threads=1)
+        if ("restart" if kind == "lzma-7000" else "threads-2000") in cases:
+            bench.ours(kind, query, bench.workspace.file(kind), threads=1)
+        if "threads-2000" in cases and kind != "lzma-7000":
+            bench.ours(f"{kind} threads", query, bench.workspace.file(kind), threads=2)
     if "uncompressed" in cases:
         bench.against_root("uncompressed", query, "none", threads=1)
     if "zlib" in cases:
@@ -68,6 +80,8 @@ def measure(options):
     bench, files = Bench(workspace), None
     for query in options.queries:
         measure_query(bench, query, options.cases)
+    if "restart" in options.cases:
+        bench.after_restart("restart", options.queries, workspace.file("lzma-7000"))
     if "cells" in options.cases:
         bench.seconds["cells"] = sessions.cells(options.queries)
     if "files" in options.cases:
@@ -90,7 +104,7 @@ def main(arguments=None):
 
 
 if __name__ == "__main__":
-    # An empty kernel cache, so that compiling is measured.
+    # An empty kernel cache, so that compiling is measured; and no columns on disk, so that each visit is a first.
     with tempfile.TemporaryDirectory() as cache:
-        os.environ["OAMAP_CACHE_DIR"] = cache
+        os.environ.update(OAMAP_CACHE_DIR=cache, OAMAP_DISK_CACHE_BYTES="0")
         main()

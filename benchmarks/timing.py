@@ -7,17 +7,20 @@ from collections import defaultdict
 import oamap_magic as oam
 from oamap_magic.compiler.program import warm_up
 
-from . import bins
+from . import bins, sessions
+from .decompressing import decompressor
 from .peers import arrays, numba_loops
 from .peers.by_hand import ByHand
 from .queries import QUERIES
 from .workspace import say
 
 OURS, ROOT, NUMBA, AWKWARD, C = "oamap_magic", "RDataFrame", "Awkward in Numba", "Awkward arrays", "C"
+ALONE = "decompressing alone"
+TWELVE = list(QUERIES)[:12]
 FIRST_FOUR = list(QUERIES)[:4]
-REPEAT = 7
+REPEAT = 5
 # After two, runs are repeated only while they have together taken less than this many seconds.
-PATIENCE = 4.0
+PATIENCE = 1.2
 TRIAL_EVENTS = 20_000
 
 
@@ -44,6 +47,13 @@ class Bench:
             return seconds
 
         self._keep_best(case, ROOT, query, once)
+        if kind != "none" and threads == 1:
+            self._keep_best(case, ALONE, query, decompressor(query, path))
+
+    def after_restart(self, case, queries, path):
+        for query, (seconds, found) in sessions.second_visits(path, self.workspace.file("none"), queries).items():
+            bins.check_equal(f"{OURS} after a restart", query, found, self._expected[query])
+            self.seconds[case][OURS][query] = seconds
 
     def against_awkward(self, case, query):
         path = self.workspace.file("zlib")
@@ -60,6 +70,7 @@ class Bench:
         path = self.workspace.file("none")
         events = oam.open(path)
         self._prepare(query, path)
+        bins.run(query, events)  # uncompressed columns are kept from their second use
         self._measure(case, OURS, query, lambda: bins.contents(query, bins.run(query, events)))
         self._measure(case, C, query, functools.partial(self._by_hand.run, query))
 

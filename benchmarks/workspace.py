@@ -12,6 +12,9 @@ COPIES = {
     "none": ["--compression", "none"],
     "zlib": ["--compression", "zlib"],
     "rntuple": ["--compression", "zstd", "--rntuple"],
+    "zlib-2000": ["--compression", "zlib", "--cluster", 2000],
+    "zstd-2000": ["--compression", "zstd", "--cluster", 2000],
+    "lzma-7000": ["--compression", "lzma", "--cluster", 7000],
 }
 
 
@@ -65,7 +68,7 @@ class Workspace:
     def rdataframe(self, query, path, threads):
         """Seconds and bins, from a process that waits between calls and ends with this one."""
         if threads not in self._roots:
-            command = self.root_python, HERE / "rdataframe.py", "--threads", str(threads)
+            command = self.root_python, HERE / "rdataframe.py", "--threads", str(threads), "--keep", self.folder
             self._roots[threads] = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
         root = self._roots[threads]
         print(query, path, file=root.stdin, flush=True)

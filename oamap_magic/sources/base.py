@@ -28,6 +28,9 @@ class Source(ABC):
     prefix: str | None = None
     """In a store of named arrays, that of the list."""
 
+    is_cheap: bool = False
+    """Whether reading a column again costs little more than finding fresh memory to keep it in."""
+
     @abstractmethod
     def boundaries(self) -> Sequence[int]:
         """The entries at which reading is cheap to start, rising from 0 to `entries`."""
@@ -39,6 +42,10 @@ class Source(ABC):
         Kernels index them unchecked. So every offset, tag and link is verified here, and each column
         has exactly the length that the offsets and tags above it call for; anything else is a DataError.
         """
+
+    def read_sparse(self, columns: Sequence[str], start: int, stop: int, entries: NDArray[Any]) -> Columns:
+        """As `read`, but numbers that belong to none of these entries, which rise, may be left 0. Offsets are whole."""
+        return self.read(columns, start, stop)
 
     def close(self) -> None:  # noqa: B027
         """Release file handles. A later `read` opens them again."""

@@ -20,7 +20,7 @@ OVERHEAD = 512
 
 _LARGEST_DEFAULT = 1 << 30
 _SIZE = re.compile(r"(\d+\.?\d*(?:e\d{1,2})?) *(?:([kmgt])(i?))?b?")
-_CACHES: "list[Cache[Any]]" = []
+_CLEARERS: list[Callable[[], None]] = []
 
 
 def cache_bytes() -> int:
@@ -52,7 +52,7 @@ class Cache(Generic[T]):
         self._renew_lock()
         if hasattr(os, "register_at_fork"):
             os.register_at_fork(after_in_child=self._renew_lock)
-        _CACHES.append(self)
+        _CLEARERS.append(self.clear)
 
     def _renew_lock(self) -> None:
         self._lock = threading.RLock()
@@ -101,7 +101,12 @@ class Cache(Generic[T]):
 COLUMNS: Cache[NDArray[Any]] = Cache(lambda: cache_bytes() * 3 // 4)
 
 
+def on_clear(function: Callable[[], None]) -> None:
+    """Have `clear_cache` call this once the caches are empty."""
+    _CLEARERS.insert(0, function)
+
+
 def clear_cache() -> None:
     """Drop all decoded columns from memory, and close the files. Whatever is touched next is read again."""
-    for cache in _CACHES:
-        cache.clear()
+    for clear in _CLEARERS[::-1]:
+        clear()

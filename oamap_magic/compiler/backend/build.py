@@ -18,10 +18,10 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 
 from ...errors import CompileError
+from ...sources import machinecode
 from .. import runtime
 from ..ir.tree import DTYPES
 from ..runtime import machine
-from . import diskcache
 from .lower import Lowered
 
 # For each argument, a dtype's name, after "*" for an array.
@@ -76,7 +76,7 @@ def _obtain(
 
 def _library(content: tuple[Any, ...], compile_now: Callable[[str], Any], cacheable: bool) -> tuple[Any, str, float]:
     digest = hashlib.sha256(json.dumps([content, _environment()]).encode()).hexdigest()
-    if cacheable and (saved := diskcache.load(digest)) is not None:
+    if cacheable and (saved := machinecode.load(digest)) is not None:
         heading, _, rest = saved.partition(b"\n")
         name, symbol, size = json.loads(heading)
         _CONTEXT.refresh()
@@ -86,7 +86,9 @@ def _library(content: tuple[Any, ...], compile_now: Callable[[str], Any], cachea
     library, symbol = result.library, result.fndesc.llvm_func_name
     if cacheable and not library.has_dynamic_globals:
         name, _, (machine_code, bitcode) = library.serialize_using_object_code()
-        diskcache.store(digest, json.dumps([name, symbol, len(machine_code)]).encode() + b"\n" + machine_code + bitcode)
+        machinecode.store(
+            digest, json.dumps([name, symbol, len(machine_code)]).encode() + b"\n" + machine_code + bitcode
+        )
     return library, symbol, time.perf_counter() - start
 
 

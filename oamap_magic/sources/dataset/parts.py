@@ -11,7 +11,7 @@ from ...plur.layout import Links, Lists, Node, Options, Records, Unions, Values
 from ...plur.place import Path
 from ...plur.slicing import blank_columns, own_columns, walk
 from ..base import Columns, Source
-from ..cache import COLUMNS, OVERHEAD
+from ..cache import COLUMNS, OVERHEAD, Cache
 from .catalog import Catalog, Origin, bare
 from .conform import Conformer
 from .defaults import Padded
@@ -20,6 +20,8 @@ from .grouping import Grouping
 from .handles import Handle, handle_for
 from .locations import Location
 
+_LARGE = 1 << 17
+_USED_ONCE: Cache[bool] = Cache(lambda: 4096)
 # The trees that experiments keep beside their events, and that remain when a skim selects none.
 _BOOKKEEPING = {
     "Runs",
@@ -131,6 +133,7 @@ class Part(Source):
         self.entries = handle.source.entries
         self.stamp = handle.stamp
         self.size = handle.size
+        self.is_cheap = handle.source.is_cheap
         self._location = location
         self._model = model
         self._version = location.address, location.tree, repr(location.partition), handle.stamp
@@ -162,7 +165,7 @@ class Part(Source):
         made = evaluate(exprs, range(start, stop), cached, lambda stored: self._handle().read(stored, start, stop))
         for key in {expr.key for expr in exprs} - hits:
             made[key] = array = _frozen(made[key])
-            if keep:
+            if keep and self._admits((self._version, start, stop, key), array):
                 COLUMNS.put((self._version, start, stop, key), array, array.nbytes + OVERHEAD)
         return {column: made[expr.key] for column, expr in zip(columns, exprs, strict=True)}
 
@@ -172,6 +175,13 @@ class Part(Source):
             for path, name in unchecked:
                 self._model.check_field(own, (*(step for step in path if isinstance(step, str)), name))
                 self._checked.add((path, name))
+
+    def _admits(self, key: Hashable, array: Array) -> bool:
+        """A large column that is cheap to read is kept from its second use on. Until then its memory is reused."""
+        if not self.is_cheap or array.nbytes < _LARGE or _USED_ONCE.get(key):
+            return True
+        _USED_ONCE.put(key, True, 1)
+        return False
 
     def _exprs_for(self, columns: Sequence[str]) -> list[ColumnExpr]:
         if unknown := [column for column in columns if column not in self._exprs]:

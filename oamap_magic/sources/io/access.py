@@ -3,7 +3,8 @@
 import io
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, BinaryIO, Self
 
 from ...errors import DataError
@@ -43,6 +44,11 @@ class File(ABC):
     def read_into(self, buffer: memoryview, start: int) -> None:
         """Fill a buffer of bytes from this position on."""
         buffer[:] = self.read(start, start + len(buffer))
+
+    @contextmanager
+    def descriptor(self) -> Iterator[int | None]:
+        """A number that native code may `pread` from meanwhile, in place of `read_ranges`, if the file has one."""
+        yield None
 
     def as_file(self) -> BinaryIO:
         """A seekable file object with a position of its own. Closing it leaves this file open."""

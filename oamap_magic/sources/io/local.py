@@ -3,7 +3,8 @@
 import os
 import stat
 import threading
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -50,6 +51,12 @@ class LocalFile(File):
         self._fill(buffer, start)
         self.check_unchanged()
 
+    @contextmanager
+    def descriptor(self) -> Iterator[int | None]:
+        held = self._descriptor or self._open()
+        yield held.number if hasattr(os, "pread") else None
+        self.check_unchanged()
+
     def _read_ranges(self, ranges: Sequence[Range]) -> list[memoryview]:
         buffers = [np.empty(stop - start, np.uint8).data for start, stop in ranges]
         for buffer, (start, _) in zip(buffers, ranges, strict=True):
@@ -90,18 +97,18 @@ class _Descriptor:
     """Closed when its last user lets go, so that no thread reads from a number that now means another file."""
 
     def __init__(self, number: int) -> None:
-        self._number = number
+        self.number = number
         self._close = os.close
         self._seeking = threading.Lock()
 
     def read_into(self, buffer: memoryview, start: int) -> int:
         if hasattr(os, "preadv"):
-            return os.preadv(self._number, [buffer], start)
+            return os.preadv(self.number, [buffer], start)
         with self._seeking:
-            os.lseek(self._number, start, os.SEEK_SET)
-            data = os.read(self._number, min(len(buffer), 1 << 30))
+            os.lseek(self.number, start, os.SEEK_SET)
+            data = os.read(self.number, min(len(buffer), 1 << 30))
         buffer[: len(data)] = data
         return len(data)
 
     def __del__(self) -> None:
-        self._close(self._number)
+        self._close(self.number)

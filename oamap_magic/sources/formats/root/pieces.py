@@ -3,13 +3,17 @@
 import os
 import struct
 import threading
-from collections.abc import Callable, Hashable, Iterable
-from contextlib import suppress
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any, Generic, NamedTuple, Protocol, TypeVar, cast
 
+import numpy as np
+from numpy.typing import NDArray
+
 from ...cache import OVERHEAD, Cache, cache_bytes
 from ...io.access import File, Range
+from .native.calls import address
 
 # A few are kept whatever their size, or browsing would decompress a large basket for every window.
 _RECENT: Cache[Any] = Cache(lambda: min(64 << 20, cache_bytes() // 4), spare=4)
@@ -73,6 +77,10 @@ class _Sharing:
 _SHARING = _Sharing()
 
 
+def ranges_of(rows: NDArray[np.int64]) -> list[Range]:
+    return list(zip(rows[:, 0].tolist(), (rows[:, 0] + rows[:, 1]).tolist(), strict=True))
+
+
 class Loader:
     """Loads the pieces of one read."""
 
@@ -84,8 +92,8 @@ class Loader:
         self._fetched: dict[Range, memoryview] = {}
         self._held: dict[Hashable, Any] = {}
 
-    def prepare(self, pieces: Iterable[Piece[Any]]) -> None:
-        """Fetch remote pieces in one go, and decode the shared ones that no other thread is decoding."""
+    def prepare(self, pieces: Iterable[Piece[Any]], others: Iterable[Range] = ()) -> None:
+        """Fetch remote pieces and other ranges in one go, and decode the shared pieces that no other thread is at."""
         missing = {}
         for piece in pieces:
             key = self._key(piece)
@@ -94,8 +102,7 @@ class Loader:
             elif self._held.get(key) is None:
                 missing[key] = piece
         if self.file.remote:
-            ranges = [piece.where for piece in missing.values() if piece.where not in self._fetched]
-            self._fetched.update(zip(ranges, self.file.read_ranges(ranges), strict=True))
+            self._fetch([*(piece.where for piece in missing.values()), *others])
         for key, piece in missing.items():
             if piece.shared:
                 self._held[key] = self._attempt(piece)
@@ -121,6 +128,24 @@ class Loader:
 
     def read(self, where: Range) -> memoryview:
         return self._fetched.get(where) or self.file.read(*where)
+
+    @contextmanager
+    def sources(self, rows: NDArray[np.int64]) -> Iterator[tuple[int, NDArray[np.int64]]]:
+        """A descriptor and rows for a native routine, from rows that begin with a position and a size in the file."""
+        with self.file.descriptor() as descriptor:
+            if descriptor is not None:
+                yield descriptor, rows
+                return
+        ranges = ranges_of(rows)
+        self._fetch(ranges)
+        joined = np.frombuffer(b"".join(map(self._fetched.__getitem__, ranges)), np.uint8)
+        rows = rows.copy()
+        rows[:, 0] = address(joined) + np.cumsum(rows[:, 1]) - rows[:, 1]
+        yield -1, rows
+
+    def _fetch(self, ranges: list[Range]) -> None:
+        if ranges := [where for where in dict.fromkeys(ranges) if where not in self._fetched]:
+            self._fetched.update(zip(ranges, self.file.read_ranges(ranges), strict=True))
 
     def _key(self, piece: Piece[Any]) -> Hashable:
         return self._owner, piece.where, piece.form

@@ -13,6 +13,7 @@ from pathlib import Path
 from oamap_magic.errors import DataError
 from oamap_magic.plur.slicing import columns_of
 from oamap_magic.plur.validate import check
+from oamap_magic.sources.formats.root.native import calls
 from tests.sources.formats.root.reading import CODECS, WRITTEN_BY_ROOT, opened, write_rntuple, write_tree
 
 MEMORY = 3 << 30
@@ -73,6 +74,8 @@ def contents(path):
 
 def main(copies, folder):
     files = list(originals(folder))
+    # What native routines give up on goes to Python, so the damage reaches both.
+    calls.routines_for(calls.ENOUGH_WORK)
     resource.setrlimit(resource.RLIMIT_AS, (MEMORY, MEMORY))
     for path, has_checksums in files:
         data, (intact, _), outcomes = path.read_bytes(), contents(path), Counter()

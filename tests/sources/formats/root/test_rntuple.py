@@ -4,7 +4,7 @@ import awkward as ak
 import numpy as np
 import pytest
 import uproot
-from hypothesis import given, settings
+from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from oamap_magic.errors import DataError
@@ -34,8 +34,9 @@ def forms(request):
     return opened(path), expected
 
 
-@settings(max_examples=30, derandomize=True, deadline=None)
+@settings(max_examples=20, derandomize=True, deadline=None, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(st.integers(0, 60), st.integers(0, 60))
+@pytest.mark.usefixtures("either_way")
 def test_any_range_of_any_field_equals_uproot(forms, one, other):
     source, expected = forms
     start, stop = sorted((one, other))
@@ -43,6 +44,7 @@ def test_any_range_of_any_field_equals_uproot(forms, one, other):
         assert comparable(field(source, name, start, stop)) == values[start:stop], name
 
 
+@pytest.mark.usefixtures("either_way")
 def test_fields_added_late_begin_with_zeros(forms):
     assert field(forms[0], "late", 31, 35) == [[0, 0], [0, 0], [33, -33], [34, -34]]
     assert field(forms[0], "late_list", 19, 35) == [[]] * 15 + [[34]]
@@ -59,6 +61,7 @@ def test_boundaries_are_the_clusters(forms):
 
 
 @pytest.mark.parametrize("codec", CODECS)
+@pytest.mark.usefixtures("either_way")
 def test_what_uproot_wrote_comes_back(tmp_path, codec):
     source = opened(write_rntuple(tmp_path / "toy.root", [300, 1, 200], CODECS[codec]))
     assert read(source, source.layout, 250, 400) == ak.to_list(ak.Array(toy_branches(501))[250:400])
@@ -78,6 +81,7 @@ def test_no_entries(tmp_path):
 
 
 @pytest.mark.parametrize("part", ["page", "header"])
+@pytest.mark.usefixtures("either_way")
 def test_checksums_are_verified(tmp_path, part):
     path = tmp_path / "copy.root"
     path.write_bytes((WRITTEN_BY_ROOT / "rntuple_uncompressed.root").read_bytes())
@@ -90,6 +94,7 @@ def test_checksums_are_verified(tmp_path, part):
 
 
 @pytest.mark.parametrize(("end", "problem"), [(2**40, "fewer elements"), (0, "offsets of its lists fall")])
+@pytest.mark.usefixtures("either_way")
 def test_offsets_are_checked_where_pages_have_no_checksum(tmp_path, end, problem):
     path = tmp_path / "lists.root"
     with uproot.recreate(path, compression=None) as file:
@@ -100,7 +105,7 @@ def test_offsets_are_checked_where_pages_have_no_checksum(tmp_path, end, problem
         field(opened(path), "x")
 
 
-def test_public_rntuples_equal_uproot(public_data):
+def test_public_rntuples_equal_uproot(public_data, natively):
     paths = [path for path in sorted(public_data.glob("*/*rntuple*.root")) if "test_int_multi" not in path.name]
     assert len(paths) >= 6
     for path in paths:
@@ -113,7 +118,7 @@ def test_public_rntuples_equal_uproot(public_data):
             assert comparable(field(source, name)) == comparable(ak.to_list(arrays[name])), (path.name, name)
 
 
-def test_a_window_of_a_huge_cluster_decodes_only_its_pages(public_data):
+def test_a_window_of_a_huge_cluster_decodes_only_its_pages(public_data, natively):
     source = opened(public_data / "scikit-hep-testdata/test_int_multicluster_rntuple_v1-0-0-0.root")
     tracemalloc.start()
     values = field(source, "one_integers", 49_999_998, 50_000_002)

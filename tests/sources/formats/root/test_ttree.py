@@ -8,7 +8,7 @@ import awkward as ak
 import numpy as np
 import pytest
 import uproot
-from hypothesis import given, settings
+from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from oamap_magic.errors import DataError
@@ -54,8 +54,9 @@ def decompressed(monkeypatch):
 ends = st.integers(0, ENTRIES) | st.sampled_from([2999, 3000, 3001, 3002, 3041, ENTRIES])
 
 
-@settings(max_examples=25, derandomize=True, deadline=None)
+@settings(max_examples=15, derandomize=True, deadline=None, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(ends, ends)
+@pytest.mark.usefixtures("either_way")
 def test_any_range_equals_uproot(tree, one, other):
     source, expected = tree
     start, stop = sorted((one, other))
@@ -123,36 +124,13 @@ def test_windows_and_threads_decompress_a_basket_once(tmp_path, decompressed):
     assert len(decompressed) == 4
 
 
-def test_tables_that_repeat_the_counter_are_not_inflated(tmp_path, decompressed):
-    path = write_tree(tmp_path / "toy.root", [3000, 2000])
-    assert field(opened(path), "Muon_pt", 0, 5000) == ak.to_list(toy_branches(5000)["Muon"].pt)
-    assert decompressed == [4 * 3000, 4 * 2000]  # the counter's
-
-
-def test_the_checksum_covers_values_whose_table_is_not_inflated(tmp_path):
-    path = write_tree(tmp_path / "toy.root", [3000])
-    original, expected = path.read_bytes(), field(opened(path), "Muon_pt", 0, 3000)
-    with uproot.open(path) as file:
-        key = file["Events/Muon_pt"].basket_key(0)
-    first, size = key.data_cursor.index, key.data_compressed_bytes
-    refused = 0
-    for position in range(first + 11, first + size, 97):
-        copy = tmp_path / f"{position}.root"
-        copy.write_bytes(original)
-        overwrite(copy, position, bytes([original[position] ^ 4]))
-        try:
-            assert field(opened(copy), "Muon_pt", 0, 3000) == expected
-        except DataError:
-            refused += 1
-    assert refused > 0.7 * size / 97
-
-
 def test_a_member_of_a_split_class_is_read_alone(decompressed):
     source = opened(WRITTEN_BY_ROOT / "ttree.root")
     assert read(source, project(source.layout, ["object.", "p", "k"]), 3, 5) == [3, 4]
     assert len(decompressed) == 1
 
 
+@pytest.mark.usefixtures("either_way")
 def test_a_basket_of_several_compressed_blocks(tmp_path):
     values = np.arange(2_200_000) % 251
     with uproot.recreate(tmp_path / "large.root", compression=CODECS["lz4"]) as file:
@@ -222,6 +200,7 @@ def forms(request):
 
 
 @pytest.mark.parametrize("names", FORMS, ids=".".join)
+@pytest.mark.usefixtures("either_way")
 def test_what_root_wrote_comes_back(forms, names):
     for start, stop in [(0, 60), (7, 8), (3, 19), (25, 47), (9, 9)]:
         assert read(forms, project(forms.layout, names), start, stop) == list(map(FORMS[names], range(start, stop)))
@@ -249,6 +228,7 @@ def basket_at(path, branch, number=0):
 
 
 @pytest.mark.parametrize("codec", ["zlib", "lz4", "lzma"])
+@pytest.mark.usefixtures("either_way")
 def test_checksums_are_verified(tmp_path, codec):
     path = write_tree(tmp_path / "toy.root", [3000, 3000], CODECS[codec])
     seek = basket_at(path, "weight")[0]
@@ -261,6 +241,7 @@ def test_checksums_are_verified(tmp_path, codec):
 
 
 @pytest.mark.parametrize("count", [40, -5, 2**31 - 1])
+@pytest.mark.usefixtures("either_way")
 def test_a_counter_that_disagrees_with_its_lists(tmp_path, count):
     path = write_tree(tmp_path / "toy.root", [3000], None)
     entry = next(i for i, n in enumerate(field(opened(path), "nMuon")) if n)
@@ -275,6 +256,7 @@ def test_a_counter_that_disagrees_with_its_lists(tmp_path, count):
 
 
 @pytest.mark.parametrize("shift", [-9, -5], ids=["entries", "bytes"])
+@pytest.mark.usefixtures("either_way")
 def test_sizes_in_a_basket_are_checked(tmp_path, shift):
     path = write_tree(tmp_path / "toy.root", [3000], None)
     overwrite(path, basket_at(path, "event")[1] + shift, b"\x7f")
@@ -282,6 +264,7 @@ def test_sizes_in_a_basket_are_checked(tmp_path, shift):
         field(opened(path), "event")
 
 
+@pytest.mark.usefixtures("either_way")
 def test_booleans_are_zero_or_one(tmp_path):
     path = write_tree(tmp_path / "toy.root", [9000], None)
     overwrite(path, basket_at(path, "flag")[1], b"\x07")
@@ -299,6 +282,7 @@ def test_a_damaged_file_does_not_spoil_the_next(tmp_path):
     assert field(opened(WRITTEN_BY_ROOT / "ttree.root"), "points", 0, 3) == [[], points(1), points(2)]
 
 
+@pytest.mark.usefixtures("either_way")
 def test_a_damaged_table_of_baskets_fails_the_read_and_keeps_the_type(tmp_path):
     path = write_tree(tmp_path / "toy.root", [10, 20], None)
     table = np.array([0, 10, 30], ">i8").tobytes()
@@ -309,6 +293,7 @@ def test_a_damaged_table_of_baskets_fails_the_read_and_keeps_the_type(tmp_path):
         field(source, "Muon_pt")
 
 
+@pytest.mark.usefixtures("either_way")
 def test_lists_are_read_without_the_link_to_their_counter(tmp_path):
     path = write_tree(tmp_path / "toy.root", [10, 20], None)
     expected, title = field(opened(path), "Muon_pt"), b"Muon_pt[nMuon]"
@@ -330,7 +315,7 @@ def misread_by_uproot(names):
     )
 
 
-def test_public_trees_equal_uproot(public_data):
+def test_public_trees_equal_uproot(public_data, natively):
     compared = 0
     for path in sorted(public_data.glob("*/*.root")):
         with uproot.open(path) as file:

@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from ....guards import damaged
 from ..compression import Bytes
-from ..offsets import LARGEST_INT32
+from ..native import pages as native
+from ..native.calls import routines_for
 from .envelopes import ColumnRecord
 
 SWITCH = np.dtype([("index", "<u8"), ("tag", "<u4")])
@@ -33,6 +34,13 @@ class Encoding(NamedTuple):
     bits: int | None
     """Of one element; None where the column chooses."""
     is_index: bool = False
+
+    @property
+    def form(self) -> int | None:
+        """What native routines call it, if they know it."""
+        if self.is_index:
+            return native.SPLIT_ENDS if self.decode is _split else native.ENDS
+        return _FORMS.get(self.decode)
 
 
 def _plain(page: Encoded, start: int, out: NDArray[Any]) -> None:
@@ -84,17 +92,33 @@ def _quantised(page: Encoded, start: int, out: NDArray[Any]) -> None:
     out[:] = low + _unpacked(page, start, len(out)) * (high - low) / ((1 << page.record.bits) - 1)
 
 
+_FORMS: dict[Callable[[Encoded, int, NDArray[Any]], None], int] = {
+    _plain: native.PLAIN,
+    _bits: native.BITS,
+    _split: native.SPLIT,
+    _zigzag: native.ZIGZAG,
+    _truncated: native.TRUNCATED,
+}
+
+
+def _decode_natively(page: Encoded, start: int, out: NDArray[Any]) -> bool:
+    routines, form = routines_for(), encoding_of(page.record).form
+    if not routines or form is None:
+        return False
+    return bool(routines.call(native.decode, page.data, page.elements, start, len(out), form, page.record.bits, out))
+
+
+def decode(page: Encoded, start: int, out: NDArray[Any]) -> None:
+    """Fill an array of the encoding's dtype with the elements from a position on."""
+    if not _decode_natively(page, start, out):
+        encoding_of(page.record).decode(page, start, out)
+
+
 def list_ends(page: Encoded) -> NDArray[Any]:
     """A whole page of an index column, checked never to fall. A split one holds differences."""
+    if _decode_natively(page, 0, narrow := np.empty(page.elements, np.int32)):
+        return narrow
     encoding = encoding_of(page.record)
-    if encoding.decode is _split and page.elements > 1:
-        planes = page.data.reshape(encoding.dtype.itemsize, page.elements)
-        first = int.from_bytes(planes[:, 0].tobytes(), "little")
-        # The usual case: no list has more than 255 items.
-        if not planes[1:, 1:].max() and first + 255 * page.elements <= LARGEST_INT32:
-            lengths = planes[0].astype(np.int32)
-            lengths[0] = first
-            return np.add.accumulate(lengths, dtype=np.int32)
     stored = np.empty(page.elements, encoding.dtype)
     encoding.decode(page, 0, stored)
     ends = np.cumsum(stored, dtype=np.int64) if encoding.decode is _split else stored.astype(np.int64, copy=False)

@@ -4,10 +4,11 @@ import struct
 from collections.abc import Iterator
 from enum import IntEnum
 from functools import cached_property
-from itertools import accumulate
 from typing import Any, NamedTuple
 
+import numpy as np
 import xxhash
+from numpy.typing import NDArray
 
 from ....guards import damaged
 from ....io.access import File, Range
@@ -15,6 +16,7 @@ from ..compression import decompress
 from ..directory import Key
 
 _ANCHOR = struct.Struct(">4H7Q")
+_PAGE = np.dtype([("elements", "<i4"), ("nbytes", "<i4"), ("seek", "<i8")])
 _HEADER, _FOOTER, _PAGE_LIST = 1, 2, 3
 _CHECKSUM = 8
 _REPETITIVE = 1
@@ -49,15 +51,9 @@ class ColumnRecord(NamedTuple):
     limits: tuple[float, float] | None
 
 
-class Page(NamedTuple):
-    where: Range
-    """With the checksum, if there is one."""
-    elements: int
-    has_checksum: bool
-
-
 class Pages(NamedTuple):
-    pages: list[Page]
+    rows: NDArray[np.int64]
+    """Of each page: its position, its size with any checksum, its elements, and whether it has a checksum."""
     starts: list[int]
     suppressed: bool
 
@@ -103,6 +99,16 @@ class _Cursor:
             raise ValueError("its pages are in an object store")
         return seek, seek + size
 
+    def pages(self) -> tuple[NDArray[np.int64], ...]:
+        """Of a list of pages: the signed numbers of their elements, their sizes and their positions."""
+        (count,) = self.take("<I")
+        usual = np.frombuffer(self._data, _PAGE, count, self._at)
+        if (usual["nbytes"] >= 0).all():
+            self._at += usual.nbytes
+            return tuple(usual[name].astype(np.int64) for name in ("elements", "nbytes", "seek"))
+        elements, seeks, ends = np.array([(*self.take("<i"), *self.locator()) for _ in range(count)], np.int64).T
+        return elements, ends - seeks, seeks
+
     def features(self) -> None:
         if self.take("<Q")[0]:
             raise ValueError("it uses features of a later RNTuple format")
@@ -131,13 +137,13 @@ class Cluster:
 
     def _parse(self, column: int) -> Pages:
         if column >= len(self._page_lists):
-            return Pages([], [0], suppressed=False)
+            return Pages(np.empty((0, 4), np.int64), [0], suppressed=False)
         cursor = self._page_lists[column].copy()
-        pages = []
-        for _ in range(cursor.take("<I")[0]):
-            (elements,), (start, stop) = cursor.take("<i"), cursor.locator()
-            pages.append(Page((start, stop + _CHECKSUM * (elements < 0)), abs(elements), elements < 0))
-        return Pages(pages, [0, *accumulate(page.elements for page in pages)], cursor.take("<q")[0] < 0)
+        elements, nbytes, seeks = cursor.pages()
+        checked = elements < 0
+        rows = np.empty((len(seeks), 4), np.int64)
+        rows[:, 0], rows[:, 1], rows[:, 2], rows[:, 3] = seeks, nbytes + _CHECKSUM * checked, abs(elements), checked
+        return Pages(rows, [0, *rows[:, 2].cumsum().tolist()], cursor.take("<q")[0] < 0)
 
 
 class Descriptor:

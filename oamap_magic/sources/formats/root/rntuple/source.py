@@ -9,6 +9,7 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -79,11 +80,12 @@ class RNTupleSource(TreeSource[tuple[Field, int]]):
         makers = {column: self._maker(column) for column in columns}
         # Lists say which pages their items need, so pages are asked for one level at a time.
         for level in _levels([field for field, _ in makers.values()]):
-            pieces = []
+            needs = []
             for field in level:
                 with reading(f"field {field.path!r} of {self.name}"):
-                    pieces += field.column.pieces(request.items(field).spans) if field.column else []
-            request.loader.prepare(pieces)
+                    if field.column:
+                        needs.append(field.column.needs(request.items(field).spans, self._file.remote))
+            request.loader.prepare(chain(*(ends for ends, _ in needs)), chain(*(others for _, others in needs)))
             for field in level:
                 with reading(f"field {field.path!r} of {self.name}"):
                     request.decoded(field)
@@ -243,9 +245,9 @@ def _levels(wanted: list[Field]) -> list[list[Field]]:
     """These fields and those above them that read a column, outermost first."""
     levels: dict[int, dict[Field, None]] = defaultdict(dict)
     for field in wanted:
-        chain = [field]
-        while chain[-1].parent:
-            chain.append(chain[-1].parent)
-        for depth, each in enumerate(each for each in reversed(chain) if each.column or each is field):
+        lineage = [field]
+        while lineage[-1].parent:
+            lineage.append(lineage[-1].parent)
+        for depth, each in enumerate(each for each in reversed(lineage) if each.column or each is field):
             levels[depth][each] = None
     return [list(level) for level in levels.values()]

@@ -1,22 +1,22 @@
 """The baskets of a TTree's branch: where they lie, and the bytes of a range of their entries."""
 
-import bisect
 import struct
-from collections.abc import Iterator, Sequence
-from functools import partial
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterable, Sequence
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from ....guards import damaged
 from ....io.access import File, Range
-from ..compression import Bytes, as_bytes, decompress, inflate_start
+from ..compression import Bytes, as_bytes, decompress
 from ..directory import key_at
+from ..native.baskets import SHORTEST_KEY
 from ..pieces import Loader, Piece
 
 _HEADER_END = struct.Struct(">iix")  # the number of entries, and where their bytes end
-_SHORTEST_HEADER = 48
 _AHEAD = 3
 _PEEK = 1 << 9
 _SMALL = 1 << 13  # a basket this small takes one read, which beats one for each of its parts
@@ -97,36 +97,14 @@ class _BasketOnDisk(Basket):
         np.copyto(out, out.view(stored))
 
 
-class Counted(NamedTuple):
-    """What a counter says of some entries of a branch: where each begins, in items, and the bytes of an item."""
-
-    offsets: NDArray[Any]
-    itemsize: int
-
-    def tables(self, origin: int, border: int) -> Iterator[Bytes]:
-        """How a basket of just these entries ends: as ROOT writes it, and then as uproot does."""
-        offsets = self.offsets
-        if int(offsets[-1] - offsets[0]) * self.itemsize != border:
-            return
-        table = np.empty(len(offsets) + 1, np.int32)
-        table[0] = len(offsets)
-        positions = np.subtract(offsets, offsets[0], out=table[1:], casting="unsafe")
-        positions *= self.itemsize
-        positions += origin
-        stored = table.astype(">i4")
-        for last in (0, origin + border):
-            stored[-1] = last
-            yield stored.view(np.uint8)
-
-
-def _load(where: Range, entries: int, counted: Counted | None, loader: Loader) -> Basket:
+def _load(where: Range, entries: int, loader: Loader) -> Basket:
     file, (seek, end) = loader.file, where
     if not 0 <= seek <= end <= file.size:
         raise damaged(f"a basket at byte {seek} overruns the file")
     whole = file.remote or end - seek <= _SMALL
     raw = loader.read(where) if whole else file.read(seek, seek + _PEEK)
     key, _ = key_at(raw)
-    if (key.seek, key.nbytes) != (seek, end - seek) or not _SHORTEST_HEADER <= key.length <= key.nbytes:
+    if (key.seek, key.nbytes) != (seek, end - seek) or not SHORTEST_KEY <= key.length <= key.nbytes:
         raise damaged(f"there is no basket at byte {seek}")
     if key.length > len(raw):
         raw = file.read(seek, seek + key.length)
@@ -137,11 +115,7 @@ def _load(where: Range, entries: int, counted: Counted | None, loader: Loader) -
     if not whole and key.size == key.nbytes - key.length:
         return _BasketOnDisk(entries, border, key.length, file, where)
     stored = raw[key.length :] if whole else file.read(seek + key.length, end)
-    # The table takes about a third of the time to inflate, and only repeats the counter.
-    content = None
-    if counted and key.size > border:
-        content = inflate_start(stored, key.size, border, counted.tables(key.length, border))
-    return Basket(entries, border, key.length, decompress(stored, key.size) if content is None else content)
+    return Basket(entries, border, key.length, decompress(stored, key.size))
 
 
 class Part(NamedTuple):
@@ -153,52 +127,79 @@ class Part(NamedTuple):
     first: int
 
 
+class Selection(NamedTuple):
+    """The baskets that a read needs."""
+
+    numbers: Sequence[int]
+    inner: NDArray[np.int64]
+    """The rows of those that lie wholly inside the read, and not in the tree."""
+    outer: list[int]
+    """The numbers of the rest."""
+
+
 class Baskets:
     """All baskets of a branch: those in the file at large, then those stored inside the tree."""
 
-    def __init__(self, seeks: list[int], sizes: list[int], starts: list[int], embedded: Sequence[Basket] = ()) -> None:
-        self.starts = starts
-        self._seeks = seeks
-        self._sizes = sizes
+    def __init__(self, seeks: ArrayLike, sizes: ArrayLike, starts: ArrayLike, embedded: Sequence[Basket] = ()) -> None:
+        self._seeks, self._sizes = np.asarray(seeks), np.asarray(sizes)
         self._embedded = embedded
+        self.starts = np.asarray(starts, np.int64)
         for basket in embedded:
-            starts.append(starts[-1] + basket.entries)
-        # Raised only by reading, so that damage does not change the branch's type.
-        self._in_order = len(starts) == len(seeks) + len(embedded) + 1 and starts[0] == 0 and starts == sorted(starts)
+            self.starts = np.append(self.starts, self.starts[-1] + basket.entries)
 
-    def pieces(self, start: int, stop: int) -> list[Piece[Basket]]:
-        return [self._piece(number, start, stop) for number in self._numbers(start, stop) if number < len(self._seeks)]
+    @cached_property
+    def rows(self) -> NDArray[np.int64]:
+        """Of the baskets in the file, as native routines take them."""
+        rows = np.empty((len(self._seeks), 5), np.int64)
+        for at, column in enumerate((self._seeks, self._sizes, self._seeks, self.starts, self.starts[1:])):
+            rows[:, at] = column[: len(rows)]
+        return rows
 
-    def parts(self, loader: Loader, start: int, stop: int, counted: Counted | None = None) -> list[Part]:
-        """With `counted`, which covers the same entries, whole baskets may come without their tables."""
-        if not self._in_order:
+    @cached_property
+    def _firsts(self) -> list[int]:
+        """`starts`, checked. Only reading asks, so that damage does not change the branch's type."""
+        firsts: list[int] = self.starts.tolist()
+        if len(firsts) != len(self._seeks) + len(self._embedded) + 1 or firsts[0] or firsts != sorted(firsts):
             raise damaged("its table of baskets is out of order")
-        if start < stop > self.starts[-1]:
-            raise ValueError(f"it has only {self.starts[-1]} entries, fewer than the tree")
+        return firsts
+
+    def select(self, start: int, stop: int, wanted: NDArray[Any] | None = None) -> Selection:
+        """Those with entries in this range; or, given some of its entries in rising order, with any of these."""
+        firsts = self._firsts
+        if start == stop:
+            return Selection([], self.rows[:0], [])
+        if stop > firsts[-1]:
+            raise ValueError(f"it has only {firsts[-1]} entries, fewer than the tree")
+        begin, end = bisect_right(firsts, start) - 1, bisect_left(firsts, stop)
+        low = begin + (firsts[begin] < start)
+        high = max(low, min(end - (firsts[end] > stop), len(self._seeks)))
+        outer = [*range(begin, low), *range(high, end)]
+        if wanted is None:
+            return Selection(range(begin, end), self.rows[low:high], outer)
+        touched = np.diff(wanted.searchsorted(self.starts[begin : end + 1])) > 0
+        inner = self.rows[low:high][touched[low - begin : high - begin]]
+        return Selection((begin + np.flatnonzero(touched)).tolist(), inner, [n for n in outer if touched[n - begin]])
+
+    def pieces(self, numbers: Iterable[int], start: int, stop: int) -> list[Piece[Basket]]:
+        return [self._piece(number, start, stop) for number in self._filled(numbers) if number < len(self._seeks)]
+
+    def parts(self, loader: Loader, numbers: Iterable[int], start: int, stop: int) -> list[Part]:
         parts = []
-        for number in self._numbers(start, stop):
+        for number in self._filled(numbers):
             inside = number - len(self._seeks)
             if inside >= 0:
                 basket = self._embedded[inside]
             else:
                 ahead = range(number + 1, min(number + 1 + _AHEAD, len(self._seeks)))
-                piece = self._piece(number, start, stop, counted)
-                basket = loader.load(piece, (self._piece(later, 0, 0) for later in ahead))
-            first = self.starts[number]
+                basket = loader.load(self._piece(number, start, stop), (self._piece(later, 0, 0) for later in ahead))
+            first = self._firsts[number]
             parts.append(Part(basket, max(start - first, 0), min(stop - first, basket.entries), first))
         return parts
 
-    def _numbers(self, start: int, stop: int) -> list[int]:
-        starts = self.starts
-        if start == stop or not self._in_order:
-            return []
-        numbers = range(bisect.bisect_right(starts, start) - 1, bisect.bisect_left(starts, min(stop, starts[-1])))
-        return [number for number in numbers if starts[number] < starts[number + 1]]
+    def _filled(self, numbers: Iterable[int]) -> list[int]:
+        return [number for number in numbers if self._firsts[number] < self._firsts[number + 1]]
 
-    def _piece(self, number: int, start: int, stop: int, counted: Counted | None = None) -> Piece[Basket]:
-        first, last = self.starts[number : number + 2]
-        where = self._seeks[number], self._seeks[number] + self._sizes[number]
-        shared = first < start or stop < last
-        if counted:
-            counted = None if shared else Counted(counted.offsets[first - start : last - start + 1], counted.itemsize)
-        return Piece(where, last - first, partial(_load, where, last - first, counted), shared)
+    def _piece(self, number: int, start: int, stop: int) -> Piece[Basket]:
+        seek, nbytes, _, first, end = self.rows[number].tolist()
+        where = seek, seek + nbytes
+        return Piece(where, end - first, partial(_load, where, end - first), first < start or stop < end)

@@ -2,7 +2,6 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Container
 from typing import Any
 
 import numpy as np
@@ -12,23 +11,29 @@ from .....plur.layout import Lists, Node, Values
 from ....base import Columns
 from ....guards import damaged
 from ..arena import new_column
+from ..native import baskets as native
+from ..native.baskets import BOOLEAN, VECTOR_HEADER, Branch
+from ..native.calls import address, routines_for_rows
 from ..offsets import offsets_from
 from ..pieces import Loader
-from .baskets import Baskets, Counted, Part
+from .baskets import Baskets, Part, Selection
 
-VECTOR_HEADER = 10  # a byte count, a version and the number of items
+_GAP = 1 << 10  # wanted entries this close are copied with those between them
 
 
 class BranchRead:
     """One read of a range of entries. It works out the offsets of each collection once."""
 
-    def __init__(self, loader: Loader, start: int, stop: int, wanted: Container[str] = ()) -> None:
+    def __init__(self, loader: Loader, start: int, stop: int) -> None:
         self.loader = loader
-        self.wanted = wanted
         self.start = start
         self.stop = stop
+        self.sparse: dict[Reader, NDArray[Any]] = {}
+        """The entries that are wanted of a branch, if not all are."""
+        self.known_offsets: dict[Reader, NDArray[Any]] = {}
+        self._whole = np.array([(start, stop)], np.int64)
         self._columns: dict[Reader, Columns] = {}
-        self._offsets: dict[Reader, NDArray[Any]] = {}
+        self._selections: dict[Reader, Selection] = {}
 
     def columns(self, reader: "Reader") -> Columns:
         if reader not in self._columns:
@@ -36,12 +41,26 @@ class BranchRead:
         return self._columns[reader]
 
     def offsets(self, counter: "Reader") -> NDArray[Any]:
-        if counter not in self._offsets:
-            self._offsets[counter] = offsets_from(self.columns(counter)[counter.path])
-        return self._offsets[counter]
+        if counter not in self.known_offsets:
+            self.known_offsets[counter] = offsets_from(self.columns(counter)[counter.path])
+        return self.known_offsets[counter]
 
-    def parts(self, reader: "Reader", counted: Counted | None = None) -> list[Part]:
-        return reader.baskets.parts(self.loader, self.start, self.stop, counted)
+    def selection(self, reader: "Reader") -> Selection:
+        if reader not in self._selections:
+            self._selections[reader] = reader.baskets.select(self.start, self.stop, self.sparse.get(reader))
+        return self._selections[reader]
+
+    def parts(self, reader: "Reader", only_outer: bool = False) -> list[Part]:
+        selection = self.selection(reader)
+        numbers = selection.outer if only_outer else selection.numbers
+        return reader.baskets.parts(self.loader, numbers, self.start, self.stop)
+
+    def ranges(self, reader: "Reader") -> NDArray[np.int64]:
+        """The first and the end of each run of wanted entries."""
+        if (entries := self.sparse.get(reader)) is None:
+            return self._whole
+        gaps = np.flatnonzero(np.diff(entries) > _GAP)
+        return np.stack([entries[np.append(0, gaps + 1)], entries[np.append(gaps, -1)] + 1], 1, dtype=np.int64)
 
 
 class Reader(ABC):
@@ -101,6 +120,10 @@ class _Numeric(Reader):
         # A byte other than 0 and 1 is no valid boolean, so booleans are converted and not viewed.
         self._stored = np.dtype(np.uint8) if item.base.kind == "b" else item.base
 
+    def _branch(self, rows: NDArray[np.int64], **fields: int) -> Branch:
+        width = BOOLEAN if self._values.dtype.kind == "b" else self._stored.itemsize
+        return Branch(address(rows), len(rows), itemsize=self._itemsize, width=width, **fields)
+
 
 class Numbers(_Numeric):
     """One number or fixed-size array an entry, or as many as a counter says."""
@@ -110,18 +133,28 @@ class Numbers(_Numeric):
         return self.counter is None and self._values.dtype.kind in "iu" and not self._values.shape
 
     def read(self, request: BranchRead) -> Columns:
-        stored = self._stored
-        parts = request.parts(self, Counted(request.offsets(self.counter), self._itemsize) if self.counter else None)
-        extents = [(part.basket, *self.extent(request, part, self._itemsize)) for part in parts]
-        # A counter that is only summed is soon freed, and the allocator can reuse its memory.
-        new = new_column if self.path in request.wanted else np.empty
-        out = new(sum(end - begin for _, begin, end in extents) // stored.itemsize, self._values.dtype)
-        filled = 0
-        for basket, begin, end in extents:
-            count = (end - begin) // stored.itemsize
-            basket.copy(begin, stored, out[filled : filled + count])
-            filled += count
+        request.selection(self)  # a range that the branch does not have is refused before there is memory for it
+        offsets = request.offsets(self.counter) if self.counter else None
+        numbers = self._itemsize // self._stored.itemsize
+        items = request.stop - request.start if offsets is None else int(offsets[-1])
+        out = (np.zeros if self in request.sparse else new_column)(items * numbers, self._values.dtype)
+        for part in request.parts(self, only_outer=self._read_inner(request, offsets, out)):
+            begin, end = self.extent(request, part, self._itemsize)
+            entry = part.first + part.start - request.start
+            at = numbers * (entry if offsets is None else int(offsets[entry]))
+            part.basket.copy(begin, self._stored, out[at : at + (end - begin) // self._stored.itemsize])
         return {self.path: out.reshape(-1, *self._values.shape) if self._values.shape else out}
+
+    def _read_inner(self, request: BranchRead, offsets: NDArray[Any] | None, out: NDArray[Any]) -> bool:
+        rows = request.selection(self).inner
+        routines = routines_for_rows(rows)
+        if not routines or (offsets is not None and offsets.dtype != np.int32):
+            return False
+        ranges = request.ranges(self)
+        with request.loader.sources(rows) as (descriptor, rows):
+            branch = self._branch(rows, start=request.start, target=address(out), wanted=address(ranges))
+            branch.ranges, branch.offsets = len(ranges), 0 if offsets is None else address(offsets)
+            return bool(routines.read(native.read_numbers, descriptor, branch))
 
 
 class Vectors(_Numeric):
@@ -133,11 +166,37 @@ class Vectors(_Numeric):
         self.node = Lists(self.offsets_column, self._values)
 
     def read(self, request: BranchRead) -> Columns:
-        lists = [self._lists(part) for part in request.parts(self)]
-        counts = np.concatenate([np.empty(0, np.int32), *(counts for counts, _ in lists)])
-        numbers = [np.empty(0, self._stored), *(numbers for _, numbers in lists)]
-        values = np.concatenate(numbers, dtype=self._values.dtype, casting="unsafe")
+        inner = self._read_inner(request)
+        parts = request.parts(self, only_outer=bool(inner))
+        lists = [self._lists(part) for part in parts]
+        if inner:
+            lists.insert(sum(part.first < request.start for part in parts), inner)
+        if inner and len(lists) == 1:
+            counts, values = inner
+        else:
+            counts = np.concatenate([np.empty(0, np.int32), *(counts for counts, _ in lists)])
+            numbers = [np.empty(0, self._stored), *(numbers for _, numbers in lists)]
+            values = np.concatenate(numbers, dtype=self._values.dtype, casting="unsafe")
         return {self.offsets_column: offsets_from(counts), self.path: values.reshape(-1, *self._values.shape)}
+
+    def _read_inner(self, request: BranchRead) -> tuple[NDArray[Any], NDArray[Any]] | None:
+        rows = request.selection(self).inner
+        routines = routines_for_rows(rows)
+        if not routines:
+            return None
+        entries = int(rows[-1, -1] - rows[0, -2])
+        with request.loader.sources(rows) as (descriptor, rows):
+            branch = self._branch(rows)
+            size = routines.read(native.measure_vectors, descriptor, branch) - entries * self._header
+            if size < 0:
+                return None
+            counts, values = (
+                new_column(entries, np.int32),
+                new_column(size // self._stored.itemsize, self._values.dtype),
+            )
+            branch.target = address(values)
+            done = routines.read(native.read_vectors, descriptor, branch, self._header, counts, values.nbytes)
+        return (counts, values) if done else None
 
     def _lists(self, part: Part) -> tuple[NDArray[Any], NDArray[Any]]:
         positions = part.basket.positions(part.start, part.stop)

@@ -16,7 +16,7 @@ from .baskets import Baskets
 
 _WORD = struct.Struct(">I")
 _OBJECT = struct.Struct(">IH")
-_TREE = struct.Struct(">q56xI48x")  # entries, cluster ranges
+_TREE = struct.Struct(">3q40xI48x")  # entries, bytes before and after compression, cluster ranges
 _BRANCH_START = struct.Struct(">12xi8x")  # baskets written
 _BRANCH_END = struct.Struct(">4xI4xq24x")  # length of the basket tables, entries
 _LEAF = struct.Struct(">i9x?")  # numbers in an item, unsigned
@@ -82,7 +82,8 @@ class TreeMetadata:
     def _list_branches(self, at: int) -> None:
         version, at = self._enter(at, 19, 20)
         at = self._skip(at, 4)
-        self.entries, ranges = _TREE.unpack_from(self._data, at)
+        self.entries, size, stored, ranges = _TREE.unpack_from(self._data, at)
+        self.is_compressed = stored != size
         at = self._skip(at + _TREE.size + 2 * (1 + 8 * ranges), version - 19)
         for branch in self._array(at):
             if branch.classname not in ("TBranch", "TBranchElement", "TBranchObject"):
@@ -102,10 +103,10 @@ class TreeMetadata:
         if self._array(at) or len(leaves) != 1 or leaves[0].classname not in _LEAF_TYPES or not 0 <= written < length:
             raise Unfamiliar
         at = self._skip(at, 3)
-        sizes = np.frombuffer(self._data, ">i4", written, at + 1).tolist()
-        starts = np.frombuffer(self._data, ">i8", written + 1, at + 2 + 4 * length).tolist()
-        seeks = np.frombuffer(self._data, ">i8", written, at + 3 + 12 * length).tolist()
-        if starts[-1] != entries or 0 in seeks:  # the last basket is inside the tree
+        sizes = np.frombuffer(self._data, ">i4", written, at + 1)
+        starts = np.frombuffer(self._data, ">i8", written + 1, at + 2 + 4 * length)
+        seeks = np.frombuffer(self._data, ">i8", written, at + 3 + 12 * length)
+        if starts[-1] != entries or not seeks.all():  # the last basket is inside the tree
             raise Unfamiliar
         item, counter = self._leaf(leaves[0])
         name = counter and self._named(counter.at + 2 * _OBJECT.size)[0]

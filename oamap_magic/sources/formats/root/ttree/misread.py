@@ -13,9 +13,10 @@ from .....plur.layout import Values
 from ....base import Columns
 from ....guards import damaged
 from ..compression import Bytes
+from ..native.baskets import VECTOR_HEADER
 from ..offsets import offsets_from
 from .baskets import Baskets, Part
-from .branches import VECTOR_HEADER, BranchRead, Reader
+from .branches import BranchRead, Reader
 
 _IS_REFERENCED = 1 << 4
 _MEMBERS = 31, 41  # TBranchElement's types for the members of a split collection

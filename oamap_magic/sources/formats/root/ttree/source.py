@@ -3,7 +3,9 @@
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
+from weakref import WeakValueDictionary
 
+import numpy as np
 from numpy.typing import NDArray
 
 from .....plur.layout import Lists, Node, Records
@@ -12,6 +14,7 @@ from ....base import Columns
 from ....guards import damaged, reading
 from ....io.access import File
 from ..directory import Key
+from ..pieces import ranges_of
 from ..tree import TreeSource
 from .baskets import Baskets
 from .branches import BranchRead, Numbers, Reader
@@ -24,17 +27,25 @@ _SAMPLED_BRANCHES = 16
 _PLAUSIBLE_COUNT = 1 << 16
 
 
+def _is_sum(reader: Reader, column: str) -> bool:
+    """Whether a column is the offsets that a counter gives."""
+    return reader.can_count and column == reader.offsets_column
+
+
 class TTreeSource(TreeSource[Reader]):
     def __init__(self, file: File, key: Key) -> None:
         super().__init__(file)
         self._key = key
         self._record = key.content(file)
         self._readers: dict[str, Reader] = {}
+        # While anyone holds a collection's offsets, its other members are read without its counter.
+        self._offsets: WeakValueDictionary[tuple[Reader, int, int], NDArray[Any]] = WeakValueDictionary()
         self._metadata: TreeMetadata | None
         try:
             self._metadata = TreeMetadata(self._record, key)
         except Unfamiliar:
             self._metadata = None
+        self.is_cheap = bool(self._metadata and not self._metadata.is_compressed and not file.remote)
         known = self._metadata or self._tree
         self.entries = known.entries
         if self.entries < 0:
@@ -45,29 +56,60 @@ class TTreeSource(TreeSource[Reader]):
         return self._boundaries
 
     def read(self, columns: Sequence[str], start: int, stop: int) -> Columns:
-        request = BranchRead(self._loader(start, stop), start, stop, set(columns))
-        readers = {column: self._maker(column) for column in columns}
-        counters = [reader.counter for reader in readers.values() if reader.counter]
-        needed = list(dict.fromkeys([*counters, *readers.values()]))
-        request.loader.prepare(piece for reader in needed for piece in reader.baskets.pieces(start, stop))
-        for reader in needed:
-            with reading(f"branch {reader.path!r} of {self.name}"):
-                request.columns(reader)
-        return {column: self._column(request, reader, column) for column, reader in readers.items()}
+        return self._read(columns, start, stop, None)
 
-    def _column(self, request: BranchRead, reader: Reader, column: str) -> NDArray[Any]:
-        with reading(f"branch {reader.path!r} of {self.name}"):
-            made = request.columns(reader)
-            if column in made:
-                return made[column]
-            counts = made[reader.path]
-            if counts.view(f"u{counts.itemsize}").max(initial=0) > _PLAUSIBLE_COUNT:
-                # Negative or huge. Damage would go unnoticed if only the lengths were read, so read some items.
-                columns_of(self.layout)  # makes every branch's reader
-                counted = [each for each in list(self._readers.values()) if each.counter is reader]
-                for each in sorted(counted, key=lambda each: not isinstance(each, Numbers))[:1]:
-                    request.columns(each)
-            return request.offsets(reader)
+    def read_sparse(self, columns: Sequence[str], start: int, stop: int, entries: NDArray[Any]) -> Columns:
+        if len(entries) and (entries[0] < start or entries[-1] >= stop or (entries[1:] < entries[:-1]).any()):
+            raise ValueError(f"the entries to read must rise from {start} to below {stop}")
+        return self._read(columns, start, stop, entries)
+
+    def _read(self, columns: Sequence[str], start: int, stop: int, entries: NDArray[Any] | None) -> Columns:
+        request = BranchRead(self._loader(start, stop), start, stop)
+        readers = {column: self._maker(column) for column in columns}
+        counters = dict.fromkeys(reader.counter for reader in readers.values() if reader.counter)
+        summed = {column: reader for column, reader in readers.items() if _is_sum(reader, column)}
+        counters |= dict.fromkeys(summed.values())
+        for counter in counters:
+            if (offsets := self._offsets.get((counter, start, stop))) is not None:
+                request.known_offsets[counter] = offsets
+        direct = [reader for column, reader in readers.items() if column not in summed]
+        if entries is not None:
+            request.sparse = {each: entries for each in direct if isinstance(each, Numbers) and each not in counters}
+        needed = list(dict.fromkeys([*(each for each in counters if each not in request.known_offsets), *direct]))
+        self._prepare(request, needed)
+        for reader in needed:
+            with reading(self._describe(reader)):
+                request.columns(reader)
+                if reader in counters and reader not in request.known_offsets:
+                    self._sum(request, reader, alone=not any(each.counter is reader for each in direct))
+        self._offsets.update({(counter, start, stop): request.offsets(counter) for counter in counters})
+        return {
+            column: request.offsets(reader) if column in summed else request.columns(reader)[column]
+            for column, reader in readers.items()
+        }
+
+    def _prepare(self, request: BranchRead, readers: list[Reader]) -> None:
+        pieces, others = [], []
+        for reader in readers:
+            with reading(self._describe(reader)):
+                selection = request.selection(reader)
+                pieces += reader.baskets.pieces(selection.outer, request.start, request.stop)
+                if self._file.remote:
+                    others += ranges_of(selection.inner)
+        request.loader.prepare(pieces, others)
+
+    def _sum(self, request: BranchRead, counter: Reader, alone: bool) -> None:
+        request.offsets(counter)
+        counts = request.columns(counter)[counter.path]
+        if (alone or request.sparse) and counts.view(f"u{counts.itemsize}").max(initial=0) > _PLAUSIBLE_COUNT:
+            # Negative or huge. Damage would go unnoticed if only the lengths were read, so read some items.
+            columns_of(self.layout)  # makes every branch's reader
+            counted = [each for each in list(self._readers.values()) if each.counter is counter]
+            for each in sorted(counted, key=lambda each: not isinstance(each, Numbers))[:1]:
+                BranchRead(request.loader, request.start, request.stop).columns(each)
+
+    def _describe(self, reader: Reader) -> str:
+        return f"branch {reader.path!r} of {self.name}"
 
     @cached_property
     def _boundaries(self) -> list[int]:
@@ -77,9 +119,12 @@ class TTreeSource(TreeSource[Reader]):
         with self._lock, reading(self.name):
             plain = [found.baskets for name in names if self._metadata and (found := self._metadata.plain(name))]
             tables: list[Baskets] = plain or self._tree.sample_baskets(names)
-        cuts = [set(table.starts) for table in tables if len(table.starts) > 2]
-        common = set.intersection(*cuts) if cuts else set()
-        return sorted({0, self.entries, *(entry for entry in common if 0 < entry < self.entries)})
+        cuts = [table.starts for table in tables if len(table.starts) > 2]
+        common = cuts[0] if cuts else np.empty(0, np.int64)
+        for starts in cuts[1:]:
+            if not np.array_equal(starts, common):
+                common = common[starts.take(starts.searchsorted(common), mode="clip") == common]
+        return sorted({0, self.entries, *common[(common > 0) & (common < self.entries)].tolist()})
 
     @cached_property
     def _tree(self) -> "Tree":

@@ -12,8 +12,9 @@ import uproot
 from .....errors import DataError
 from ....io.access import File
 from ..directory import Key, distinct
+from ..native.baskets import VECTOR_HEADER
 from .baskets import Basket, Baskets
-from .branches import VECTOR_HEADER, Numbers, Reader, Vectors
+from .branches import Numbers, Reader, Vectors
 from .misread import ObjectBits, interpretation_of
 from .objects import Objects
 

@@ -1,4 +1,4 @@
-"""Compiled kernels on disk. They are machine code, so only what this user alone could have written is loaded.
+"""Machine code on disk, of kernels and of readers. Only what this user alone could have written is loaded.
 
 Nothing here raises: a cache that is damaged, full, read-only or someone else's is a cache that misses.
 """
@@ -11,7 +11,7 @@ import stat
 import time
 from collections.abc import Iterator
 
-from ...sources.io.folders import cache_folder
+from .io.folders import cache_folder
 
 LIMIT_BYTES = 64 * 2**20
 LIMIT_FILES = 2000

@@ -1,0 +1,1 @@
+"""Machine code that reads many baskets or pages in one call, without the GIL."""
