@@ -67,6 +67,18 @@ def test_python_loads_only_the_baskets_that_a_read_cuts(toy, natively, loaded):
     assert len(loaded) == 2
 
 
+def test_a_large_uncompressed_basket_is_read_in_steps(tmp_path, natively, loaded):
+    source, expected = opened(write_tree(tmp_path / "toy.root", [40_000], None)), toy_branches(40_000)
+    columns = source.read(["Muon_pt", "event", "matrix"], 0, 40_000)
+    assert np.array_equal(columns["Muon_pt"], ak.flatten(expected["Muon"].pt))
+    assert all(np.array_equal(columns[name], expected[name]) for name in ("event", "matrix"))
+    entries = np.array([7, 8, 20_000, 39_999])
+    sparse = source.read_sparse(["event"], 0, 40_000, entries)["event"]
+    assert np.array_equal(np.flatnonzero(sparse), entries)
+    assert np.array_equal(sparse[entries], expected["event"][entries])
+    assert not loaded
+
+
 def test_remote_baskets_are_fetched_once_and_read_natively(toy, natively, loaded, monkeypatch):
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     with serving(toy.parent) as server:

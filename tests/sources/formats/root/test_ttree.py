@@ -141,7 +141,7 @@ def test_a_basket_of_several_compressed_blocks(tmp_path):
 def test_plain_branches_need_neither_uproot_nor_numba(tmp_path):
     script = """
 import sys
-from oamap_magic.sources.files import open_file
+from oamap_magic.sources.io.files import open_file
 from oamap_magic.sources.formats.root.reader import open_root
 source = open_root(open_file(sys.argv[1]))
 columns = source.read(["event", "Muon_pt"], 0, source.boundaries()[-1])

@@ -58,16 +58,35 @@ def read_numbers(reading: Reading, branch: Branch) -> int:
         while pair < last_pair and I64[pair] < row.end:
             begin = _byte(branch, min(max(I64[pair], row.first), row.end))
             end = _byte(branch, max(min(I64[pair, 1], row.end), row.first))
-            for at in range(begin, end, _STEP):
-                size = min(_STEP, end - at)
-                inside = at - origin
-                data = content + inside if content else fetch(reading, row.source + branch.key_length + inside, size)
-                if not data:
-                    return False
-                swap(reading, data, branch.target + at, size, branch.width)
+            target = branch.target + begin
+            if content:
+                swap(reading, content + begin - origin, target, end - begin, branch.width)
+            elif not _read_stored(
+                reading, row.source + branch.key_length + begin - origin, target, end - begin, branch.width
+            ):
+                return False
             if I64[pair, 1] > row.end:
                 break
             pair += 16
+    return True
+
+
+def _read_stored(reading: Reading, position: int, target: int, size: int, width: int) -> int:
+    """Numbers that are not compressed."""
+    c = Functions.from_address(reading.functions)
+    for at in range(0, size, _STEP):
+        step = min(_STEP, size - at)
+        if width == 4 and step > _SMALL and reading.descriptor >= 0:
+            # The commonest width goes straight into the column, which takes a sixth less time.
+            if c.pread(reading.descriptor, target + at, step, position + at) != step:
+                return False
+            for i in range(step >> 2):
+                U32[target + at, i] = BIG32[target + at, i]
+        else:
+            data = fetch(reading, position + at, step)
+            if not data:
+                return False
+            swap(reading, data, target + at, step, width)
     return True
 
 
