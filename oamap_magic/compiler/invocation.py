@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from ..errors import CompileError, OamapError, Position
 from ..sources.memory import memory_limit
 from . import decoding
+from .backend.runner import location
 from .frontend.builder.facts import Facts
 from .frontend.builder.shapes import Number
 from .frontend.semantics.foreign import HostCall
@@ -22,12 +23,8 @@ from .ir.tree import Buffer
 ROWS_IN_A_BATCH = 16_384
 # Few enough to stay in the processor's first cache, together with their bins.
 WORDS_TO_BIN = 1024
-_Callback = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_int64)
+_Callback = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64)
 _ALWAYS_STOP = np.ones(1, np.int64)
-
-
-def location(array: NDArray[Any]) -> int:
-    return int(array.__array_interface__["data"][0])
 
 
 class Scratch:
@@ -127,7 +124,7 @@ class Host:
     def _width(self, row: RowType) -> int:
         return sum(len(axis.kinds) for axis in row.axes) + row.weighted + row.sampled + (self.mode == "trace")
 
-    def _serve(self, _result: object, _exception: object, number: int) -> int:
+    def _serve(self, number: int) -> int:
         """Nothing may be raised into machine code: keep the exception, and make the kernel stop."""
         try:
             if number >= 0:
@@ -180,7 +177,7 @@ class Host:
 
     def finish(self) -> None:
         for header in self._fused:
-            cell_filler()[0].call(location(header))
+            cell_filler().call(location(header))
         for number in range(len(self._streams)):
             self._flush(number)
 
@@ -214,11 +211,11 @@ def _point_at(header: NDArray[np.int64], data: NDArray[np.int64]) -> None:
     header[words.END] = header[words.DATA] + data.nbytes
 
 
-def cell_filler() -> tuple[Any, float]:
-    """The compiled code that fills a regular axis, and the seconds that compiling it took."""
-    from .backend.build import build_runtime
+def cell_filler() -> Any:
+    """The compiled code that fills a regular axis."""
+    from .backend.jit import routine
 
-    return build_runtime("fill_cells")
+    return routine("fill_cells")
 
 
 def _fuse(header: NDArray[np.int64], data: NDArray[np.int64], bins: RegularBins, row: RowType) -> None:
@@ -229,6 +226,6 @@ def _fuse(header: NDArray[np.int64], data: NDArray[np.int64], bins: RegularBins,
         raise ValueError(f"the cells of a fused histogram must be {np.dtype(dtype)} of shape {shape}")
     _point_at(header, data[:WORDS_TO_BIN])
     header[words.CELLS] = location(cells)
-    header[words.CALLBACK], header[words.ARGUMENT] = cell_filler()[0].address, location(header)
+    header[words.CALLBACK], header[words.ARGUMENT] = cell_filler().address, location(header)
     header[words.INTEGERS], header[words.WEIGHTED] = row.kinds != ("float",), row.weighted
     header.view(np.float64)[[words.BINS, words.LOW, words.WIDTH]] = bins.bins, bins.low, bins.high - bins.low

@@ -12,14 +12,14 @@ from ..errors import CompileError
 from ..plur.place import Place
 from ..sources.base import Columns
 from . import decoding
-from .backend.lower import Lowered, lower
+from .backend.runner import Runner, location
 from .frontend.semantics.yields import Histogram, RowType, collect_stream
 from .frontend.translator import Translator, infer
 from .host.errstate import trapped_errors
-from .invocation import Host, Scratch, cell_filler, location
+from .invocation import Host, Scratch, cell_filler
 from .ir.memory_map import CURRENT_ITEM, EXHAUSTED, FAILED, FAILURE, HEAP_ITEM, TOP
 from .ir.outputs import Collected, KernelFailure, Mode, Output, Receiver, Stopped
-from .ir.tree import DTYPES, Buffer, Kernel, Var
+from .ir.tree import DTYPES, Buffer, Kernel
 from .memo import Memo
 from .passes.hoist import quick_form
 from .passes.pipeline import run_passes
@@ -63,8 +63,8 @@ class Program:
             self._facts = self._facts.for_running()
         self._collected = collect_stream(translator, ())
         # Each derivation has a form that vectorises, and one for arguments which that form reports it cannot take.
-        self._derivations = [(lower(quick_form(each), True), lower(each, True)) for each in kernel.derivations]
-        self._main = lower(kernel)
+        self._derivations = [(Runner(quick_form(each)), Runner(each)) for each in kernel.derivations]
+        self._main = Runner(kernel)
         if len(self._main.arguments) > MOST_ARGUMENTS:
             raise CompileError(
                 f"The function uses more than {MOST_ARGUMENTS} columns and notebook numbers. Put numbers in arrays."
@@ -72,9 +72,7 @@ class Program:
         histograms = [sink for sink in translator.sinks.values() if isinstance(sink, Histogram)]
         self._numbers = {histogram.stream: number for number, histogram in enumerate(histograms)}
         self.outputs = tuple(_output(histogram, self._facts.outputs[histogram.stream]) for histogram in histograms)
-        arguments = [
-            a for lowered in (self._main, *(quick for quick, _ in self._derivations)) for a in lowered.arguments
-        ]
+        arguments = [a for each in (self._main, *(quick for quick, _ in self._derivations)) for a in each.arguments]
         self._columns = [
             a for a in dict.fromkeys(arguments) if isinstance(a, Buffer) and a.role in ("column", "offsets")
         ]
@@ -95,11 +93,14 @@ class Program:
     @property
     def code(self) -> str:
         """The generated Python, with what runs each part as comments."""
+        from .backend.lower import lower
+
         parts = []
         for quick, _ in self._derivations:
             given = ", ".join(_identifier(argument.name) for argument in quick.arguments)
-            parts.append(f"# First, over whole columns: {quick.name}(..., {given})\n{quick.code}")
-        return "\n\n\n".join([*parts, self._main.code]) + "\n"
+            lowered = lower(quick.interface, short_names=True)
+            parts.append(f"# First, over whole columns: {lowered.name}(..., {given})\n{lowered.code}")
+        return "\n\n\n".join([*parts, lower(self._main.interface).code]) + "\n"
 
     @property
     def empty(self) -> Collected:
@@ -109,12 +110,11 @@ class Program:
     def prepare(self, columns: Columns | None = None) -> float:
         """Have the machine code ready, for the widths of these columns. Returns the seconds spent compiling."""
         if columns is None:
-            warm_up(lambda: False)
+            cell_filler()
             return 0.0
         arrays = self._column_arrays(columns)
-        kernels = [(self._main, False), *((quick, True) for quick, _ in self._derivations)]
-        seconds = cell_filler()[1] if self._mode == "fill" else 0.0
-        return seconds + sum(_build(lowered, arrays, apart)[1] for lowered, apart in kernels)
+        kernels = [self._main, *(quick for quick, _ in self._derivations)]
+        return sum(each.native(arrays).compile_seconds() for each in kernels)
 
     def run(
         self,
@@ -134,9 +134,9 @@ class Program:
             given = {"indices": items, "tags": tags}
             host.first, last = (items.start, items.stop) if isinstance(items, range) else (0, len(items))
             for buffer in self._main.arguments:
-                if isinstance(buffer, Buffer) and buffer not in host.arrays:
+                if isinstance(buffer, Buffer) and buffer.role != "function" and buffer not in host.arrays:
                     host.arrays[buffer] = self._array(buffer, host, given)
-            self._conclude(host, _call(self._main, host.arrays, host.first, last))
+            self._conclude(host, self._main.run(host.arrays, host.first, last))
         finally:
             host.close()
             scratch.give_back()
@@ -144,12 +144,12 @@ class Program:
     def _column_arrays(self, columns: Columns) -> dict[Buffer, NDArray[Any]]:
         return {buffer: _for_kernel(columns[buffer.key]) for buffer in self._columns}
 
-    def _derive(self, host: Host, quick: Lowered, exact: Lowered) -> None:
+    def _derive(self, host: Host, quick: Runner, exact: Runner) -> None:
         buffers = [argument for argument in quick.arguments if isinstance(argument, Buffer)]
         length = min(host.arrays[buffer].size for buffer in buffers if buffer.role == "column")
         host.arrays |= {b: host.scratch.array(DTYPES[b.kind], length) for b in buffers if b.role == "derived"}
-        if _call(quick, host.arrays, 0, length, apart=True):
-            _call(exact, host.arrays, 0, length, apart=True)
+        if quick.run(host.arrays, 0, length):
+            exact.run(host.arrays, 0, length)
 
     def _array(self, buffer: Buffer, host: Host, given: dict[str, Any]) -> NDArray[Any]:
         if buffer.role == "stream":
@@ -194,7 +194,7 @@ class Program:
         position, replay = None, True
         error: BaseException
         if status:
-            failure, item = self._main.failures[status // FAILURE - 1], status % FAILURE
+            failure, item = self._main.interface.failures[status // FAILURE - 1], status % FAILURE
             arguments = (failure.message, failure.position) if failure.error is CompileError else (failure.message,)
             error, position, replay = host.error or failure.error(*arguments), failure.position, host.error is None
         elif heap is not None and heap[TOP] == EXHAUSTED:
@@ -229,55 +229,9 @@ def _for_kernel(column: NDArray[Any]) -> NDArray[Any]:
     return np.require(column, column.dtype.newbyteorder("="), ["C", "A"])
 
 
-def _build(lowered: Lowered, arrays: Mapping[Buffer, NDArray[Any]], apart: bool) -> tuple[Any, float]:
-    # Numba is loaded only here, so that `explain` and refusals do not wait for it.
-    from .backend.build import build
-
-    def spelled(argument: Var | Buffer) -> str:
-        if isinstance(argument, Var):
-            return DTYPES[argument.kind]
-        stored = argument.role in ("column", "offsets")
-        return "*" + (_name_of(arrays[argument].dtype) if stored else DTYPES[argument.kind])
-
-    return build(lowered, ("int64", "int64", *map(spelled, lowered.arguments)), apart)
-
-
-@functools.cache
-def _name_of(dtype: np.dtype[Any]) -> str:
-    """NumPy works this out afresh each time, in Python."""
-    return dtype.name
-
-
-def _call(
-    lowered: Lowered, arrays: Mapping[Buffer, NDArray[Any]], first: int, last: int, apart: bool = False
-) -> int | None:
-    values = (
-        argument.known if isinstance(argument, Var) else location(arrays[argument]) for argument in lowered.arguments
-    )
-    status: int | None = _build(lowered, arrays, apart)[0](first, last, *values)
-    return status
-
-
-_COMMON = (
-    "push_float",
-    "push_float_if",
-    "push_int",
-    "cursor_of",
-    "save_cursor",
-    "stop_if_asked",
-    "in_range",
-    "no_math_error",
-    "cos",
-    "sin",
-    "sinh",
-)
-_COMMON_TOO = ("cosh", "too_big", "new_list", "new_item", "clear_heap", "push_int_if", "order_of_floats")
-
-
 def warm_up(keep_going: Callable[[], bool] = lambda: True) -> None:
-    """Load Numba, and compile the parts of the runtime that most kernels need, for as long as `keep_going` says."""
-    from .backend.build import precompile
+    """Load LLVM, and compile the parts of the runtime that most kernels need, for as long as `keep_going` says."""
+    from .backend.jit import COMMON, routine
 
-    if keep_going():
-        cell_filler()
-    precompile(itertools.takewhile(lambda _: keep_going(), (*_COMMON, *_COMMON_TOO)))
+    for name in itertools.takewhile(lambda _: keep_going(), COMMON):
+        routine(name)

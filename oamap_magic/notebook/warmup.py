@@ -1,4 +1,4 @@
-"""Start Numba in the background, while the user types the first cell."""
+"""Start the compiler in the background, while the user types the first cell."""
 
 import atexit
 import contextlib

@@ -12,6 +12,8 @@ import pytest
 
 import oamap_magic as oam
 from oamap_magic.compiler import program
+from oamap_magic.compiler.backend import build
+from oamap_magic.compiler.backend.runner import Runner
 from oamap_magic.proxy.lists import ListProxy
 from oamap_magic.proxy.masks import Mask
 from oamap_magic.proxy.records import RecordProxy
@@ -94,11 +96,19 @@ def outcome(function, item):
     return [value for value in values if value is not None]
 
 
+def optimised(native):
+    native.optimise()
+    return native
+
+
 @contextmanager
 def passes(on):
-    run_passes = program.run_passes
+    """With the passes comes code that LLVM has optimised; without them, the code that a kernel starts as."""
+    run_passes, native = program.run_passes, Runner.native
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(program, "run_passes", lambda kernel, _: run_passes(kernel, on))
+        patch.setattr(Runner, "native", lambda *given: optimised(native(*given)) if on else native(*given))
+        patch.setattr(build, "SECONDS_A_LINE", math.inf)
         yield
 
 

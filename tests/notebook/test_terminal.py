@@ -21,11 +21,11 @@ def test_a_text_histogram(tmp_path):
     assert f"size\n[0, 1) 1 │{'█' * 24}\n[1, 2) 2 │{'█' * 48}\nentries 4   underflow 0   overflow 1   NaN 0\n" in output
 
 
-def test_unloading_and_leaving_while_numba_warms_up(tmp_path):
+def test_unloading_and_leaving_while_llvm_warms_up(tmp_path):
     state = (
         "ip = get_ipython()\nprint(ip.find_cell_magic('oamap') is not None, len(ip.Completer.custom_matchers), "
         "bool(ip.custom_exceptions))"
     )
-    at_exit = "import atexit, sys\natexit.register(lambda: print('numba' in sys.modules));"
+    at_exit = "import atexit, sys\natexit.register(lambda: print('llvmlite' in sys.modules));"
     output = ipython(tmp_path, at_exit, "%load_ext oamap_magic", state, "%unload_ext oamap_magic", state)
     assert output.splitlines()[-3:] == ["True 1 True", "False 0 False", "True"]

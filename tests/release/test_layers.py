@@ -94,4 +94,4 @@ def test_libraries_stay_in_their_layers():
 def test_importing_and_browsing_load_nothing_heavy():
     script = "import sys, oamap_magic as oam; oam.from_objects([{'x': 1}])[0].x; oam.run; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()
-    assert {"numba", "matplotlib", "IPython", "uproot", "awkward", "pyarrow"} & set(loaded) == set()
+    assert {"numba", "llvmlite", "matplotlib", "IPython", "uproot", "awkward", "pyarrow"} & set(loaded) == set()

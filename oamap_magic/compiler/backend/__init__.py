@@ -1,1 +1,1 @@
-"""From the typed tree to plain Python over flat arrays, and through Numba to machine code."""
+"""From the typed tree to machine code through LLVM, and to the plain Python that `explain` shows."""

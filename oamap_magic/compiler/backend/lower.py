@@ -1,10 +1,9 @@
-"""Writes the typed tree as a plain Python function over flat arrays."""
+"""Writes the typed tree as plain Python over flat arrays, for people to read. Tests run it under Numba."""
 
 import ast
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from ..ir.memory_map import FAILURE
 from ..ir.tree import (
     FALSE,
     Block,
@@ -17,7 +16,6 @@ from ..ir.tree import (
     Helper,
     If,
     Kernel,
-    Kind,
     Label,
     Let,
     Loop,
@@ -25,11 +23,10 @@ from ..ir.tree import (
     Var,
     exits,
     falls_through,
-    reads,
-    walk,
 )
+from .interface import Argument, Interface
 from .printer import Printer, call, load
-from .variables import nest_expressions, share_variables, variables_in
+from .variables import nest_expressions, share_variables
 
 Lines = list[ast.stmt]
 # Stands among the labels for the end of the innermost Python loop's body.
@@ -40,14 +37,8 @@ _NEXT_TURN = Label()
 class Lowered:
     name: str
     code: str
-    arguments: tuple[Var | Buffer, ...]
-    """After `first` and `last`."""
-    failures: tuple[Failure, ...]
-    """Numbered from 1."""
-    constants: dict[str, Any]
-    """The globals that the code needs, beyond the runtime's."""
-    helpers: tuple[tuple[str, tuple[Var | Buffer, ...], tuple[Kind, ...]], ...]
-    """The name, parameters and results of each other function in the code."""
+    names: dict[Any, str]
+    """What the code calls each failure, helper and variable."""
 
 
 @dataclass(frozen=True)
@@ -67,49 +58,26 @@ class _NeedsLoop(Exception):
     """This block can be left only by a `break`, so it must be written as a loop that runs once."""
 
 
-def lower(kernel: Kernel, short_names: bool = False) -> Lowered:
-    printer = Printer(short_names)
-    writer = _Writer(kernel.state, printer)
-    name, definitions, helpers = printer.name(kernel), [], []
-    statements = [statement for body in kernel.bodies for statement in walk(body)]
-    functions = [s.operands[0] for s in statements if isinstance(s, Let) and s.operation == "call_numba"]
-    for helper in _called(kernel):
-        needs = printer.needs[helper] = list(
-            dict.fromkeys([kernel.state, *_needs(helper.body, helper.parameters, printer)])
-        )
-        definitions.append(writer.function(helper, (*helper.parameters, *needs), helper.parameters[0]))
-        helpers.append((printer.name(helper), (*helper.parameters, *needs), helper.results))
-    arguments = _needs(kernel.body, (kernel.first, kernel.last), printer)
-    definitions.append(writer.function(kernel, (kernel.first, kernel.last, *arguments), kernel.item))
-    constants: dict[str, Any] = {printer.name(f): n * FAILURE for n, f in enumerate(writer.failures, start=1)}
-    constants |= {printer.name(function): function.key.dispatcher for function in functions}  # type: ignore[union-attr]
-    code = "\n\n\n".join(ast.unparse(ast.fix_missing_locations(definition)) for definition in definitions)
-    return Lowered(name, code, tuple(arguments), tuple(writer.failures), constants, tuple(helpers))
+def lower(interface: Interface, short_names: bool = False) -> Lowered:
+    kernel, printer = interface.kernel, Printer(short_names, interface.helpers)
+    writer, name = _Writer(kernel.state, printer), printer.name(kernel)
+    owners: list[tuple[Kernel | Helper, tuple[Argument, ...], Var]] = [
+        *((helper, (*helper.parameters, *needs), helper.parameters[0]) for helper, needs in interface.helpers.items()),
+        (kernel, (kernel.first, kernel.last, *interface.arguments), kernel.item),
+    ]
+    definitions = (ast.fix_missing_locations(writer.function(*owner)) for owner in owners)
+    return Lowered(name, "\n\n\n".join(map(ast.unparse, definitions)), printer.names)
 
 
-def _called(kernel: Kernel) -> list[Helper]:
-    """The helpers that are still in use."""
-    used, pending = set(), [kernel.body]
-    while pending:
-        for statement in walk(pending.pop()):
-            match statement:
-                case Let(_, "call_helper", (Buffer(key=helper), *_)) if helper not in used:
-                    used.add(helper)
-                    pending.append(helper.body)
-    return [helper for helper in kernel.helpers if helper in used]
-
-
-def _needs(body: Body, parameters: tuple[Var, ...], printer: Printer) -> list[Any]:
-    """The arrays and the notebook's numbers that some code reads, with those of the helpers that it calls."""
-    own: set[Any] = set(parameters)
-    used: list[Any] = []
-    for statement in walk(body):
-        own.update((getattr(statement, "target", None), getattr(statement, "counter", None)))
-        own.update(target for target, _ in getattr(statement, "pairs", ()))
-        for operand in variables_in(reads(statement)):
-            role = getattr(operand, "role", None)
-            used += printer.needs[operand.key] if role == "helper" else [] if role == "function" else [operand]
-    return [thing for thing in dict.fromkeys(used) if thing not in own]
+def _copied(body: Body) -> Body:
+    """Statements that can be edited without changing the kernel."""
+    copies = [replace(statement) for statement in body]
+    for statement in copies:
+        if isinstance(statement, If):
+            statement.then, statement.otherwise = _copied(statement.then), _copied(statement.otherwise)
+        elif isinstance(statement, Loop | Block):
+            statement.body = _copied(statement.body)
+    return copies
 
 
 def _assign(target: ast.expr, value: ast.expr) -> ast.stmt:
@@ -127,22 +95,20 @@ def _hint(operation: str, operands: Any) -> str:
 class _Writer:
     def __init__(self, state: Buffer, printer: Printer) -> None:
         self.state, self.spell = state, printer
-        self.failures: dict[Failure, None] = {}
         self.as_loops: set[Label] = set()
 
     def function(self, owner: Kernel | Helper, parameters: tuple[Any, ...], item: Var) -> ast.stmt:
         self.owner, self.item = owner, item
-        nest_expressions(owner.body)
-        self.spell.shared |= share_variables(owner.body, set(parameters))
+        nest_expressions(body := _copied(owner.body))
+        self.spell.shared |= share_variables(body, set(parameters))
         arguments = ast.arguments([], [ast.arg(self.spell.name(thing)) for thing in parameters], None, [], [], None, [])
-        lines = self.sequence(owner.body, _Where())
+        lines = self.sequence(body, _Where())
         if not lines or not isinstance(lines[-1], ast.Return):
             lines.append(ast.Return(ast.Constant(0)))
         definition: Any = ast.FunctionDef
         return definition(name=self.spell.name(owner), args=arguments, body=lines, decorator_list=[])  # type: ignore[no-any-return]
 
     def stop(self, failure: Failure) -> Lines:
-        self.failures.setdefault(failure)
         status = ast.BinOp(
             load(self.spell.name(failure, failure.error.__name__)), ast.Add(), self.spell.operand(self.item)
         )

@@ -4,6 +4,7 @@ import ast
 import keyword
 import math
 import re
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ..ir.operations import OPERATIONS
@@ -35,12 +36,12 @@ def call(name: str, *arguments: ast.expr) -> ast.Call:
 
 
 class Printer:
-    def __init__(self, short: bool) -> None:
+    def __init__(self, short: bool, needs: Mapping[Helper, Sequence[Any]]) -> None:
         self.shared: dict[Var, Var] = {}
         self.short = short
         """Name columns without their collection, so that muons and jets get the same code."""
         self.names: dict[Any, str] = {}
-        self.needs: dict[Helper, list[Any]] = {}
+        self.needs = needs
         """The kernel's arguments that each helper must be handed."""
         self._taken = set(_RESERVED)
 

@@ -1,6 +1,7 @@
-"""The functions that generated code calls. Each is plain Python over pointers, compiled when first needed."""
+"""The functions that kernels call. Each is plain Python over numbers and pointers, compiled when first needed."""
 
-from . import arithmetic, lists, streams, text
-from .registry import compiled
+from . import arithmetic, lists, streams, text, vecmath
+from .polynomials import Polynomial
+from .registry import ROUTINES, Routine
 
-__all__ = ["arithmetic", "compiled", "lists", "streams", "text"]
+__all__ = ["ROUTINES", "Polynomial", "Routine", "arithmetic", "lists", "streams", "text", "vecmath"]

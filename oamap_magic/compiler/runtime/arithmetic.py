@@ -1,34 +1,74 @@
 """The corners of Python's arithmetic that no single instruction covers."""
 
-import math
+from math import copysign, fmod, inf, sqrt
 from typing import Any
 
-import numpy as np
-from numba import float32, float64, int64, uint64
-
-from .intrinsics import fma
-from .machine import product_fits
+from .machine import (
+    float64,
+    floor,
+    fma,
+    in_range,
+    int64,
+    power,
+    product_fits,
+    rint,
+    select,
+    truncated_quotient,
+    truncated_remainder,
+    unsigned_quotient,
+    unsigned_remainder,
+    wrapped_difference,
+)
 from .registry import runtime
 
 
-@runtime("iib")
-def in_range(index: int, length: int) -> Any:
-    return uint64(index) < uint64(length)
+@runtime("iii")
+def int_floor_divide(a: int, b: int) -> Any:
+    rest = truncated_remainder(a, b)
+    return truncated_quotient(a, b) - ((rest != 0) & (rest ^ b < 0))
+
+
+@runtime("iii")
+def int_modulo(a: int, b: int) -> Any:
+    rest = truncated_remainder(a, b)
+    return rest + select((rest != 0) & (rest ^ b < 0), b, 0)
+
+
+@runtime("fff")
+def float_modulo(a: float, b: float) -> float:
+    rest = fmod(a, b)
+    if rest == 0.0:
+        return copysign(0.0, b)
+    return rest + b if (rest < 0.0) != (b < 0.0) else rest
+
+
+@runtime("fff")
+def float_floor_divide(a: float, b: float) -> Any:
+    """Through the exact remainder, as CPython does it: `a / b` may have been rounded up to a whole number."""
+    rest = fmod(a, b)
+    nearly = (a - rest) / b
+    if rest != 0.0 and (rest < 0.0) != (b < 0.0):
+        nearly -= 1.0
+    if nearly == 0.0:
+        return copysign(0.0, a / b)
+    whole = floor(nearly)
+    return whole + 1.0 if nearly - whole > 0.5 else whole
 
 
 @runtime("ff")
-def single(x: float) -> Any:
-    return float64(float32(x))
+def half_power(x: float) -> Any:
+    """`x ** 0.5`, without the cost of `pow`."""
+    return select(x == -inf, inf, abs(sqrt(x)))
 
 
 @runtime("fffb")
 def no_math_error(result: float, x: float, y: float) -> bool:
     """As CPython has it: an error is an infinity from finite arguments, or a NaN from arguments that are not."""
-    if abs(result) < math.inf:
+    if abs(result) < inf:
         return True
     if result != result:
         return (x != x) | (y != y)
-    return not ((abs(x) < math.inf) & (abs(y) < math.inf))
+    return not ((abs(x) < inf) & (abs(y) < inf))
 
 
 @runtime("iff")
@@ -42,15 +82,14 @@ def int_minus_float(whole: int, real: float) -> Any:
 @runtime("iif", inline=False)
 def long_quotient(a: int, b: int) -> Any:
     """Long division, to 62 bits and a sticky one, so that converting to a float rounds once."""
-    one = uint64(1)
-    top = uint64(a) if a >= 0 else uint64(0) - uint64(a)
-    bottom = uint64(b) if b >= 0 else uint64(0) - uint64(b)
-    quotient, rest, scale = top // bottom, top % bottom, 1.0
-    while quotient < uint64(2**61) and rest != uint64(0):
-        quotient, rest, scale = quotient << one, rest << one, scale * 0.5
-        if rest >= bottom:
-            quotient, rest = quotient | one, rest - bottom
-    return float64(quotient | uint64(rest != uint64(0))) * (scale if (a < 0) == (b < 0) else -scale)
+    top, bottom = select(a < 0, wrapped_difference(0, a), a), select(b < 0, wrapped_difference(0, b), b)
+    quotient, rest, scale = unsigned_quotient(top, bottom), unsigned_remainder(top, bottom), 1.0
+    while in_range(quotient, 2**61) and rest != 0:
+        quotient, rest, scale = quotient << 1, rest << 1, scale * 0.5
+        if not in_range(rest, bottom):
+            quotient, rest = quotient | 1, wrapped_difference(rest, bottom)
+    # A quotient of 2**63 looks negative.
+    return abs(float64(quotient | (rest != 0))) * (scale if (a < 0) == (b < 0) else -scale)
 
 
 @runtime("iif")
@@ -81,12 +120,12 @@ def int_power(base: int, exponent: int) -> int:
 @runtime("fif", inline=False)
 def round_digits(x: float, digits: int) -> Any:
     """Rounds the exact value of x, as Python does: scaling's own error breaks what only looks like a tie."""
-    unit = math.pow(10.0, float64(abs(digits)))
+    unit = power(10.0, float64(abs(digits)))
     scaled = x * unit if digits >= 0 else x / unit
     if not abs(scaled) < 2.0**53:
         return x
     error = fma(x, unit, -scaled) if digits >= 0 else fma(-scaled, unit, x)
-    whole = np.rint(scaled)
+    whole = rint(scaled)
     if abs(scaled - whole) == 0.5 and error != 0.0:
-        whole = math.copysign(np.floor(scaled) + (error > 0.0), x)
+        whole = copysign(floor(scaled) + (error > 0.0), x)
     return whole / unit if digits >= 0 else whole * unit

@@ -2,13 +2,11 @@
 
 from typing import Any
 
-from numba import float64, int64
-
 from .. import prelude
 from ..ir.memory_map import EXHAUSTED, FIRST_FREE, HEADER_SIZE, HEAP_ITEM, LENGTH, LIMIT, ROOM, START, TOP
 from ..prelude import SAME_SORT_BELOW
-from .machine import address, pointer, read_afresh, unwind_if
-from .registry import DEFINED, Pointer, runtime
+from .machine import address, float64, int64, pointer, read_afresh, unwind_if
+from .registry import Pointer, runtime
 
 
 @runtime("Iiv")
@@ -41,7 +39,7 @@ def new_list(heap: Pointer, width: int) -> Any:
 
 @runtime("Iiiiv", inline=False)
 def move_words(heap: Pointer, old: int, new: int, count: int) -> None:
-    # Reading afresh keeps LLVM from spending its time on vectorising this in every kernel.
+    # Lists are short: reading afresh keeps LLVM from vectorising this.
     for at in range(count):
         heap[new + at] = read_afresh(address(heap) + 8 * (old + at))
 
@@ -83,9 +81,8 @@ def counting_list(heap: Pointer, length: int, backwards: bool) -> Any:
     return header
 
 
-DEFINED["merge_floats"] = prelude.merge_sort, "FIIiv", False
-DEFINED["merge_ints"] = prelude.merge_sort, "IIIiv", False
-merge_floats = merge_ints = prelude.merge_sort
+merge_floats = runtime("FIIiv", inline=False, name="merge_floats")(prelude.merge_sort)
+merge_ints = runtime("IIIiv", inline=False, name="merge_ints")(prelude.merge_sort)
 
 
 @runtime("Iii")

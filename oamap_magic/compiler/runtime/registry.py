@@ -1,75 +1,49 @@
-"""Finds and compiles what a name in generated code stands for."""
+"""The functions of the runtime by name, with their types."""
 
-import functools
-import math
+import builtins
+import inspect
 from collections.abc import Callable
-from types import FunctionType
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, TypeVar
 
-import numba
-import numpy as np
-from numba import boolean, float64, int64
-
-from ..ir.operations import LIBRARY, VECTORISED
-from . import machine, vecmath
-from .machine import select
+from . import machine
 
 F = TypeVar("F", bound=Callable[..., Any])
 Pointer = Any
-_TYPES = {"i": int64, "f": float64, "b": boolean, "v": numba.void, "I": numba.types.CPointer(int64)}
-_TYPES["F"] = numba.types.CPointer(float64)
-DEFINED: dict[str, tuple[Any, str, bool]] = {}
-_NUMPY = ("floor", "ceil", "trunc", "rint", "cbrt", "exp2", "fmod", "nextafter")
-_READY: dict[str, Any] = {
-    **{name: getattr(np if name in _NUMPY else math, name, None) for name in (*LIBRARY, *_NUMPY, "sqrt", "copysign")},
-    **{name: getattr(numba, name) for name in ("boolean", "float32", "float64", "carray")},
-    **{f"{sign}int{size}": getattr(numba, f"{sign}int{size}") for sign in ("", "u") for size in (8, 16, 32, 64)},
-    **{name: getattr(machine, name) for name in ("address", "pointer", "sum_fits", "difference_fits", "product_fits")},
-    "power": math.pow,
-    "select": select,
-    "inf": math.inf,
-    "nan": math.nan,
-}
+_ARRAYS = {"I": "int64", "F": "float64"}
 
 
-def runtime(signature: str, inline: bool = True) -> Callable[[F], F]:
-    """The signature has a letter for each argument, then for the result; capitals are pointers."""
+@dataclass(frozen=True)
+class Routine:
+    function: Any
+    parameters: tuple[str, ...]
+    result: str
+    inline: bool
+
+    @cached_property
+    def names(self) -> dict[str, Any]:
+        """What each name that is not a local variable stands for."""
+        scope = vars(builtins) | self.function.__globals__
+        outer = {name: scope[name] for name in self.function.__code__.co_names}
+        return outer | dict(inspect.getclosurevars(self.function).nonlocals)
+
+    @cached_property
+    def unwinds(self) -> bool:
+        called = (ROUTINES.get(getattr(value, "__name__", "")) for value in self.names.values())
+        return machine.unwind_if in self.names.values() or any(r.unwinds for r in called if r and r is not self)
+
+
+ROUTINES: dict[str, Routine] = {}
+
+
+def runtime(signature: str, inline: bool = True, name: str | None = None) -> Callable[[F], F]:
+    """The signature has a letter for each argument, then for the result (v for none); capitals are pointers."""
 
     def register(function: F) -> F:
-        DEFINED[function.__name__] = function, signature, inline
-        return function
+        parameters = tuple(_ARRAYS.get(letter, letter) for letter in signature[:-1])
+        ROUTINES[name or function.__name__] = Routine(function, parameters, signature[-1], inline)
+        named: Any = machine.Instruction(name) if name else function
+        return named  # type: ignore[no-any-return]
 
     return register
-
-
-@functools.cache
-def compiled(name: str) -> Any:
-    """What a name in generated code stands for; None if it is not the runtime's."""
-    if name.endswith("_quickly"):
-        return vecmath.function(name.removesuffix("_quickly"))
-    if name == "too_big":
-        guard: Any = vecmath.guard("cos")
-        return _compile(lambda angle: int64(not guard(angle)), "fi", True)
-    if name in VECTORISED:
-        return _whole_range(name)
-    return _compile(*DEFINED[name]) if name in DEFINED else _READY.get(name)
-
-
-def _whole_range(name: str) -> Any:
-    quick, guard, exact = vecmath.function(name), vecmath.guard(name), getattr(math, name)
-    if guard is None:
-        return quick
-
-    def anywhere(x: float) -> Any:
-        return quick(x) if guard(x) else exact(x)
-
-    anywhere.__qualname__ = f"any_{name}"
-    return _compile(anywhere, "ff", True)
-
-
-def _compile(function: Any, signature: str, inline: bool) -> Any:
-    needed = {name: compiled(name) for name in function.__code__.co_names if name in DEFINED}
-    linked = FunctionType(function.__code__, function.__globals__ | needed, closure=function.__closure__)
-    linked.__qualname__ = f"{function.__qualname__}_{signature}"
-    *arguments, result = (_TYPES[letter] for letter in signature)
-    return machine.compile_function(linked, result(*arguments), inline=inline)

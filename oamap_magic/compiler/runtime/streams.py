@@ -2,9 +2,6 @@
 
 from typing import Any
 
-import numpy as np
-from numba import float64, int32, int64
-
 from ..ir.memory_map import (
     ARGUMENT,
     BINS,
@@ -22,8 +19,7 @@ from ..ir.memory_map import (
     WEIGHTED,
     WIDTH,
 )
-from .intrinsics import bits
-from .machine import call_address, pointer, read_afresh, select, unwind_if
+from .machine import bits, call_address, float64, floor, int32, int64, pointer, read_afresh, select, unwind_if
 from .registry import Pointer, runtime
 
 
@@ -99,7 +95,7 @@ def fill_cells(location: int) -> int:
         # The same operations in the same order as boost-histogram's, so that values on an edge round alike.
         scaled = (values[at] - low) / width * bins
         scaled = select(scaled < bins, scaled, select(scaled != scaled, bins + 1.0, bins))
-        found[at] = int32(np.floor(select(scaled > -1.0, scaled, -1.0)) + 1.0)
+        found[at] = int32(floor(select(scaled > -1.0, scaled, -1.0)) + 1.0)
     if stream[WEIGHTED]:
         sums = pointer(stream[CELLS], float64)
         for at in range(0, count, 2):

@@ -2,9 +2,7 @@
 
 from typing import Any
 
-from numba import int64, uint8
-
-from .machine import pointer
+from .machine import int64, pointer, uint8
 from .registry import runtime
 
 

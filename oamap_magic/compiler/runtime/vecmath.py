@@ -1,18 +1,17 @@
 """Elementary functions without branches, tables or calls, so that LLVM can vectorise the loops they are in.
 
-Numba has no vector maths library unless Intel's SVML is installed. Each function here reduces its argument to a
-short interval, sums a polynomial there, and is within 2 ulp of `math`. None raises: they give infinities and NaN.
-On a processor without FMA, LLVM calls the C library's `fma`, which is slower and gives the same bits.
+The C library's cannot be vectorised. Each function here reduces its argument to a short interval, sums a polynomial
+there, and is within 2 ulp of `math`. None raises: they give infinities and NaN. On a processor without FMA, LLVM
+calls the C library's `fma`, which is slower and gives the same bits.
 """
 
-import functools
 from collections.abc import Callable
 from math import copysign, factorial, inf, nan
 from typing import Any
 
-import numba
-
-from .intrinsics import bits, fma, from_bits, polynomial, select
+from .machine import bits, fma, from_bits, library_cos, library_sin, select
+from .polynomials import Polynomial
+from .registry import runtime
 
 # Adding this rounds a float to an integer, and leaves that integer in the low bits of the sum.
 _ROUND = 1.5 * 2.0**52
@@ -26,36 +25,13 @@ _LOG2_E, _PER_HALF_PI = 1 / _LN2, 1 / _HALF_PI
 _LARGEST_ANGLE = 1e9
 
 # Each is what is left of a Taylor series after its leading terms, in r for exp and in r * r for the others.
-_SIN = polynomial([(-1) ** (n + 1) / factorial(2 * n + 3) for n in range(12)], 0, 0.617, terms=6)
-_COS = polynomial([(-1) ** (n + 1) / factorial(2 * n + 2) for n in range(12)], 0, 0.617, terms=7)
-_EXP = polynomial([1 / factorial(n + 2) for n in range(18)], -0.347, 0.347, terms=10)
-_SINH = polynomial([1 / factorial(2 * n + 3) for n in range(10)], 0, 0.121, terms=5)
-_COSH = polynomial([1 / factorial(2 * n + 2) for n in range(10)], 0, 0.121, terms=5)
-_LOG = polynomial([2 / (2 * n + 3) for n in range(16)], 0, 0.0295, terms=7)
-_ATAN = polynomial([(-1) ** (n + 1) / (2 * n + 3) for n in range(36)], 0, 0.303, terms=14)
-
-
-@functools.cache
-def function(name: str) -> Any:
-    """The compiled form of cos, sin, exp, log, cosh, sinh or atan2. It is valid wherever its guard holds."""
-    signature = "float64(float64, float64)" if name == "atan2" else "float64(float64)"
-    return _compile(_FORMULAS[name], signature)
-
-
-def guard(name: str) -> Any | None:
-    """A compiled test of the arguments that `function(name)` is valid for; None if it is valid for all."""
-    return _angle_guard() if name in ("sin", "cos") else None
-
-
-@functools.cache
-def _angle_guard() -> Any:
-    return _compile(lambda x: abs(x) < _LARGEST_ANGLE, "boolean(float64)")
-
-
-def _compile(formula: Callable[..., Any], signature: str) -> Any:
-    """Callable from compiled code alone: a wrapper for Python would take as long to compile as the function."""
-    options = {"forceinline": True, "error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return numba.njit(signature, _nrt=False, **options)(formula)
+_SIN = Polynomial([(-1) ** (n + 1) / factorial(2 * n + 3) for n in range(12)], 0, 0.617, terms=6)
+_COS = Polynomial([(-1) ** (n + 1) / factorial(2 * n + 2) for n in range(12)], 0, 0.617, terms=7)
+_EXP = Polynomial([1 / factorial(n + 2) for n in range(18)], -0.347, 0.347, terms=10)
+_SINH = Polynomial([1 / factorial(2 * n + 3) for n in range(10)], 0, 0.121, terms=5)
+_COSH = Polynomial([1 / factorial(2 * n + 2) for n in range(10)], 0, 0.121, terms=5)
+_LOG = Polynomial([2 / (2 * n + 3) for n in range(16)], 0, 0.0295, terms=7)
+_ATAN = Polynomial([(-1) ** (n + 1) / (2 * n + 3) for n in range(36)], 0, 0.303, terms=14)
 
 
 def _circular(sine: bool) -> Callable[[float], Any]:
@@ -74,7 +50,8 @@ def _circular(sine: bool) -> Callable[[float], Any]:
     return circular
 
 
-def _exp(x: float) -> Any:
+@runtime("ff")
+def exp(x: float) -> Any:
     """exp(k ln 2 + r) = 2**k exp(r)."""
     within = select(x > 710.0, 710.0, select(x < -746.0, -746.0, x))
     rounded = fma(within, _LOG2_E, _ROUND)
@@ -110,7 +87,8 @@ def _hyperbolic(sine: bool) -> Callable[[float], Any]:
     return hyperbolic
 
 
-def _log(x: float) -> Any:
+@runtime("ff")
+def log(x: float) -> Any:
     """log(2**k (1 + f)) = k ln 2 + 2 atanh(s), with s = f / (2 + f)."""
     subnormal = x < 2.0**-1022
     normal = bits(select(subnormal, x * 2.0**54, x))
@@ -123,7 +101,8 @@ def _log(x: float) -> Any:
     return select((x > 0.0) & (x < inf), value, select(x == 0.0, -inf, select(x < 0.0, nan, x)))
 
 
-def _atan2(y: float, x: float) -> Any:
+@runtime("fff")
+def atan2(y: float, x: float) -> Any:
     """A whole number of eighths of a turn, plus the arctangent of a small ratio."""
     steep, backward = abs(y) > abs(x), bits(x) < 0
     short, long = select(steep, abs(x), abs(y)), select(steep, abs(y), abs(x))
@@ -137,12 +116,23 @@ def _atan2(y: float, x: float) -> Any:
     return copysign(fma(quarters, _HALF_PI, t + fma(t * square, _ATAN(square), quarters * _HALF_PI_REST)), y)
 
 
-_FORMULAS: dict[str, Callable[..., Any]] = {
-    "sin": _circular(sine=True),
-    "cos": _circular(sine=False),
-    "exp": _exp,
-    "log": _log,
-    "sinh": _hyperbolic(sine=True),
-    "cosh": _hyperbolic(sine=False),
-    "atan2": _atan2,
-}
+runtime("ff", name="sinh")(_hyperbolic(sine=True))
+runtime("ff", name="cosh")(_hyperbolic(sine=False))
+# These hold for angles that are not `too_big`.
+sin_quickly = runtime("ff", name="sin_quickly")(_circular(sine=True))
+cos_quickly = runtime("ff", name="cos_quickly")(_circular(sine=False))
+
+
+@runtime("fi")
+def too_big(angle: float) -> int:
+    return not abs(angle) < _LARGEST_ANGLE
+
+
+@runtime("ff")
+def sin(x: float) -> Any:
+    return library_sin(x) if too_big(x) else sin_quickly(x)
+
+
+@runtime("ff")
+def cos(x: float) -> Any:
+    return library_cos(x) if too_big(x) else cos_quickly(x)

@@ -2,7 +2,6 @@
 
 import math
 import os
-import subprocess
 import sys
 from pathlib import Path
 
@@ -153,23 +152,3 @@ def test_a_list_without_end_is_a_memory_error(monkeypatch):
         oam.run(function, DATA)
     assert "entry 2" in " ".join(caught.value.__notes__)
     assert oam.run(function, DATA[:2]).hist.sum() == 2
-
-
-RESTARTED = """
-import oamap_magic as oam
-from oamap_magic.compiler.runtime import machine
-compiled, original = [], machine.compile_function
-machine.compile_function = lambda *given, **named: compiled.append(1) or original(*given, **named)
-data = oam.from_objects([[{"x": 1.0}, {"x": 3.0}]])
-print(oam.run(lambda items: max(item.x for item in items) * FACTOR, data, bins=9, range=(0, 9)).hist.values().argmax())
-print(bool(compiled))
-"""
-
-
-def test_a_kernel_seen_before_compiles_nothing_after_a_restart(tmp_path):
-    def run(factor):
-        environment = os.environ | {"OAMAP_CACHE_DIR": str(tmp_path)}
-        command = [sys.executable, "-c", RESTARTED.replace("FACTOR", factor)]
-        return subprocess.run(command, env=environment, capture_output=True, text=True, check=True).stdout.split()
-
-    assert [run("2"), run("2"), run("1.5")] == [["6", "True"], ["6", "False"], ["4", "True"]]

@@ -9,6 +9,10 @@ import numba
 import numpy as np
 import pytest
 
+from oamap_magic.compiler.backend import jit, toolchain
+from oamap_magic.compiler.backend.codegen import write_kernel
+from oamap_magic.compiler.backend.interface import interface_of
+from oamap_magic.compiler.ir.tree import Buffer, Kernel, Let, Loop, Var
 from oamap_magic.compiler.runtime import vecmath
 
 NAMES = ["cos", "sin", "exp", "log", "cosh", "sinh", "atan2"]
@@ -16,25 +20,38 @@ LANDMARKS = [0, 5e-324, 2.0**-1022, 1e-160, 2.0**-27, 0.5, 0.55, 1, 2, 40, 1e9, 
 LIMITS = [708.3964185322641, 709.782712893384, 710.4758600739439, 745.1332191019411]
 
 
-def looped(function, name):
-    call = numba.njit(inline="always")((lambda a, b: function(a, b)) if name == "atan2" else lambda a, b: function(a))
-
-    @numba.njit("void(float64[::1], float64[::1], float64[::1])")
-    def loop(a, b, out):
-        for i in range(len(out)):
-            out[i] = call(a[i], b[i])
-
-    return loop
+@functools.cache
+def loop(operation, name):
+    """A kernel that applies one operation to two columns."""
+    first, last, at, x, y, result = (Var(kind) for kind in ("int", "int", "int", "float", "float", "float"))
+    a, b, out = (Buffer("", "float", role) for role in ("column", "column", "derived"))
+    body = [Let(x, "load", (a, at)), Let(y, "load", (b, at)), Let(result, operation, (x, y)[: 1 + (name == "atan2")])]
+    body.append(Let(None, "store", (out, at, result)))
+    kernel = Kernel("loop", first, last, at, [Loop(body, at, first, last)], Buffer("state", "int", "state"))
+    return write_kernel(interface_of(kernel), {})
 
 
 @functools.cache
-def ours(name):
-    return looped(vecmath.function(name), name)
+def ours(name, optimised=True):
+    code = jit.build(loop(f"{name}_quickly", name), optimised)
+    return lambda a, b, out: code.call(0, len(out), a.ctypes.data, b.ctypes.data, out.ctypes.data)
 
 
-def apply(loop, a, b):
+def from_library(name):
+    function = getattr(math, name)
+    call = numba.njit((lambda a, b: function(a, b)) if name == "atan2" else lambda a, b: function(a))
+
+    @numba.njit
+    def each(a, b, out):
+        for i in range(len(out)):
+            out[i] = call(a[i], b[i])
+
+    return each
+
+
+def apply(function, a, b):
     out = np.empty(len(a))
-    loop(a, b, out)
+    function(a, b, out)
     return out
 
 
@@ -56,8 +73,8 @@ def arguments(name):
     spread += [rng.integers(1, 6e8, n) * (math.pi / 2), around(2.0 ** np.arange(-1074, 1023, 0.5), 2)]
     a = np.concatenate([*spread, np.repeat(special, len(special))])
     b = np.concatenate([*map(rng.permutation, spread), np.tile(special, len(special))])
-    if vecmath.guard(name) is not None:
-        valid = apply(looped(vecmath.guard(name), name), a, b) == 1
+    if name in ("sin", "cos"):
+        valid = np.array([not vecmath.too_big(x) for x in a.tolist()])
         assert valid[abs(a) < 1e8].all()
         a, b = a[valid], b[valid]
     return a, b
@@ -66,7 +83,7 @@ def arguments(name):
 @pytest.mark.parametrize("name", NAMES)
 def test_within_two_ulp_of_the_c_library_with_its_zeros_infinities_and_nans(name):
     a, b = arguments(name)
-    found, expected = apply(ours(name), a, b), apply(looped(getattr(math, name), name), a, b)
+    found, expected = apply(ours(name), a, b), apply(from_library(name), a, b)
     assert np.array_equal(np.isnan(found), np.isnan(expected))
     found, expected = found[~np.isnan(found)], expected[~np.isnan(found)]
     assert np.array_equal(np.signbit(found), np.signbit(expected))
@@ -106,23 +123,22 @@ def test_cosh_never_falls_below_cos():
 
 
 @pytest.mark.parametrize("name", NAMES)
-def test_a_loop_is_vectorised_and_gives_the_same_bits_as_one_value_at_a_time(name):
-    loop = ours(name)
-    assert re.search(r"llvm\.fma\.(nx)?v\d+f64", loop.inspect_llvm(loop.signatures[0]))
-    a, b = (x[::997].copy() for x in arguments(name))
-    singly = [apply(loop, a[i : i + 1], b[i : i + 1])[0] for i in range(len(a))]
-    assert np.array_equal(apply(loop, a, b), singly, equal_nan=True)
+def test_a_loop_is_vectorised_and_gives_the_same_bits_as_code_that_is_not_optimised(name):
+    text, _ = jit.with_runtime(loop(f"{name}_quickly", name), True)
+    with toolchain.parsed([text], toolchain.this_processor(), True) as module:
+        assert re.search(r"llvm\.fma\.(nx)?v\d+f64", str(module))
+    a, b = arguments(name)
+    assert np.array_equal(apply(ours(name), a, b), apply(ours(name, False), a, b), equal_nan=True)
 
 
 def test_a_processor_without_fma_gets_the_same_bits():
     script = (
-        "import numba; from oamap_magic.compiler.runtime import vecmath;"
-        "f, g, h = map(vecmath.function, ('sinh', 'cos', 'log'));"
-        "wave = numba.njit(lambda x: f(x) + g(x) + h(x)); found = [wave(n / 100) for n in range(1, 500)]"
+        "from oamap_magic.compiler.backend import jit; import ctypes, random; random.seed(1);"
+        "sinh = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_double)(jit.routine('sinh').address);"
+        "print([sinh(random.uniform(-9, 9)) for _ in range(1000)], jit.this_processor())"
     )
-    here, environment = {}, os.environ | {"NUMBA_CPU_NAME": "generic"}
-    exec(script, here)
-    assert subprocess.check_output([sys.executable, "-c", f"{script}; print(found)"], env=environment, text=True) == (
-        f"{here['found']}\n"
+    here, generic = (
+        subprocess.check_output([sys.executable, "-c", script], env=os.environ | setting, text=True).split("]")
+        for setting in ({}, {"NUMBA_CPU_NAME": "generic"})
     )
-    assert here["found"][99] == pytest.approx(math.sinh(1) + math.cos(1), rel=5e-16, abs=0)
+    assert generic == [here[0], " ('generic', '')\n"]

@@ -10,6 +10,7 @@ import boost_histogram as bh
 import pytest
 
 import oamap_magic as oam
+from oamap_magic.compiler.backend import background
 from oamap_magic.engine.api import start
 from oamap_magic.engine.execution.work import Work
 from oamap_magic.engine.histograms import merging
@@ -17,6 +18,7 @@ from tests.engine.support import all_contents, damage_last_basket, make_events, 
 
 
 def our_threads():
+    background.wait()
     return [thread.name for thread in threading.enumerate() if thread.name.startswith("oamap")]
 
 

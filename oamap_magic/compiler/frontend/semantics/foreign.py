@@ -33,6 +33,7 @@ class NumbaCall:
     dispatcher: Any
     parameters: tuple[Any, ...]
     """For each argument, a scalar's class, or an array's own dtype and shape."""
+    results: Kind | tuple[Kind, ...]
 
 
 class Template(tuple[Any, ...]):
@@ -99,7 +100,7 @@ def call_numba(t: Flow, dispatcher: Any, arguments: list[Value], keywords: dict[
             kinds = result_kinds(dispatcher, tuple(parameters))
         except CompileError as error:
             t.refuse(error.message)
-        call = NumbaCall(dispatcher, tuple(parameters))
+        call = NumbaCall(dispatcher, tuple(parameters), kinds)
         buffer = t.facts.buffers.setdefault((dispatcher, call.parameters), Buffer(name, "int", "function", call))
         # If it raises, this is the only trace of where.
         t.do("store", t.status, Const(CURRENT_ITEM), output_spec(t).item)

@@ -1,0 +1,58 @@
+"""What a kernel must be given and how it can fail: all that its caller, its LLVM and its Python must agree on."""
+
+from dataclasses import dataclass
+
+from ..ir.tree import Body, Buffer, Check, Const, Copy, Failure, Helper, Kernel, Let, Loop, Var, reads, walk
+
+Argument = Var | Buffer
+
+
+@dataclass(frozen=True)
+class Interface:
+    kernel: Kernel
+    arguments: tuple[Argument, ...]
+    """After `first` and `last`: arrays, the notebook's numbers, and the user's Numba functions."""
+    helpers: dict[Helper, tuple[Argument, ...]]
+    """Those that are still called, with the kernel's arguments that each is handed after its own."""
+    failures: tuple[Failure, ...]
+    """Numbered from 1."""
+
+
+def interface_of(kernel: Kernel) -> Interface:
+    inputs: dict[Kernel | Helper, list[Argument]] = {}
+
+    def needs(owner: Kernel | Helper, seen: set[Helper]) -> list[Argument]:
+        if owner not in inputs:
+            own = (kernel.first, kernel.last) if isinstance(owner, Kernel) else owner.parameters
+            inputs[owner] = _inputs(owner.body, own)
+        found: list[Argument] = []
+        for thing in inputs[owner]:
+            if not (isinstance(thing, Buffer) and thing.role == "helper"):
+                found.append(thing)
+            elif thing.key not in seen:
+                seen.add(thing.key)
+                found += [kernel.state, *needs(thing.key, seen)]
+        return found
+
+    arguments = tuple(dict.fromkeys(needs(kernel, set())))
+    called = [helper for helper in kernel.helpers if helper in inputs]
+    helpers = {helper: tuple(dict.fromkeys([kernel.state, *needs(helper, {helper})])) for helper in called}
+    checks = (s for owner in (*called, kernel) for s in walk(owner.body) if isinstance(s, Check))  # type: ignore[attr-defined]
+    return Interface(kernel, arguments, helpers, tuple(dict.fromkeys(check.failure for check in checks)))
+
+
+def _inputs(body: Body, parameters: tuple[Var, ...]) -> list[Argument]:
+    """What some code reads and does not set."""
+    own: set[Var | None] = set(parameters)
+    used: dict[Argument, None] = {}
+    for statement in walk(body):
+        if isinstance(statement, Let):
+            own.add(statement.target)
+        elif isinstance(statement, Loop):
+            own.add(statement.counter)
+        elif isinstance(statement, Copy):
+            own.update(target for target, _ in statement.pairs)
+        for operand in reads(statement):
+            if not isinstance(operand, Const):
+                used[operand] = None
+    return [thing for thing in used if thing not in own]

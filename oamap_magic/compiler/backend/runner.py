@@ -1,0 +1,60 @@
+"""Calls a kernel on arrays. LLVM and Numba are loaded only when it does, so `explain` and refusals need not wait."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from numpy.typing import NDArray
+
+from ..ir.tree import Buffer, Kernel, Var
+from .interface import interface_of
+
+if TYPE_CHECKING:
+    from .build import Native
+
+Arrays = Mapping[Buffer, NDArray[Any]]
+
+
+class Runner:
+    def __init__(self, kernel: Kernel) -> None:
+        self.interface = interface_of(kernel)
+        self.arguments = self.interface.arguments
+        buffers = [argument for argument in self.arguments if isinstance(argument, Buffer)]
+        self._columns = [buffer for buffer in buffers if buffer.role in ("column", "offsets")]
+        self._functions = [buffer for buffer in buffers if buffer.role == "function"]
+        self._natives: dict[tuple[Any, ...], Native] = {}
+
+    def native(self, arrays: Arrays) -> "Native":
+        """The machine code for the widths of these columns."""
+        return self._native(arrays, self._entry_points())
+
+    def _native(self, arrays: Arrays, entries: Mapping[Buffer, Any]) -> "Native":
+        key = *(arrays[column].dtype for column in self._columns), *entries.values()
+        if key not in self._natives:
+            from .build import build
+            from .codegen import write_kernel
+
+            dtypes = {column: arrays[column].dtype.name for column in self._columns}
+            module = write_kernel(self.interface, dtypes)
+            inlined = {function: entry for function, entry in entries.items() if entry.llvm}
+            self._natives[key] = build(module, write_kernel(self.interface, dtypes, inlined) if inlined else module)
+        return self._natives[key]
+
+    def _entry_points(self) -> dict[Buffer, Any]:
+        if not self._functions:
+            return {}
+        from .numba_calls import entry_point
+
+        return {function: entry_point(function.key) for function in self._functions}
+
+    def run(self, arrays: Arrays, first: int, last: int) -> int | None:
+        """The kernel's status, or None if it unwound."""
+        entries = self._entry_points()
+        words = [
+            a.known if isinstance(a, Var) else entries[a].address if a in entries else location(arrays[a])
+            for a in self.arguments
+        ]
+        return self._native(arrays, entries).run(first, last, words)
+
+
+def location(array: NDArray[Any]) -> int:
+    return int(array.__array_interface__["data"][0])
