@@ -15,15 +15,48 @@ if TYPE_CHECKING:
     from .physics.fourvector import delta_phi, delta_r, p4
     from .physics.lookup import lookup
     from .physics.lumimask import LumiMask
+    from .physics.random import normal, uniform
     from .proxy.convert import from_arrays, from_arrow, from_awkward, from_objects, to_arrays, to_arrow, to_awkward
     from .proxy.entry import open, sample, schema, to_python
+    from .proxy.records import replace
     from .sources.cache import clear_cache
 
 __all__ = [
-    "CompileError", "DataError", "List", "LumiMask", "OamapError", "Option", "Primitive", "Record", "Result", "Union",
-    "__version__", "clear_cache", "collect", "delta_phi", "delta_r", "explain", "from_arrays", "from_arrow",
-    "from_awkward", "from_objects", "lookup", "open", "p4", "python", "run", "sample", "save", "schema", "to_arrays",
-    "to_arrow", "to_awkward", "to_python",
+    "CompileError",
+    "DataError",
+    "List",
+    "LumiMask",
+    "OamapError",
+    "Option",
+    "Primitive",
+    "Record",
+    "Result",
+    "Union",
+    "__version__",
+    "clear_cache",
+    "collect",
+    "delta_phi",
+    "delta_r",
+    "explain",
+    "from_arrays",
+    "from_arrow",
+    "from_awkward",
+    "from_objects",
+    "lookup",
+    "normal",
+    "open",
+    "p4",
+    "python",
+    "replace",
+    "run",
+    "sample",
+    "save",
+    "schema",
+    "to_arrays",
+    "to_arrow",
+    "to_awkward",
+    "to_python",
+    "uniform",
 ]  # fmt: skip
 
 # Each layer is imported when one of its names is first used.
@@ -36,8 +69,10 @@ _HOMES = {
     "physics.fourvector": "delta_phi delta_r p4",
     "physics.lookup": "lookup",
     "physics.lumimask": "LumiMask",
+    "physics.random": "normal uniform",
     "proxy.convert": "from_arrays from_arrow from_awkward from_objects to_arrays to_arrow to_awkward",
     "proxy.entry": "open sample schema to_python",
+    "proxy.records": "replace",
     "sources.cache": "clear_cache",
 }
 

@@ -13,7 +13,7 @@ from .entry_lists import from_entry_lists
 from .levels import Block, EntryList
 from .lists import ListProxy
 from .masks import Mask
-from .records import RecordProxy
+from .records import RecordProxy, Replaced
 
 
 def open(
@@ -46,6 +46,8 @@ def to_python(x: Any) -> Any:
     if isinstance(x, RecordProxy):
         index = x._oamap_index_
         return objects_of([Block(range(1), x._oamap_place_, x._oamap_window_.fetch, range(index, index + 1))], 1)[0]
+    if isinstance(x, Replaced):
+        return {name: to_python(x[name]) for name in x._oamap_own_()}
     if isinstance(x, ListProxy):
         items = objects_of(x._oamap_blocks_(), len(x))
         nodes = (place.node for place in x._oamap_places_())

@@ -16,7 +16,7 @@ from oamap_magic.compiler.backend import build
 from oamap_magic.compiler.backend.runner import Runner
 from oamap_magic.proxy.lists import ListProxy
 from oamap_magic.proxy.masks import Mask
-from oamap_magic.proxy.records import RecordProxy
+from oamap_magic.proxy.records import RecordValue
 
 
 def muon(pt, charge, eta=0.5, phi=1.0):
@@ -58,7 +58,7 @@ def bare(value):
     if isinstance(value, Enum):
         base = next((base for base in (int, float, str) if isinstance(value, base)), None)
         return value.name if base is None else base(value.value)
-    if isinstance(value, ListProxy | RecordProxy | Mask):
+    if isinstance(value, ListProxy | RecordValue | Mask):
         return oam.to_python(value)
     if isinstance(value, Plain | dict):
         return {key: bare(item) for key, item in (vars(value) if isinstance(value, Plain) else value).items()}

@@ -29,6 +29,17 @@ def _fits(name: str) -> tuple[str, ...]:
     return "b", call, "extractvalue {{i64, i1}} {last}, 1", "xor i1 {last}, true"
 
 
+# The upper word of the product without signs. A step sees only the one before, so the factors are widened as a pair.
+_HIGH_PRODUCT = (
+    "i",
+    "insertelement <2 x i64> poison, i64 {0}, i32 0",
+    "insertelement <2 x i64> {last}, i64 {1}, i32 1",
+    "zext <2 x i64> {last} to <2 x i128>",
+    "call i128 @llvm.vector.reduce.mul.v2i128(<2 x i128> {last})",
+    "lshr i128 {last}, 64",
+    "trunc i128 {last} to i64",
+)
+
 # From an operation and the types of its operands, to the type of its result and its instructions.
 # An operation that is not here is the runtime's function of that name.
 INSTRUCTIONS: dict[tuple[str, str], tuple[str, ...]] = {
@@ -42,6 +53,9 @@ INSTRUCTIONS: dict[tuple[str, str], tuple[str, ...]] = {
     ("unsigned_quotient", "ii"): ("i", "udiv i64 {0}, {1}"),
     ("unsigned_remainder", "ii"): ("i", "urem i64 {0}, {1}"),
     ("wrapped_difference", "ii"): ("i", "sub i64 {0}, {1}"),
+    ("wrapped_sum", "ii"): ("i", "add i64 {0}, {1}"),
+    ("wrapped_product", "ii"): ("i", "mul i64 {0}, {1}"),
+    ("high_product", "ii"): _HIGH_PRODUCT,
     ("negative", "i"): ("i", "sub i64 0, {0}"),
     ("invert", "i"): ("i", "xor i64 {0}, -1"),
     ("abs", "i"): ("i", "call i64 @llvm.abs.i64(i64 {0}, i1 false)"),

@@ -14,6 +14,7 @@ from typing import Any
 import llvmlite
 import llvmlite.binding as llvm
 
+from ...physics import random
 from ...sources import machinecode
 from .. import prelude, runtime
 from ..runtime import ROUTINES
@@ -124,7 +125,8 @@ def _key(module: Module, optimised: bool) -> str:
 def _environment() -> str:
     """All else that machine code depends on: the source of the runtime and of this package, LLVM and the processor."""
     folders = Path(__file__).parent, Path(runtime.__file__).parent
-    files = [Path(prelude.__file__), *(path for folder in folders for path in sorted(folder.glob("*.py")))]
+    files = [Path(prelude.__file__), Path(random.__file__)]
+    files += (path for folder in folders for path in sorted(folder.glob("*.py")))
     sources = hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()
     numbers = [(name, value) for r in ROUTINES.values() for name, value in r.names.items() if type(value) is int]
     return repr(

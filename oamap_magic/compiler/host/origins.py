@@ -1,10 +1,11 @@
 """Whose code something is, by where its file lies. A name proves nothing: a user's module may be called `vector`."""
 
 import functools
+import inspect
 import sys
 import sysconfig
 from pathlib import Path
-from types import CodeType, FunctionType, ModuleType
+from types import BuiltinFunctionType, CodeType, FunctionType, MethodType, ModuleType
 from typing import Literal
 
 Origin = Literal["ours", "standard", "installed", "user"]
@@ -52,6 +53,16 @@ def is_ours(thing: object) -> bool:
 def is_library(thing: object) -> bool:
     """Whether it belongs to Python, to an installed package or to this one, and so is not the user's to edit."""
     return origin_of(thing) != "user"
+
+
+def is_random(thing: object) -> bool:
+    """Whether it is a function, a class or a generator of `random` or `np.random`, or a method of one."""
+    owner = thing.__self__ if isinstance(thing, BuiltinFunctionType | MethodType) else thing
+    cls = owner if isinstance(owner, type) else type(owner)
+    named = inspect.isroutine(thing) and getattr(thing, "__module__", None)
+    modules = [named, *(base.__module__ for base in cls.__mro__)]
+    found = (name for name in modules if isinstance(name, str) and f"{name}.".startswith(("random.", "numpy.random.")))
+    return any(is_library(sys.modules.get(name)) for name in found)
 
 
 def leads_into_c(thing: object) -> bool:

@@ -77,6 +77,8 @@ OPERATIONS: dict[str, Operation] = {
     "int_quotient": Operation("float", fold=operator.truediv),
     "int_minus_float": Operation("float"),
     "round_digits": Operation("float"),
+    **dict.fromkeys(("philox", "philox_of_int", "philox_of_float"), Operation("int")),
+    "normal_quantile": Operation("float"),
     "no_math_error": Operation("bool"),
     "in_range": Operation("bool", fold=lambda index, length: 0 <= index < length),
     "load": Operation(None),

@@ -108,9 +108,12 @@ class Nested:
     content: "Collected"
 
 
+ORIGINAL = "\0original"
+
+
 @dataclass(frozen=True)
 class Fields:
-    """Dicts, four-vectors, or tuples (whose names are "0", "1", ...)."""
+    """Dicts, four-vectors, tuples (whose names are "0", "1", ...), or changes to the records named `ORIGINAL`."""
 
     count: int
     contents: dict[str, "Collected"] = field(default_factory=dict)

@@ -30,4 +30,5 @@ library_cos, library_sin = map(Instruction, ("library_cos", "library_sin"))
 # Integers as the processor has them. `in_range(a, b)` is `a < b` without signs.
 truncated_quotient, truncated_remainder = map(Instruction, ("truncated_quotient", "truncated_remainder"))
 unsigned_quotient, unsigned_remainder = map(Instruction, ("unsigned_quotient", "unsigned_remainder"))
+wrapped_sum, wrapped_product, high_product = map(Instruction, ("wrapped_sum", "wrapped_product", "high_product"))
 wrapped_difference, in_range, product_fits = map(Instruction, ("wrapped_difference", "in_range", "product_fits"))

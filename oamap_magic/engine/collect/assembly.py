@@ -1,20 +1,20 @@
 """Making one list of the values that chunks have collected: a selection if it can be, else arrays in memory."""
 
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...compiler.ir.outputs import Collected, Fields, Mixed, Nested, Nones, Numbers, Strings
+from ...compiler.ir.outputs import ORIGINAL, Collected, Fields, Mixed, Nested, Nones, Numbers, Strings
 from ...errors import OamapError
 from ...plur import slicing
 from ...plur.layout import Lists, Node, Options, Records, Unions, Values
 from ...plur.names import MAX_POSSIBILITIES, field_name
 from ...plur.place import Path, Place
 from ...plur.slicing import Array, Indices, offsets_from, pick, pick_lists
-from ...plur.types import is_tuple
+from ...plur.types import LazyMapping, is_tuple
 from ...proxy.entry_lists import EntryList, from_entry_lists
 from ...proxy.lists import ListProxy
 from ...sources.arrays import ArraySource
@@ -164,7 +164,7 @@ class _Columns(Mapping[str, Array]):
             case Numbers(values):
                 return values.dtype.kind == "b", values.shape[1:]
             case Fields(_, contents):
-                return is_tuple(contents), frozenset(contents)
+                return is_tuple(contents), frozenset(contents), ORIGINAL in contents and self._kind(contents[ORIGINAL])
             case Picked():
                 return _place(leaf, self._signatures)
         return type(leaf).__name__
@@ -185,12 +185,11 @@ class _Columns(Mapping[str, Array]):
             values = self._made[name] = pick(_concatenated([leaf.values for leaf in leaves]), indices)
             return Values(name, values.dtype, values.shape[1:])
         if isinstance(first, Fields):
-            return Records(
-                {
-                    key: self.node([leaf.contents[key] for leaf in leaves], indices, field_name(name, key))
-                    for key in first.contents
-                }
-            )
+            fields = {
+                key: self.node([leaf.contents[key] for leaf in leaves], indices, field_name(name, key))
+                for key in first.contents
+            }
+            return _changed(fields.pop(ORIGINAL), fields) if ORIGINAL in fields else Records(fields)
         if isinstance(first, Picked):
             dataset, chunks = self._signatures[first.chunk.signature].dataset, [leaf.chunk for leaf in leaves]
             return Gatherer(dataset, _place(first, self._signatures), chunks, indices, self._made).layout(name)
@@ -203,6 +202,13 @@ class _Columns(Mapping[str, Array]):
             counts, contents = np.concatenate([leaf.counts for leaf in leaves]), [leaf.content for leaf in leaves]
         self._made[f"{name}-Lo"], inside = pick_lists(offsets_from(counts), indices)
         return Lists(f"{name}-Lo", self.node(contents, inside, f"{name}-Ld"))
+
+
+def _changed(original: Node, changes: dict[str, Node]) -> Node:
+    """Replaced records. The fields that they keep are still gathered only when they are used."""
+    assert isinstance(original, Records)
+    kept = original.fields
+    return replace(original, fields=LazyMapping([*kept, *changes], lambda key: changes.get(key) or kept[key]))
 
 
 def _concatenated(arrays: list[Array]) -> Array:

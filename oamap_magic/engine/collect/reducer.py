@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from ...compiler.host.enumerations import as_output
-from ...compiler.ir.outputs import Collected, Fields, Items, Mixed, Nested, Nones, Numbers, Output, Strings
+from ...compiler.ir.outputs import ORIGINAL, Collected, Fields, Items, Mixed, Nested, Nones, Numbers, Output, Strings
 from ...errors import CompileError, TooLarge, in_bytes
 from ...plur.inference import fields_of, kind_of
 from ...plur.names import MAX_DEPTH
 from ...plur.place import Place
 from ...proxy.entry_lists import locate
 from ...proxy.lists import ListProxy
-from ...proxy.records import RecordProxy
+from ...proxy.records import RecordProxy, Replaced
 from ...sources.dataset.dataset import Dataset
 from ...sources.memory import memory_limit
 from ..execution.chunks import Chunk, Signature
@@ -123,13 +123,16 @@ class _Values:
             raise CompileError(f"A value is nested over {MAX_DEPTH} levels deep, or contains itself.")
         value = as_output(value)
         kind = kind_of(value.__class__)
-        if isinstance(value, RecordProxy) and self._append_record(value):
+        if isinstance(value, RecordProxy) and (position := self._position(value)):
+            self._add(value._oamap_place_, position)
             return
         if kind == "record":
-            fields = fields_of(value)
+            original = value._oamap_record_ if isinstance(value, Replaced) else None
+            place = original._oamap_place_ if original and self._position(original) else None
+            fields = {ORIGINAL: original, **value._oamap_changes_} if place else fields_of(value)
             if not all(isinstance(name, str) for name in fields):
                 raise CompileError("A dict can be collected only if its keys are strings.")
-            inner = self._add(tuple(fields), None)
+            inner = self._add((place, *fields), None)
             for name, field in fields.items():
                 self._inner(inner, name).append(field, depth + 1)
         elif kind == "list":
@@ -160,14 +163,12 @@ class _Values:
                 contents.append(Strings(values) if key == "str" else Numbers(np.array(values, key)))
         return contents[0] if len(contents) == 1 else Mixed(np.array(self.tags, np.int64), tuple(contents))
 
-    def _append_record(self, record: RecordProxy) -> bool:
-        """Records from outside the chunk, such as a notebook variable's, are copied instead."""
-        dataset, part, place, entry, ordinal = locate(record)
+    def _position(self, record: RecordProxy) -> tuple[int, int] | None:
+        """None for a record from outside the chunk, such as a notebook variable's, which is copied instead."""
+        dataset, part, _, entry, ordinal = locate(record)
         chunk = self._receiver.chunk
         inside = dataset is self._receiver.dataset and part == chunk.part and chunk.start <= entry < chunk.stop
-        if inside:
-            self._add(place, (entry, ordinal))
-        return inside
+        return (entry, ordinal) if inside else None
 
     def _add(self, key: Any, value: Any) -> dict[Any, "_Values"]:
         tag, values, inner = self._kinds.get(key) or self._kinds.setdefault(key, (len(self._kinds), [], {}))

@@ -49,6 +49,8 @@ class Facts:
         """The names that the code has looked for in modules, and among the modules."""
         self.stand_ins: dict[type, type] = {}
         """For str and ndarray, the subclass of NumPy's that some values of that type really have."""
+        self.numbers_replaced = False
+        """Whether each replaced record gets a serial number, because the code asks if two are one."""
         self.reusable = True
         """Whether the translation rests on nothing but those, the places, and what the function names."""
         self.trapped = trapped_errors()

@@ -187,6 +187,10 @@ class Bundle(Shape):
     def cls(self) -> type:
         return self.python_class
 
+    def describe(self) -> str:
+        first = self.keys[0] if self.keys else None
+        return f"a replaced record ({first.label})" if isinstance(first, Place) else super().describe()
+
 
 class DictView(list[Any]):
     """The class of the bundles that a dict's `keys`, `values` and `items` return."""

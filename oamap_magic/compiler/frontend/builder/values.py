@@ -4,10 +4,13 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
+from ....plur.place import Place
+from ....proxy.records import Replaced
 from ...ir.tree import Atom, Const, Kind, kind_of
 from .shapes import (
     Bundle,
     Choice,
+    Item,
     Local,
     Marker,
     Number,
@@ -110,10 +113,40 @@ def dictionary(entries: "dict[Any, Value]") -> Value:
     return bundle(list(entries.values()), dict, tuple(entries))
 
 
+def replaced(record: Value, serial: Atom, changes: dict[str, Value]) -> Value:
+    """A record with changed fields. Its place is a key, so that those of different places make a union."""
+    assert isinstance(record.shape, Item)
+    return bundle([record, number(serial), *changes.values()], Replaced, (record.shape.place, None, *changes))
+
+
+def unpacked(record: Value) -> tuple[Value, dict[str, Value]]:
+    """The record of the data that a record is or stems from, and the changed fields."""
+    if not is_replaced(record.shape):
+        return record, {}
+    return record.items[0], dict(list(record.entries.items())[2:])
+
+
+def is_replaced(shape: Shape) -> bool:
+    return isinstance(shape, Bundle) and shape.cls is Replaced
+
+
+def is_record(shape: Shape) -> bool:
+    return isinstance(shape, Item) or is_replaced(shape)
+
+
+def record_parts(shape: Any) -> tuple[Place, dict[str, Shape]]:
+    """As `unpacked`, for a shape."""
+    if isinstance(shape, Item):
+        return shape.place, {}
+    return shape.keys[0], dict(zip(shape.keys[2:], shape.items[2:], strict=True))
+
+
 def rebuilt(shape: Bundle, items: list[Any]) -> Any:
     """The Python object that holds these items. No code of the user's runs."""
     if issubclass(shape.cls, tuple):
         return tuple.__new__(shape.cls, items)
+    if is_replaced(shape):
+        return Replaced(items[0], dict(zip(record_parts(shape)[1], items[2:], strict=True)))
     cls: Any = shape.exact_class or shape.cls
     if shape.keys is None:
         return cls(items)

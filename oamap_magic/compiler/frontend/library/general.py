@@ -13,6 +13,7 @@ from ....physics import marks
 from ....plur import types as plur
 from ....plur.place import Place
 from ....proxy.bulk import type_at
+from ....proxy.records import with_fields
 from ... import prelude
 from ...ir.operations import ARITHMETIC, COMPARISONS
 from ...ir.tree import ONE, ZERO
@@ -46,8 +47,11 @@ from ..builder.values import (
     constant,
     dictionary,
     is_data_list,
+    is_record,
+    is_replaced,
     is_string,
     number,
+    record_parts,
 )
 from ..semantics import attributes, comparison, foreign, heap, numbers, operators, sequences
 from ..semantics.iteration import snapshot, unrolled
@@ -242,8 +246,10 @@ def _field_names(t: Scopes, value: Value) -> Value:
         shape = member.shape
         if isinstance(shape, Static):
             return lift(t, marks.field_names(shape.object))
-        if isinstance(shape, Item):
-            return Value(Static(shape.place.field_names(), "fields"))
+        if is_record(shape):
+            place, changes = record_parts(shape)
+            names = (*place.field_names(), *(name for name in changes if not place.has_field(name)))
+            return Value(Static(t.facts.once(("fields", names), lambda: names), "fields"))
         return lift(t, shape.keys or () if isinstance(shape, Bundle) and shape.cls is not dict else ())
 
     return t.split(value, one)
@@ -302,6 +308,9 @@ def _schema_type(t: Scopes, shape: Shape, length: int | None = None) -> plur.Typ
     t.facts.reusable = False
     if isinstance(shape, Item):
         return shape.place.type
+    if is_replaced(shape):
+        place, changes = record_parts(shape)
+        return with_fields(place.type, {name: _schema_type(t, own) for name, own in changes.items()})
     if isinstance(shape, Span) and is_data_list(shape) and isinstance(shape.content, Place):
         return plur.List(type_at(shape.content))
     if isinstance(shape, Span) and is_data_list(shape) and isinstance(shape.content, FlatArray) and length is not None:

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ....errors import did_you_mean
+from ....physics.random import STATEFUL
 from ....plur.place import Place
 from ....proxy import readers
 from ....proxy.lists import ListProxy
@@ -18,7 +19,7 @@ from ....proxy.records import RecordProxy
 from ... import prelude
 from ...host.capture import is_histogram
 from ...host.classes import ABSENT, TUPLE_FIELD, defined, is_written
-from ...host.origins import is_library, is_ours
+from ...host.origins import is_library, is_ours, is_random
 from ...ir.tree import Const
 from ..builder import enums
 from ..builder.flow import Flow
@@ -32,10 +33,14 @@ from ..builder.values import (
     bundle,
     constant,
     is_data_list,
+    is_record,
+    is_replaced,
     is_sequence,
     is_string,
     members,
     number,
+    record_parts,
+    unpacked,
 )
 from . import comparison, data, dicts, heap, masks, numbers, sequences, strings, yields
 
@@ -84,8 +89,8 @@ def attribute(t: Flow, value: Value, name: str) -> Value:
 
 def _places(t: Flow, shape: Shape) -> list[Place]:
     """Where the fields of a record, or of the items in a list of the data, are."""
-    if isinstance(shape, Item):
-        return [shape.place]
+    if is_record(shape):
+        return [record_parts(shape)[0]]
     if isinstance(shape, Span):
         return [shape.content] if isinstance(shape.content, Place) else []
     item = t.facts.item_shape(shape) if isinstance(shape, Local) and is_data_list(shape) else None
@@ -99,6 +104,9 @@ def has_field(t: Flow, shape: Shape, name: str) -> bool:
 
 def field(t: Flow, value: Value, name: str) -> Value:
     """A field of a record, or the projection of a list."""
+    value, changes = unpacked(value)
+    if name in changes:
+        return changes[name]
     shape = value.shape
     places = [data.field_of(t, place, name) for place in _places(t, shape)]
     if not places:
@@ -118,7 +126,7 @@ def _attribute(t: Flow, value: Value, name: str) -> Value:
         return _of_member(t, value, shape, name)
     if isinstance(shape, Static) and shape != NOTHING and shape.cls is not dict:
         return _of_object(t, value, shape, name)
-    if isinstance(shape, Item) or is_data_list(shape):
+    if is_record(shape) or is_data_list(shape):
         if name.startswith("_"):
             t.refuse(f"A name that starts with an underscore is not a field here. Write [{name!r}].")
         if has_field(t, shape, name) or not (hasattr(python_class(shape), name) or name == "shape"):
@@ -227,6 +235,8 @@ def _of_object(t: Flow, value: Value, shape: Static, name: str) -> Value:
     member = inspect.getattr_static(owner, name, ABSENT)
     if is_histogram(owner) and name == "fill" and is_library(member):
         return Value(Function(partial(yields.fill, t, shape)))
+    if is_random(owner):
+        t.refuse(STATEFUL)
     if isinstance(owner, RecordClass) and name not in ("__name__", "__qualname__"):
         t.refuse(f"{name} of the type of a record is not compiled. Ask the record itself.")
     if not isinstance(owner, type) and member is defined(type(owner), name) and not _is_hooked(type(owner)):
@@ -269,7 +279,9 @@ def has_attribute(t: Flow, name: str, shape: Shape) -> bool:
     if isinstance(shape, Static):
         t.facts.look_at(shape.object, name)
         return hasattr(shape.object, name)
-    if isinstance(shape, Item) or is_data_list(shape):
+    if is_replaced(shape) and name in record_parts(shape)[1]:
+        return True
+    if is_record(shape) or is_data_list(shape):
         if name.startswith("_") or name == "shape":
             t.refuse(f"hasattr is not compiled for {name!r} on {shape.describe()}.")
         t.facts.asked |= {(place.path, name): None for place in _places(t, shape)}

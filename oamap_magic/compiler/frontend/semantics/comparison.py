@@ -32,9 +32,12 @@ from ..builder.values import (
     Value,
     constant,
     is_data_list,
+    is_record,
+    is_replaced,
     is_sequence,
     is_string,
     number,
+    unpacked,
 )
 from . import data, masks, methods, numbers, sequences, strings
 from .iteration import complete
@@ -89,6 +92,10 @@ def _identical(t: Flow, a: Value, b: Value) -> Atom:
     x, y = a.shape, b.shape
     if isinstance(x, Item) and isinstance(y, Item):
         return t.op("==", a.atom, b.atom) if x.place is y.place else FALSE
+    if is_replaced(x) and is_replaced(y):
+        t.facts.changed |= not t.facts.numbers_replaced
+        t.facts.numbers_replaced = True
+        return t.op("==", a.items[1].atom, b.items[1].atom)
     if isinstance(x, Member) or isinstance(y, Member):
         return t.op("==", a.atom, b.atom) if isinstance(x, Member) and type(x) is type(y) and x.cls is y.cls else FALSE
     if isinstance(x, Static) and isinstance(y, Static) and x.cls is not int:
@@ -192,7 +199,7 @@ def _order_items(t: Flow, name: str, left: list[Value], right: list[Value]) -> V
 
     def decide(a: Value, b: Value) -> Value:
         # As in Python, a record or None is an error only when the items before it tie.
-        if any(isinstance(own.shape, Item) or own.shape == NOTHING for own in (a, b)):
+        if any(is_record(own.shape) or own.shape == NOTHING for own in (a, b)):
             t.fail(TypeError, "records have no order: pass key=")
         return _compare(t, name, a, b)
 
@@ -228,7 +235,7 @@ def same(t: Flow, a: Value, b: Value, is_fresh: bool = False) -> Atom:
 
 def _equal(t: Flow, a: Value, b: Value, is_fresh: bool = False) -> Atom:
     x, y = a.shape, b.shape
-    if isinstance(x, Item) and isinstance(y, Item):
+    if is_record(x) and is_record(y):
         return _equal_records(t, a, b)
     if isinstance(x, Bundle) and isinstance(y, Bundle):
         return _equal_bundles(t, a, b, is_fresh)
@@ -240,7 +247,7 @@ def _equal(t: Flow, a: Value, b: Value, is_fresh: bool = False) -> Atom:
 
 
 def _require_plain_equality(t: Flow, shape: Shape) -> None:
-    if not isinstance(shape, Bundle) or shape.cls in (list, dict):
+    if not isinstance(shape, Bundle) or shape.cls in (list, dict) or is_replaced(shape):
         return
     if compared_fields(shape.cls, "__eq__") is None and defined(shape.cls, "__eq__") is not tuple.__eq__:
         t.refuse(f"== on {shape.describe()} is not compiled. Compare the numbers in it.")
@@ -270,17 +277,20 @@ def _all_same(t: Flow, pairs: list[tuple[Value, Value]], is_fresh: bool) -> Atom
 
 
 def _equal_records(t: Flow, a: Value, b: Value) -> Atom:
-    left, right = a.shape.place, b.shape.place  # type: ignore[attr-defined]
+    (first, changed), (second, other_changed) = unpacked(a), unpacked(b)
+    left, right = first.shape.place, second.shape.place  # type: ignore[attr-defined]
     fields = left.node.fields
-    if fields.keys() != right.node.fields.keys():
+    if {*fields, *changed} != {*right.node.fields, *other_changed}:
         return FALSE
     if len(fields) > WIDEST_RECORD or any(isinstance(node, Unreadable) for node in fields.values()):
         t.refuse(f"== would have to read all {len(fields)} fields of {left.label}. Use 'is', or compare some fields.")
 
     def by_value() -> Value:
         # Numbers first: they need no branches.
-        names = sorted(fields, key=lambda name: not isinstance(fields[name], Values))
-        pairs = ((data.read(t, left.field(n), a.atom), data.read(t, right.field(n), b.atom)) for n in names)
+        names = sorted(dict.fromkeys([*fields, *changed]), key=lambda name: not isinstance(fields.get(name), Values))
+        ours = (changed.get(name) or data.read(t, left.field(name), first.atom) for name in names)
+        theirs = (other_changed.get(name) or data.read(t, right.field(name), second.atom) for name in names)
+        pairs = zip(ours, theirs, strict=True)
         return number(t.all_of(*(same(t, x, y, is_fresh=True) for x, y in pairs)))
 
     return t.branch(_identical(t, a, b), lambda: constant(True), by_value).atom
@@ -311,7 +321,7 @@ def contains(t: Flow, container: Value, wanted: Value) -> Atom:
             and all(isinstance(own, Number | Member) for own in shape.items)
         ):
             return number(t.any_of(*(same(t, item, wanted) for item in whole.items)))
-        if isinstance(shape, Item):
+        if is_record(shape):
             t.mismatch(f"'in' does not work on {whole.describe()}. Use hasattr.")
         if shape.cls is np.ndarray and shape.content.shape:  # type: ignore[attr-defined]
             t.refuse("'in' is compiled only for arrays of one dimension.")

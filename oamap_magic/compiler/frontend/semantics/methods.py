@@ -7,8 +7,8 @@ from ...host.classes import ABSENT, COMPARATORS, OPERATORS, defined, is_generate
 from ...host.origins import origin_of
 from ..builder import enums
 from ..builder.flow import Flow
-from ..builder.shapes import Bundle, Item, Member, Number, Shape, Static
-from ..builder.values import Value, is_data_list, is_string
+from ..builder.shapes import Bundle, Member, Number, Shape, Static
+from ..builder.values import Value, is_data_list, is_record, is_replaced, is_string
 from . import numbers
 
 _MIRRORED = {"==": "==", "!=": "!=", "<": ">", "<=": ">=", ">": "<", ">=": "<="}
@@ -19,7 +19,7 @@ Otherwise = Callable[[], Value]
 
 def written(t: Flow, shape: Shape, name: str) -> Any:
     """The special method that the user wrote for a type, or None."""
-    if not isinstance(shape, Bundle | Static | Member):
+    if not isinstance(shape, Bundle | Static | Member) or is_replaced(shape):
         return None
     method = defined(shape.cls, name)
     if is_written(method):
@@ -52,7 +52,7 @@ def _attempts(t: Flow, symbol: str, names: tuple[str, str], a: Value, b: Value, 
             return []
         # The method of a built-in type comes before the user's, which is reached only if that one declines.
         builtin = defined(first.cls, names[right_first])
-        by_proxy = is_data_list(first) or (isinstance(first, Item) and symbol in ("<", "<=", ">", ">="))
+        by_proxy = is_data_list(first) or (is_record(first) and symbol in ("<", "<=", ">", ">="))
         if by_proxy or (
             builtin not in (ABSENT, defined(object, names[right_first])) and _may_answer(symbol, first, second)
         ):

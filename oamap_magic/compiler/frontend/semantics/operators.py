@@ -11,8 +11,8 @@ from ...ir.operations import ARITHMETIC
 from ..builder import enums
 from ..builder.flow import Flow
 from ..builder.lifting import evaluate, lift
-from ..builder.shapes import Bundle, Choice, DictView, Item, Member, Number, Shape, Static
-from ..builder.values import Value, bundle, is_data_list, is_sequence, is_string, members, number
+from ..builder.shapes import Bundle, Choice, DictView, Member, Number, Shape, Static
+from ..builder.values import Value, bundle, is_data_list, is_record, is_sequence, is_string, members, number
 from . import attributes, dicts, masks, methods, numbers, sequences, strings
 
 
@@ -24,7 +24,7 @@ def binary(t: Flow, name: str, a: Value, b: Value) -> Value:
 
 
 def _is_particle(t: Flow, value: Value) -> bool:
-    return all(isinstance(shape, Item) for shape in members(t.narrowed(value).shape))
+    return all(map(is_record, members(t.narrowed(value).shape)))
 
 
 def _binary(t: Flow, name: str, a: Value, b: Value) -> Value:
@@ -33,7 +33,7 @@ def _binary(t: Flow, name: str, a: Value, b: Value) -> Value:
     x, y = a.shape, b.shape
     if numbers.is_numeric(x) and numbers.is_numeric(y):
         return numbers.arithmetic(t, name, a, b)
-    if name == "+" and (isinstance(x, Item) or (isinstance(y, Item) and not methods.written(t, x, "__add__"))):
+    if name == "+" and (is_record(x) or (is_record(y) and not methods.written(t, x, "__add__"))):
         return t.call(fourvector.add, a, b)
     return methods.arithmetic(t, name, a, b, partial(_builtin, t, name, a, b))
 
@@ -118,7 +118,7 @@ def subscript(t: Flow, value: Value, index: Value) -> Value:
         if isinstance(shape, Static) and enums.is_enum_class(shape):
             return dicts.lookup(t, lift(t, dict(shape.object.__members__)), key)
         key = enums.content(t, key)
-        if isinstance(shape, Item) or (is_data_list(shape) and is_string(key.shape)):
+        if is_record(shape) or (is_data_list(shape) and is_string(key.shape)):
             if not isinstance(key.shape, Choice):
                 t.refuse(f"A field of {whole.describe()} is chosen by a constant string, not by {key.describe()}.")
             return t.each_string(key, partial(attributes.field, t, whole))

@@ -1,11 +1,11 @@
 """What leaves the kernel: yielded values, and fills of the user's histograms."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 from ....errors import CompileError
-from ...ir.outputs import AxisKind, Mode, NotAHistogram
+from ...ir.outputs import ORIGINAL, AxisKind, Mode, NotAHistogram
 from ...ir.tree import ZERO, Atom, Buffer
 from ..builder import enums
 from ..builder.flow import Flow
@@ -18,10 +18,12 @@ from ..builder.values import (
     Value,
     bundle,
     constant,
+    is_replaced,
     is_sequence,
     is_string,
     members,
     number,
+    unpacked,
 )
 from . import numbers, sequences
 from .iteration import iterate
@@ -235,6 +237,11 @@ def _exported(t: Flow, path: tuple[Any, ...], value: Value) -> Value:
         shape = member.shape
         if isinstance(shape, Number | Item) or shape == NOTHING or is_string(shape):
             return numbers.plain(member)
+        if is_replaced(shape):
+            original, changes = unpacked(member)
+            fields = _fields(t, path, {ORIGINAL: original, **changes})
+            # With the place in its type, it makes a union with the records of another.
+            return Value(replace(fields.shape, exact_class=original.shape), fields.slots)  # type: ignore[type-var]
         if isinstance(shape, Bundle) and (shape.keys is not None or shape.cls is tuple):
             keys = shape.keys if shape.keys is not None else tuple(map(str, range(len(shape.items))))
             if not all(isinstance(key, str) for key in keys):

@@ -11,11 +11,12 @@ import numpy as np
 
 from ....errors import CompileError
 from ....physics import marks
+from ....physics.random import STATEFUL
 from ....plur.types import Type
 from ... import prelude
 from ...host.classes import PlainClass, defined
 from ...host.fallback import PythonFunction
-from ...host.origins import leads_into_c
+from ...host.origins import is_random, leads_into_c
 from ...ir.tree import TRUE, Const
 from ..builder import enums
 from ..builder.lifting import class_of, enumeration_of, evaluate, is_constant, lift
@@ -54,6 +55,8 @@ def _call_object(
         if function in marks.PER_TYPE:
             return t.split_all(arguments, lambda *members: inlining.call_function(t, function, list(members), keywords))
         return inlining.call_function(t, function, arguments, keywords)
+    if is_random(function):
+        t.refuse(STATEFUL)
     if isinstance(function, PythonFunction):
         return foreign.interpret(t, function, function.returns, arguments, keywords)
     if foreign.is_dispatcher(function):
