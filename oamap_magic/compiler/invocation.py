@@ -213,7 +213,7 @@ def _point_at(header: NDArray[np.int64], data: NDArray[np.int64]) -> None:
 
 def cell_filler() -> Any:
     """The compiled code that fills a regular axis."""
-    from .backend.jit import routine
+    from .backend.build import routine
 
     return routine("fill_cells")
 

@@ -1,7 +1,6 @@
 """The compiler from top to bottom: `translate` a function into a `Program`, which runs on one chunk at a time."""
 
 import functools
-import itertools
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -231,7 +230,6 @@ def _for_kernel(column: NDArray[Any]) -> NDArray[Any]:
 
 def warm_up(keep_going: Callable[[], bool] = lambda: True) -> None:
     """Load LLVM, and compile the parts of the runtime that most kernels need, for as long as `keep_going` says."""
-    from .backend.jit import COMMON, routine
+    from .backend.build import precompile
 
-    for name in itertools.takewhile(lambda _: keep_going(), COMMON):
-        routine(name)
+    precompile(keep_going)

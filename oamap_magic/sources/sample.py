@@ -16,8 +16,8 @@ from typing import Any
 import numpy as np
 
 from ..errors import DataError
+from ..native.diskcache import cache_folder
 from . import toy
-from .io.folders import cache_folder
 
 if sys.platform != "win32":
     import fcntl

@@ -13,9 +13,21 @@ import pytest
 import oamap_magic
 
 PACKAGE = Path(oamap_magic.__file__).parent
-LAYERS = ["_version", "errors", "plur", "sources", "physics", "proxy", "compiler", "plotting", "engine", "notebook"]
+LAYERS = [
+    "_version",
+    "errors",
+    "native",
+    "plur",
+    "sources",
+    "physics",
+    "proxy",
+    "compiler",
+    "plotting",
+    "engine",
+    "notebook",
+]
 HOMES = {"IPython": "notebook", "ipywidgets": "notebook", "matplotlib": "plotting", "numba": "compiler"}
-HOMES |= {"llvmlite": "compiler sources", "distributed": "engine"}
+HOMES |= {"llvmlite": "native", "distributed": "engine"}
 # The lazy top level and the optional dependencies; and the user's own modules, in compiled code and on workers.
 MAY_USE_IMPORTLIB = {"", "sources.guards", "compiler.frontend.syntax.statements", "engine.execution.shipping"}
 MAY_USE_IMPORTLIB |= {"sources.formats.root.native.libraries"}  # decoders that a platform may lack
@@ -88,7 +100,7 @@ def test_folders_can_be_taken_in_at_a_glance():
 
 def test_libraries_stay_in_their_layers():
     layers = ((module, module.split(".")[0], name) for module, name in IMPORTS)
-    assert [(module, name) for module, layer, name in layers if layer not in HOMES.get(name.split(".")[0], layer)] == []
+    assert [(module, name) for module, layer, name in layers if HOMES.get(name.split(".")[0], layer) != layer] == []
 
 
 def test_importing_and_browsing_load_nothing_heavy():

@@ -1,13 +1,15 @@
 """Kernels that can be called. Each starts as code that is quick to make, and is optimised once that would pay."""
 
+import itertools
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
-from . import background, jit
-from .codegen import Module
-from .instructions import UNWOUND
+from ...native import background, jit
+from ...native.instructions import UNWOUND, Module
+from ...native.toolchain import Effort
+from ..runtime import ROUTINES
 
 # Optimising starts when the first code has run this long for each line of LLVM, a small part of what it will cost.
 SECONDS_A_LINE = 1e-5
@@ -16,14 +18,19 @@ _SLICE_SECONDS, _FIRST_SLICE = 0.004, 64
 # Up to this many lines, optimising is quicker than starting a process for it.
 SMALL = 200
 MOST_KEPT = 1000
+_COMMON = (
+    "fill_cells", "cursor_of", "save_cursor", "push_float", "push_float_if", "push_int", "push_int_if", "stop_if_asked",
+    "no_math_error", "cos_quickly", "sin_quickly", "too_big", "cos", "sin", "sinh", "cosh", "atan2", "log", "exp",
+    "clear_heap", "new_list", "new_item", "copy_list", "order_of_floats", "float_modulo",
+)  # fmt: skip
 _built: "dict[tuple[str, tuple[str, ...]], Native]" = {}
 
 
 class Native:
     def __init__(self, module: Module, to_optimise: Module) -> None:
         self._to_optimise = to_optimise
-        self._optimised = jit.load(to_optimise, True)
-        self._first = self._optimised or jit.load(module, False) or jit.build(module, False)
+        self._optimised = jit.load(to_optimise, Effort.FULL)
+        self._first = self._optimised or jit.load(module, Effort.NONE) or jit.build(module, Effort.NONE)
         self._unreported = self._first.seconds
         self._lines, self._spent, self._slice = module.text.count("\n"), 0.0, _FIRST_SLICE
         self._unasked = threading.Lock()
@@ -35,7 +42,7 @@ class Native:
         return seconds
 
     def optimise(self, elsewhere: bool = False) -> None:
-        self._optimised = self._optimised or jit.build(self._to_optimise, True, elsewhere)
+        self._optimised = self._optimised or jit.build(self._to_optimise, Effort.FULL, elsewhere)
 
     def run(self, first: int, last: int, arguments: Sequence[Any]) -> int | None:
         """The kernel's status, or None if it unwound."""
@@ -66,3 +73,13 @@ def build(module: Module, to_optimise: Module) -> Native:
             if len(_built) > MOST_KEPT:
                 del _built[next(iter(_built))]
     return native
+
+
+def routine(name: str) -> jit.Code:
+    return jit.routine(ROUTINES[name])
+
+
+def precompile(keep_going: Callable[[], bool]) -> None:
+    """The parts of the runtime that most kernels call, one by one, so that a kernel can get in between."""
+    for name in itertools.takewhile(lambda _: keep_going(), _COMMON):
+        routine(name)

@@ -1,11 +1,14 @@
 """Writes a kernel's typed tree as LLVM."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
+from ...native.instructions import NOTHING, Function, Module, Value, constant
+from ...native.routines import TYPES, Prototype, Routine
 from ..ir.memory_map import FAILURE
+from ..ir.operations import PERIODIC, VECTORISED
 from ..ir.tree import (
     DTYPES,
     Block,
@@ -27,21 +30,19 @@ from ..ir.tree import (
     bodies,
     reads,
 )
-from .instructions import TYPES, Function, Prototype, Value, constant
+from ..runtime import ROUTINES
 from .interface import Argument, Interface
 
+# An operation is the runtime's routine of its name, or the one that is named here, or else an instruction.
+_ROUTINE_FOR = {
+    ("//", "i"): "int_floor_divide",
+    ("%", "i"): "int_modulo",
+    ("//", "f"): "float_floor_divide",
+    ("%", "f"): "float_modulo",
+    **{(f"{name}_quickly", "f"): name for name in VECTORISED if name not in PERIODIC},
+}
 # While a kernel runs, nothing else writes to these.
 _APART = ("column", "offsets", "derived")
-
-
-class Module(NamedTuple):
-    """Functions of LLVM, without those of the runtime that they call."""
-
-    text: str
-    entry: Prototype
-    routines: tuple[str, ...]
-    linked: tuple[str, ...] = ()
-    """Whole modules, from Numba, that hold functions which it calls."""
 
 
 def write_kernel(interface: Interface, dtypes: Mapping[Buffer, str], inlined: Mapping[Buffer, Any] = {}) -> Module:
@@ -60,7 +61,7 @@ def write_kernel(interface: Interface, dtypes: Mapping[Buffer, str], inlined: Ma
         kernel: (kernel.first, kernel.last, *interface.arguments)
     }
     prototypes: dict[Kernel | Helper | Buffer, Prototype] = {
-        kernel: Prototype("@kernel", [*map(type_of, parameters[kernel])], "i", False)
+        kernel: Prototype("@kernel", [*map(type_of, parameters[kernel])], "i")
     }
     for at, (helper, needs) in enumerate(interface.helpers.items()):
         parameters[helper] = *helper.parameters, *needs
@@ -69,12 +70,12 @@ def write_kernel(interface: Interface, dtypes: Mapping[Buffer, str], inlined: Ma
     statuses = {failure: number * FAILURE for number, failure in enumerate(interface.failures, start=1)}
     prototypes |= {function: _numba_prototype(function, entry.symbol) for function, entry in inlined.items()}
     texts = list(dict.fromkeys(prototypes[function].declaration for function in inlined))
-    routines: dict[str, None] = {}
+    routines: dict[Routine, None] = {}
     for owner, given in parameters.items():
         writer = _Writer(interface, owner, given, prototypes, statuses)
         apart = [writer.values[thing] for thing in given if isinstance(thing, Buffer) and thing.role in _APART]
         texts.append(writer.code.text("" if owner is kernel else "internal", apart=apart))
-        routines |= writer.code.routines
+        routines |= writer.routines
     return Module(
         "\n".join(texts), prototypes[kernel], tuple(routines), tuple(dict.fromkeys(e.llvm for e in inlined.values()))
     )
@@ -84,7 +85,7 @@ def _numba_prototype(function: Buffer, symbol: str) -> Prototype:
     """As `numba_calls` lays down."""
     given = function.key.parameters
     types = (p[0] if isinstance(p, tuple) else "f" if issubclass(p, float | np.floating) else "i" for p in given)
-    return Prototype(symbol, ["int64", "float64", *types], "i", False)
+    return Prototype(symbol, ["int64", "float64", *types], "i")
 
 
 class _Writer:
@@ -102,6 +103,7 @@ class _Writer:
         self.slots = {v: self.code.slot(v.kind[0]) for v in _in_memory(owner.body) if v not in self.values}
         self.results: dict[Operand | None, list[Value]] = {}
         """Of each call of a helper or a Numba function."""
+        self.routines: dict[Routine, None] = {}
         self.labels: dict[Label, str] = {}
         self.body(owner.body)
         if isinstance(owner, Kernel):
@@ -116,7 +118,7 @@ class _Writer:
         if target in self.slots:
             self.code.set(self.slots[target], value)
         else:
-            self.values[target] = self.code.widened(value, target.kind[0])
+            self.values[target] = self.code.converted(value, target.kind[0])
 
     def body(self, body: Body) -> None:
         for statement in body:
@@ -166,13 +168,20 @@ class _Writer:
         elif operation == "call_numba":
             self.results[target] = self.call_numba(*operands)
         elif target is None:
-            self.code.operate(operation, *map(self.read, operands))
+            self.operate(operation, *map(self.read, operands))
         elif operation == "power" and operands[1] == Const(0.5):
-            self.assign(target, self.code.operate("half_power", self.read(operands[0])))
+            self.assign(target, self.operate("half_power", self.read(operands[0])))
         elif operation.startswith("returned_"):
             self.assign(target, self.results[operands[0]][operands[1].known if operands[1:] else 0])
         else:
-            self.assign(target, self.code.operate(operation, *map(self.read, operands)))
+            self.assign(target, self.operate(operation, *map(self.read, operands)))
+
+    def operate(self, name: str, *operands: Value) -> Value:
+        routine = ROUTINES.get(_ROUTINE_FOR.get((name, operands[0].type), name))
+        if routine is None:
+            return self.code.operate(name, *operands)
+        self.routines[routine] = None
+        return next(iter(self.code.call(routine.prototype, operands)), NOTHING)
 
     def fail(self, status: int) -> None:
         item = self.owner.item if isinstance(self.owner, Kernel) else self.owner.parameters[0]
@@ -180,7 +189,7 @@ class _Writer:
         if isinstance(self.owner, Kernel):
             self.code.give([whole])
         else:
-            self.code.operate("fail", self.read(self.interface.kernel.state), whole)
+            self.operate("fail", self.read(self.interface.kernel.state), whole)
             self.code.end("unreachable")
 
     def call_numba(self, function: Buffer, *arguments: Operand) -> list[Value]:

@@ -1,7 +1,6 @@
-"""The functions that kernels call. Each is plain Python over numbers and pointers, compiled when first needed."""
+"""The functions that kernels call. Each is a routine (`native/reader.py`), compiled when first needed."""
 
 from . import arithmetic, lists, random, streams, text, vecmath
-from .polynomials import Polynomial
-from .registry import ROUTINES, Routine
+from .registry import ROUTINES
 
-__all__ = ["ROUTINES", "Polynomial", "Routine", "arithmetic", "lists", "random", "streams", "text", "vecmath"]
+__all__ = ["ROUTINES", "arithmetic", "lists", "random", "streams", "text", "vecmath"]

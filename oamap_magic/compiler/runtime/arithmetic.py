@@ -17,7 +17,6 @@ from .machine import (
     truncated_remainder,
     unsigned_quotient,
     unsigned_remainder,
-    wrapped_difference,
 )
 from .registry import runtime
 
@@ -82,12 +81,12 @@ def int_minus_float(whole: int, real: float) -> Any:
 @runtime("iif", inline=False)
 def long_quotient(a: int, b: int) -> Any:
     """Long division, to 62 bits and a sticky one, so that converting to a float rounds once."""
-    top, bottom = select(a < 0, wrapped_difference(0, a), a), select(b < 0, wrapped_difference(0, b), b)
+    top, bottom = abs(a), abs(b)
     quotient, rest, scale = unsigned_quotient(top, bottom), unsigned_remainder(top, bottom), 1.0
     while in_range(quotient, 2**61) and rest != 0:
         quotient, rest, scale = quotient << 1, rest << 1, scale * 0.5
         if not in_range(rest, bottom):
-            quotient, rest = quotient | 1, wrapped_difference(rest, bottom)
+            quotient, rest = quotient | 1, rest - bottom
     # A quotient of 2**63 looks negative.
     return abs(float64(quotient | (rest != 0))) * (scale if (a < 0) == (b < 0) else -scale)
 

@@ -2,10 +2,11 @@
 
 from typing import Any
 
+from ...native.words import pointer, unwind_if
 from .. import prelude
 from ..ir.memory_map import EXHAUSTED, FIRST_FREE, HEADER_SIZE, HEAP_ITEM, LENGTH, LIMIT, ROOM, START, TOP
 from ..prelude import SAME_SORT_BELOW
-from .machine import address, float64, int64, pointer, read_afresh, unwind_if
+from .machine import address, float64, int64, read_afresh
 from .registry import Pointer, runtime
 
 

@@ -1,24 +1,13 @@
-"""Words for the little that plain Python over arrays cannot say. `backend/instructions.py` has their meanings."""
+"""The instructions that the runtime calls by name. `native/instructions.py` has their meanings."""
 
-from typing import Any
+from ...native.words import Instruction
 
-
-class Instruction:
-    def __init__(self, name: str) -> None:
-        self.__name__ = name
-
-    def __call__(self, *operands: Any) -> Any:
-        raise TypeError(f"only compiled code can use {self.__name__}")
-
-
-# An address as an array of a given type, and back.
-pointer, address = Instruction("pointer"), Instruction("address")
+# Of an array.
+address = Instruction("address")
 # The word at an address that another thread may change, so that no loop may keep it in a register.
 read_afresh = Instruction("read_afresh")
 # Call the C function of one word that is at an address.
 call_address = Instruction("call_address")
-# Leave this function and its callers, as an exception would.
-unwind_if = Instruction("unwind_if")
 # `b if a else c` without a branch, and `a * b + c` with one rounding.
 select, fma = Instruction("select"), Instruction("fma")
 # The bits of a float as an integer, and back.
@@ -30,5 +19,4 @@ library_cos, library_sin = map(Instruction, ("library_cos", "library_sin"))
 # Integers as the processor has them. `in_range(a, b)` is `a < b` without signs.
 truncated_quotient, truncated_remainder = map(Instruction, ("truncated_quotient", "truncated_remainder"))
 unsigned_quotient, unsigned_remainder = map(Instruction, ("unsigned_quotient", "unsigned_remainder"))
-wrapped_sum, wrapped_product, high_product = map(Instruction, ("wrapped_sum", "wrapped_product", "high_product"))
-wrapped_difference, in_range, product_fits = map(Instruction, ("wrapped_difference", "in_range", "product_fits"))
+in_range, product_fits, high_product = map(Instruction, ("in_range", "product_fits", "high_product"))

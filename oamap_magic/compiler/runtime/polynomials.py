@@ -1,30 +1,24 @@
 """Polynomials for vecmath, which compiled code calls as functions."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
-T = TypeVar("T")
+from ...native.words import Instruction, T
 
 
-@dataclass(frozen=True, eq=False)
-class Polynomial:
+class Polynomial(Instruction):
     """A power series, shortened to `terms` terms for use from `low` to `high`."""
 
-    series: Sequence[float]
-    low: float
-    high: float
-    terms: int
+    def __init__(self, series: Sequence[float], low: float, high: float, terms: int) -> None:
+        super().__init__("a polynomial")
+        self._terms = series, low, high, terms
 
-    def __call__(self, x: float) -> float:
-        raise TypeError("only compiled code can evaluate a polynomial")
-
-    def evaluate(self, x: T, constant: Callable[[float], T], operate: Callable[..., T]) -> T:
+    def expand(self, operands: list[T], constant: Callable[[float], T], operate: Callable[..., T]) -> T:
         """Estrin's scheme, whose chain of dependent steps is short; the largest term is added last, for accuracy."""
-        first, *sums = (constant(float(c)) for c in _economised(self.series, self.low, self.high, self.terms))
-        power = x
+        first, *sums = (constant(float(c)) for c in _economised(*self._terms))
+        power = x = operands[0]
         while len(sums) > 1:
             pairs = [operate("fma", odd, power, even) for even, odd in zip(sums[::2], sums[1::2], strict=False)]
             sums, power = pairs + sums[2 * len(pairs) :], operate("*", power, power)

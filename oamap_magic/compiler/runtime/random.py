@@ -4,7 +4,7 @@ from typing import Any
 
 from ...physics import random
 from ...physics.random import NAN, NATURAL, NEGATIVE, REAL, ROUNDS
-from .machine import bits, float64, high_product, int64, select, wrapped_product, wrapped_sum
+from .machine import bits, float64, high_product, int64, select
 from .registry import runtime
 
 MULTIPLIER, WEYL = random.MULTIPLIER - 2**64, random.WEYL - 2**64
@@ -16,8 +16,8 @@ runtime("ff", inline=False)(random.normal_quantile)
 @runtime("iiii", inline=False)
 def philox(left: int, right: int, key: int) -> int:
     for _ in range(ROUNDS):
-        left, right = high_product(left, MULTIPLIER) ^ key ^ right, wrapped_product(left, MULTIPLIER)
-        key = wrapped_sum(key, WEYL)
+        left, right = high_product(left, MULTIPLIER) ^ key ^ right, left * MULTIPLIER
+        key += WEYL
     return left
 
 

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from ...native.words import pointer, unwind_if
 from ..ir.memory_map import (
     ARGUMENT,
     BINS,
@@ -19,7 +20,7 @@ from ..ir.memory_map import (
     WEIGHTED,
     WIDTH,
 )
-from .machine import bits, call_address, float64, floor, int32, int64, pointer, read_afresh, select, unwind_if
+from .machine import bits, call_address, float64, floor, int32, int64, read_afresh, select
 from .registry import Pointer, runtime
 
 

@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from .machine import int64, pointer, uint8
+from ...native.words import pointer
+from .machine import int64, uint8
 from .registry import runtime
 
 

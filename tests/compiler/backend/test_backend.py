@@ -15,14 +15,13 @@ import pytest
 
 import oamap_magic as oam
 from benchmarks.queries import QUERIES
-from oamap_magic.compiler.backend import background, build, jit, numba_calls
-from oamap_magic.compiler.backend.instructions import INSTRUCTIONS
-from oamap_magic.compiler.backend.routines import write_routine
+from oamap_magic.compiler.backend import build, numba_calls
 from oamap_magic.compiler.backend.runner import Runner
 from oamap_magic.compiler.frontend.semantics.foreign import NumbaCall
 from oamap_magic.compiler.ir.operations import OPERATIONS
 from oamap_magic.compiler.runtime import ROUTINES
-from oamap_magic.compiler.runtime.registry import Routine
+from oamap_magic.native import background, jit
+from oamap_magic.native.instructions import INSTRUCTIONS
 from tests.compiler.backend import under_numba
 from tests.compiler.law import EVENTS, holds, optimised, outcome
 
@@ -79,7 +78,7 @@ def test_the_python_that_explain_shows_gives_the_same_bits_under_numba(name, mon
 def test_optimising_changes_no_bit(name, monkeypatch):
     native = Runner.native
     monkeypatch.setattr(build, "_built", {})
-    monkeypatch.setattr(jit.machinecode, "load", lambda key: None)
+    monkeypatch.setattr(jit.diskcache, "load", lambda key: None)
     monkeypatch.setattr(build, "SECONDS_A_LINE", math.inf)
     first = collected(QUERIES[name], sample())
     monkeypatch.setattr(Runner, "native", lambda *given: optimised(native(*given)))
@@ -100,9 +99,9 @@ def builds(monkeypatch):
     """Whether each kernel that is compiled from now on is optimised."""
     made, original = [], jit.build
 
-    def spy(module, optimised, *where):
-        made.extend([optimised] * (module.entry.symbol == "@kernel"))
-        return original(module, optimised, *where)
+    def spy(module, effort, *where):
+        made.append(bool(effort))
+        return original(module, effort, *where)
 
     monkeypatch.setattr(jit, "build", spy)
     return made
@@ -129,15 +128,15 @@ def test_a_small_input_is_not_optimised_and_a_large_one_is_within_its_chunk(buil
 def test_a_large_kernel_is_optimised_elsewhere_if_possible(python, monkeypatch):
     wanted, here, original = collected(QUERIES["adl7"], sample()), [], jit.compile_texts
 
-    def spy(texts, processor, optimised):
-        here.append(optimised and "@kernel" in texts[0])
-        return original(texts, processor, optimised)
+    def spy(texts, processor, effort):
+        here.append(effort and "@kernel" in texts[0])
+        return original(texts, processor, effort)
 
     background.wait()
     monkeypatch.setattr(build, "_built", {})
     monkeypatch.setattr(build, "SMALL", 0)
     monkeypatch.setattr(build, "SECONDS_A_LINE", 0)
-    monkeypatch.setattr(jit.machinecode, "load", lambda key: None)
+    monkeypatch.setattr(jit.diskcache, "load", lambda key: None)
     monkeypatch.setattr(jit, "compile_texts", spy)
     monkeypatch.setattr(sys, "executable", python)
     assert collected(QUERIES["adl7"], sample()) == wanted
@@ -149,7 +148,8 @@ def test_a_large_kernel_is_optimised_elsewhere_if_possible(python, monkeypatch):
 
 LEAVING = """
 import oamap_magic as oam
-from oamap_magic.compiler.backend import background, build
+from oamap_magic.compiler.backend import build
+from oamap_magic.native import background
 build.SMALL, build.SECONDS_A_LINE = 0, -1
 background._START = "import time; time.sleep(1000)"
 oam.collect(lambda x: x + 1, oam.from_objects([1]))
@@ -217,24 +217,10 @@ def test_every_operation_has_a_meaning():
     assert missing == by_hand
 
 
-def test_the_runtime_is_refused_what_it_cannot_say(monkeypatch):
-    def listing(n):
-        return [n]
-
-    def narrowing(n):
-        n = 0.5
-        return n
-
-    for function, error in ((listing, SyntaxError), (narrowing, TypeError)):
-        monkeypatch.setitem(ROUTINES, function.__name__, Routine(function, ("i",), "i", False))
-        with pytest.raises(error, match="cannot"):
-            write_routine(function.__name__, False)
-
-
 RESTARTED = """
 import sys
 import oamap_magic as oam
-from oamap_magic.compiler.backend import jit
+from oamap_magic.native import jit
 compiled, original = [], jit.compile_texts
 jit.compile_texts = lambda *given: compiled.append(1) or original(*given)
 data = oam.from_objects([[{"x": 1.0}, {"x": 3.0}]])

@@ -14,8 +14,10 @@ from oamap_magic.compiler.backend.lower import lower
 from oamap_magic.compiler.ir.memory_map import FAILURE
 from oamap_magic.compiler.ir.operations import LIBRARY
 from oamap_magic.compiler.ir.tree import Var
-from oamap_magic.compiler.runtime import ROUTINES, Polynomial
-from oamap_magic.compiler.runtime.machine import Instruction
+from oamap_magic.compiler.runtime import ROUTINES
+from oamap_magic.compiler.runtime.polynomials import Polynomial
+from oamap_magic.native.routines import Routine
+from oamap_magic.native.words import Instruction
 
 WORD, DOUBLE = ir.IntType(64), ir.DoubleType()
 INT, FLOAT = types.int64, types.float64
@@ -64,6 +66,11 @@ def call_address(builder, location, word):
     return builder.call(builder.inttoptr(location, ir.FunctionType(WORD, [WORD]).as_pointer()), [word])
 
 
+def high_product(builder, a, b):
+    wide = ir.IntType(128)
+    return builder.trunc(builder.lshr(builder.mul(builder.zext(a, wide), builder.zext(b, wide)), wide(64)), WORD)
+
+
 WORDS = {
     **{name: getattr(math, name) for name in (*LIBRARY, "sqrt", "copysign", "inf", "nan") if name != "power"},
     **{name: getattr(np, name) for name in ("floor", "ceil", "trunc", "rint", "fmod", "cbrt", "exp2", "nextafter")},
@@ -85,9 +92,9 @@ WORDS = {
     "fma": instruction(FLOAT(FLOAT, FLOAT, FLOAT), fused),
     "bits": instruction(INT(FLOAT), lambda builder, x: builder.bitcast(x, WORD)),
     "from_bits": instruction(FLOAT(INT), lambda builder, n: builder.bitcast(n, DOUBLE)),
+    "high_product": instruction(INT(INT, INT), high_product),
     "unsigned_quotient": instruction(INT(INT, INT), ir.IRBuilder.udiv),
     "unsigned_remainder": instruction(INT(INT, INT), ir.IRBuilder.urem),
-    "wrapped_difference": instruction(INT(INT, INT), ir.IRBuilder.sub),
 }
 
 
@@ -101,12 +108,14 @@ def meaning(name):
 
 
 def for_numba(value):
+    if isinstance(value, Routine):
+        return meaning(value.name)
     if not isinstance(value, Polynomial):
         return meaning(value.__name__) if isinstance(value, Instruction | FunctionType) else value
 
     def emit(builder, x):
-        return value.evaluate(
-            x, DOUBLE, lambda name, *given: fused(builder, *given) if name == "fma" else builder.fmul(*given)
+        return value.expand(
+            [x], DOUBLE, lambda name, *given: fused(builder, *given) if name == "fma" else builder.fmul(*given)
         )
 
     return instruction(FLOAT(FLOAT), emit)

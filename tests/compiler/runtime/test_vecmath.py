@@ -9,11 +9,12 @@ import numba
 import numpy as np
 import pytest
 
-from oamap_magic.compiler.backend import jit, toolchain
 from oamap_magic.compiler.backend.codegen import write_kernel
 from oamap_magic.compiler.backend.interface import interface_of
 from oamap_magic.compiler.ir.tree import Buffer, Kernel, Let, Loop, Var
 from oamap_magic.compiler.runtime import vecmath
+from oamap_magic.native import jit, toolchain
+from oamap_magic.native.toolchain import Effort
 
 NAMES = ["cos", "sin", "exp", "log", "cosh", "sinh", "atan2"]
 LANDMARKS = [0, 5e-324, 2.0**-1022, 1e-160, 2.0**-27, 0.5, 0.55, 1, 2, 40, 1e9, 1e300, sys.float_info.max, math.inf]
@@ -32,8 +33,8 @@ def loop(operation, name):
 
 
 @functools.cache
-def ours(name, optimised=True):
-    code = jit.build(loop(f"{name}_quickly", name), optimised)
+def ours(name, effort=Effort.FULL):
+    code = jit.build(loop(f"{name}_quickly", name), effort)
     return lambda a, b, out: code.call(0, len(out), a.ctypes.data, b.ctypes.data, out.ctypes.data)
 
 
@@ -124,18 +125,19 @@ def test_cosh_never_falls_below_cos():
 
 @pytest.mark.parametrize("name", NAMES)
 def test_a_loop_is_vectorised_and_gives_the_same_bits_as_code_that_is_not_optimised(name):
-    text, _ = jit.with_runtime(loop(f"{name}_quickly", name), True)
-    with toolchain.parsed([text], toolchain.this_processor(), True) as module:
+    kernel = loop(f"{name}_quickly", name)
+    text = f"{kernel.text}\n{jit.surroundings(kernel, Effort.FULL)}"
+    with toolchain.parsed([text], toolchain.this_processor(), Effort.FULL) as module:
         assert re.search(r"llvm\.fma\.(nx)?v\d+f64", str(module))
     a, b = arguments(name)
-    assert np.array_equal(apply(ours(name), a, b), apply(ours(name, False), a, b), equal_nan=True)
+    assert np.array_equal(apply(ours(name), a, b), apply(ours(name, Effort.NONE), a, b), equal_nan=True)
 
 
 def test_a_processor_without_fma_gets_the_same_bits():
     script = (
-        "from oamap_magic.compiler.backend import jit; import ctypes, random; random.seed(1);"
-        "sinh = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_double)(jit.routine('sinh').address);"
-        "print([sinh(random.uniform(-9, 9)) for _ in range(1000)], jit.this_processor())"
+        "from oamap_magic.compiler.backend import build; import random; random.seed(1);"
+        "sinh = build.routine('sinh').call;"
+        "print([sinh(random.uniform(-9, 9)) for _ in range(1000)], build.jit.this_processor())"
     )
     here, generic = (
         subprocess.check_output([sys.executable, "-c", script], env=os.environ | setting, text=True).split("]")

@@ -10,10 +10,10 @@ import boost_histogram as bh
 import pytest
 
 import oamap_magic as oam
-from oamap_magic.compiler.backend import background
 from oamap_magic.engine.api import start
 from oamap_magic.engine.execution.work import Work
 from oamap_magic.engine.histograms import merging
+from oamap_magic.native import background
 from tests.engine.support import all_contents, damage_last_basket, make_events, met, write_events
 
 

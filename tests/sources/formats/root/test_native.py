@@ -202,7 +202,7 @@ events = oam.open(sys.argv[1])
 events[3].weight
 print("llvmlite" in sys.modules)
 calls.routines_for(calls.ENOUGH_WORK)
-print(sum(events.flag), [name for name in sys.modules if name.endswith(("numba", "native.translate"))])
+print(sum(events.flag), [name for name in sys.modules if name.endswith(("numba", "native.reader"))])
 """
     path = write_tree(tmp_path / "toy.root", SIZES)
     calls.Routines()

@@ -4,9 +4,9 @@
 
 import ctypes
 
+from .....native.words import BIG16, BIG32, BIG64, I32, I64, U8, U16, U32, Record, words
 from .blocks import Reading, expand, expand_start, fetch, matches, room_for
 from .libraries import Functions
-from .words import BIG16, BIG32, BIG64, I32, I64, U8, U16, U32, Record, words
 
 SHORTEST_KEY = 48
 VECTOR_HEADER = 10  # a byte count, a version and the number of items

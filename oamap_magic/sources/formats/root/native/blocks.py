@@ -6,8 +6,8 @@ caller then reads in Python, which finds the words.
 
 # mypy: warn-return-any=False
 
+from .....native.words import BIG32, BIG64, I64, U16, U32, Record, words
 from .libraries import Functions
-from .words import BIG32, BIG64, I64, U16, U32, Record, words
 
 HEADER = 9  # of a block: its codec, a version, and its size as stored and decompressed
 ZLIB, ZSTD, LZ4, LZMA = (int.from_bytes(codec, "little") for codec in (b"ZL", b"ZS", b"L4", b"XZ"))

@@ -1,17 +1,14 @@
 """Loading the routines once that pays, and calling them."""
 
 import ctypes
-import hashlib
 import sys
 import threading
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .... import machinecode
 from . import baskets, blocks, pages
 from .blocks import Reading
 from .libraries import find_functions
@@ -35,18 +32,16 @@ _ROUTINES: tuple[Callable[..., Any], ...] = (
 
 class Routines:
     def __init__(self) -> None:
+        from .....native import jit
+
         self.functions = find_functions()
-        self._engine = _load()
-        self._callable = {}
-        for routine in _ROUTINES:
-            # Letting go of the GIL would cost more than `finish` takes.
-            kind = ctypes.PYFUNCTYPE if routine is blocks.finish else ctypes.CFUNCTYPE
-            prototype = kind(*[ctypes.c_int64] * (1 + routine.__code__.co_argcount))
-            self._callable[routine] = prototype(self._engine.get_function_address(routine.__name__))
+        self._callable = {routine: jit.routine(routine).call for routine in _ROUTINES}
+        # Letting go of the GIL would cost more than `finish` takes.
+        self._callable[blocks.finish] = ctypes.PYFUNCTYPE(None, ctypes.c_int64)(jit.routine(blocks.finish).address)
 
     def call(self, routine: Callable[..., Any], *arguments: int | ctypes.Structure | NDArray[Any]) -> int:
         """Arrays, which must be contiguous, and records are passed as their addresses."""
-        return int(self._callable[routine](*map(address, arguments)))
+        return int(self._callable[routine](*map(address, arguments)) or 0)
 
     def read(self, routine: Callable[..., Any], descriptor: int, *arguments: Any) -> int:
         """Call a routine that takes a Reading first."""
@@ -89,25 +84,3 @@ def routines_for_rows(rows: NDArray[np.int64]) -> Routines | None:
     if not len(rows):
         return None
     return _loaded or routines_for(max(0, int(rows[:, 1].sum())) + PIECE_WORK * len(rows))
-
-
-def _load() -> Any:
-    import llvmlite
-    import llvmlite.binding as llvm
-
-    llvm.initialize_native_target()
-    llvm.initialize_native_asmprinter()
-    processor = llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
-    target = llvm.Target.from_triple(llvm.get_process_triple())
-    machine = target.create_target_machine(*processor, opt=2, codemodel="jitdefault", jit=True)
-    sources = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))))
-    key = repr([sources.hexdigest(), llvmlite.__version__, target.triple, *processor])
-    if (code := machinecode.load(key)) is None:
-        from .translate import object_code
-
-        code = object_code(_ROUTINES, machine)
-        machinecode.store(key, code)
-    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
-    engine.add_object_file(llvm.ObjectFileRef.from_data(code))
-    engine.finalize_object()
-    return engine

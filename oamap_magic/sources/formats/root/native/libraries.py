@@ -5,7 +5,7 @@ import importlib
 import os
 from contextlib import suppress
 
-from .words import Record, words
+from .....native.words import Record, words
 
 # Extension modules, the best first, and functions that one must export or link to, all of them.
 # Pillow's wheels carry a current liblzma, where Python's own may be years old.

@@ -4,9 +4,9 @@
 
 import ctypes
 
+from .....native.words import I32, I64, U8, U16, U32, Record, words
 from .blocks import Reading, expand, fetch, room_for
 from .libraries import Functions
-from .words import I32, I64, U8, U16, U32, Record, words
 
 PLAIN, BITS, SPLIT, ZIGZAG, TRUNCATED, ENDS, SPLIT_ENDS = range(7)
 """How elements are stored. The last two are of index columns, and come out in 32 bits."""

@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from oamap_magic.sources import machinecode
+from oamap_magic.native import diskcache
 
 
 @pytest.fixture(autouse=True)
@@ -16,26 +16,26 @@ def folder(tmp_path, monkeypatch):
 
 @pytest.fixture
 def stored(folder):
-    machinecode.store("key", b"machine code")
+    diskcache.store("key", b"machine code")
     (path,) = folder.iterdir()
-    assert machinecode.load("key") == b"machine code"
+    assert diskcache.load("key") == b"machine code"
     return path
 
 
 @pytest.mark.parametrize("key", ["", "../../outside", "x" * 5000, "\0\ud800é"])
 def test_any_key_gives_back_its_own_payload(key, folder):
-    assert machinecode.load(key) is None
-    machinecode.store(key, b"first")
-    machinecode.store(key + "!", b"")
-    machinecode.store(key, b"second")
-    assert (machinecode.load(key), machinecode.load(key + "!")) == (b"second", b"")
+    assert diskcache.load(key) is None
+    diskcache.store(key, b"first")
+    diskcache.store(key + "!", b"")
+    diskcache.store(key, b"second")
+    assert (diskcache.load(key), diskcache.load(key + "!")) == (b"second", b"")
     assert len(list(folder.iterdir())) == 2
 
 
 def test_what_is_written_is_private_under_any_umask(folder):
     previous = os.umask(0)
     try:
-        machinecode.store("key", b"code")
+        diskcache.store("key", b"code")
     finally:
         os.umask(previous)
     assert [stat.S_IMODE(path.stat().st_mode) for path in (folder, *folder.iterdir())] == [0o700, 0o600]
@@ -46,16 +46,16 @@ def test_any_damage_is_a_miss_and_storing_mends_it(stored):
     for at in range(len(whole)):
         for damaged in (whole[:at], whole[:at] + bytes([whole[at] ^ 1]) + whole[at + 1 :]):
             stored.write_bytes(damaged)
-            assert machinecode.load("key") is None
-    machinecode.store("key", b"mended")
-    assert machinecode.load("key") == b"mended"
+            assert diskcache.load("key") is None
+    diskcache.store("key", b"mended")
+    assert diskcache.load("key") == b"mended"
 
 
 def test_a_file_under_another_keys_name_is_a_miss(stored, folder):
-    machinecode.store("other", b"other code")
+    diskcache.store("other", b"other code")
     (other,) = set(folder.iterdir()) - {stored}
     other.replace(stored)
-    assert machinecode.load("key") is None
+    assert diskcache.load("key") is None
 
 
 @pytest.mark.parametrize("permission", [stat.S_IWGRP, stat.S_IWOTH])
@@ -63,13 +63,13 @@ def test_a_file_under_another_keys_name_is_a_miss(stored, folder):
 def test_what_others_can_write_is_not_loaded(stored, of_folder, permission):
     path = stored.parent if of_folder else stored
     path.chmod(path.stat().st_mode | permission)
-    assert machinecode.load("key") is None
+    assert diskcache.load("key") is None
 
 
 def test_another_users_cache_is_neither_read_nor_written(stored, folder, monkeypatch):
     monkeypatch.setattr(os, "geteuid", lambda: stored.stat().st_uid + 1)
-    machinecode.store("other", b"code")
-    assert machinecode.load("key") is None
+    diskcache.store("other", b"code")
+    assert diskcache.load("key") is None
     assert list(folder.iterdir()) == [stored]
 
 
@@ -77,13 +77,13 @@ def test_another_users_cache_is_neither_read_nor_written(stored, folder, monkeyp
 def test_only_a_plain_file_is_loaded(stored, make):
     stored.rename(stored.with_name("moved"))
     make(stored)
-    assert machinecode.load("key") is None
+    assert diskcache.load("key") is None
 
 
 def test_a_folder_that_cannot_be_made_is_harmless(tmp_path):
     (tmp_path / "not").write_text("a file")
-    machinecode.store("key", b"code")
-    assert machinecode.load("key") is None
+    diskcache.store("key", b"code")
+    assert diskcache.load("key") is None
 
 
 def test_a_cache_that_cannot_be_changed_still_serves(stored, folder, monkeypatch):
@@ -92,26 +92,26 @@ def test_a_cache_that_cannot_be_changed_still_serves(stored, folder, monkeypatch
 
     monkeypatch.setattr(os, "replace", refuse)
     monkeypatch.setattr(os, "utime", refuse)
-    machinecode.store("key", b"newer")
-    assert machinecode.load("key") == b"machine code"
+    diskcache.store("key", b"newer")
+    assert diskcache.load("key") == b"machine code"
     assert list(folder.iterdir()) == [stored]
 
 
 @pytest.mark.parametrize(("limit", "value"), [("LIMIT_BYTES", 3500), ("LIMIT_FILES", 3)])
 def test_the_least_recently_used_make_room(folder, monkeypatch, limit, value):
-    monkeypatch.setattr(machinecode, limit, value)
+    monkeypatch.setattr(diskcache, limit, value)
     for key in "abc":
-        machinecode.store(key, bytes(1000))
+        diskcache.store(key, bytes(1000))
         for path in folder.iterdir():
             os.utime(path, (0, path.stat().st_mtime - 10))
-    machinecode.load("a")
-    machinecode.store("d", bytes(1000))
-    assert [key for key in "abcd" if machinecode.load(key)] == ["a", "c", "d"]
+    diskcache.load("a")
+    diskcache.store("d", bytes(1000))
+    assert [key for key in "abcd" if diskcache.load(key)] == ["a", "c", "d"]
 
 
 def test_a_payload_beyond_the_limit_evicts_nothing(stored, folder, monkeypatch):
-    monkeypatch.setattr(machinecode, "LIMIT_BYTES", 100)
-    machinecode.store("large", bytes(100))
+    monkeypatch.setattr(diskcache, "LIMIT_BYTES", 100)
+    diskcache.store("large", bytes(100))
     assert list(folder.iterdir()) == [stored]
 
 
@@ -119,7 +119,7 @@ def test_what_a_killed_writer_left_is_removed_in_time(stored, folder):
     for name in ("old.partial", "new.partial"):
         (folder / name).touch()
     os.utime(folder / "old.partial", (0, 0))
-    machinecode.store("key", b"code")
+    diskcache.store("key", b"code")
     assert [path.name for path in folder.glob("*.partial")] == ["new.partial"]
 
 
@@ -127,8 +127,8 @@ def test_concurrent_writers_always_leave_one_whole_payload(folder):
     payloads = [bytes([n]) * (50_000 + n) for n in range(8)]
 
     def write_and_read(n):
-        machinecode.store("key", payloads[n % 8])
-        return machinecode.load("key")
+        diskcache.store("key", payloads[n % 8])
+        return diskcache.load("key")
 
     with ThreadPoolExecutor(8) as pool:
         assert set(pool.map(write_and_read, range(200))) <= set(payloads)

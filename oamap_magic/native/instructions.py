@@ -4,20 +4,20 @@ The IR is text, which is far quicker to make than `llvmlite.ir`'s objects. It ho
 No instruction has a fast-math flag, so optimising changes no result.
 """
 
+import itertools
 import struct
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from ..ir.operations import LIBRARY, PERIODIC, VECTORISED
-from ..runtime import ROUTINES
+from .routines import TYPES, Prototype, Routine
 
-# The type of a value is b, i or f, or for an array the name of its dtype.
-TYPES = {"b": "i1", "i": "i64", "f": "double", "v": "void"}
 _INTRINSICS = ("sqrt", "floor", "ceil", "trunc", "rint")
 _ORDERS = {"<": "lt", "<=": "le", ">": "gt", ">=": "ge"}
 _BITWISE = {"&": "and", "|": "or", "^": "xor"}
-_C_FUNCTIONS = {name: name for name in LIBRARY} | {"power": "pow"} | {f"library_{name}": name for name in PERIODIC}
-_C_ARITY = dict.fromkeys(_C_FUNCTIONS.values(), 1) | dict.fromkeys(("hypot", "fmod", "pow", "nextafter"), 2)
+_UNARY = ("tan", "tanh", "acos", "asin", "atan", "acosh", "asinh", "atanh", "log2", "log10", "log1p", "expm1", "exp2")
+_C_ARITY = dict.fromkeys((*_UNARY, "cbrt", "erf", "erfc", "cos", "sin"), 1)
+_C_ARITY |= dict.fromkeys(("hypot", "fmod", "pow", "nextafter"), 2)
+_C_NAMES = {"pow": "power", "cos": "library_cos", "sin": "library_sin"}
 
 
 def _call(function: str, arity: int) -> str:
@@ -41,7 +41,6 @@ _HIGH_PRODUCT = (
 )
 
 # From an operation and the types of its operands, to the type of its result and its instructions.
-# An operation that is not here is the runtime's function of that name.
 INSTRUCTIONS: dict[tuple[str, str], tuple[str, ...]] = {
     ("+", "ii"): ("i", "add nsw i64 {0}, {1}"),
     ("-", "ii"): ("i", "sub nsw i64 {0}, {1}"),
@@ -52,14 +51,15 @@ INSTRUCTIONS: dict[tuple[str, str], tuple[str, ...]] = {
     ("truncated_remainder", "ii"): ("i", "srem i64 {0}, {1}"),
     ("unsigned_quotient", "ii"): ("i", "udiv i64 {0}, {1}"),
     ("unsigned_remainder", "ii"): ("i", "urem i64 {0}, {1}"),
-    ("wrapped_difference", "ii"): ("i", "sub i64 {0}, {1}"),
-    ("wrapped_sum", "ii"): ("i", "add i64 {0}, {1}"),
-    ("wrapped_product", "ii"): ("i", "mul i64 {0}, {1}"),
+    ("wrapping +", "ii"): ("i", "add i64 {0}, {1}"),
+    ("wrapping -", "ii"): ("i", "sub i64 {0}, {1}"),
+    ("wrapping *", "ii"): ("i", "mul i64 {0}, {1}"),
     ("high_product", "ii"): _HIGH_PRODUCT,
     ("negative", "i"): ("i", "sub i64 0, {0}"),
     ("invert", "i"): ("i", "xor i64 {0}, -1"),
     ("abs", "i"): ("i", "call i64 @llvm.abs.i64(i64 {0}, i1 false)"),
     ("min", "ii"): ("i", "call i64 @llvm.smin.i64(i64 {0}, i64 {1})"),
+    ("max", "ii"): ("i", "call i64 @llvm.smax.i64(i64 {0}, i64 {1})"),
     ("sum_fits", "ii"): _fits("add"),
     ("difference_fits", "ii"): _fits("sub"),
     ("product_fits", "ii"): _fits("mul"),
@@ -72,7 +72,7 @@ INSTRUCTIONS: dict[tuple[str, str], tuple[str, ...]] = {
     ("copysign", "ff"): ("f", _call("llvm.copysign.f64", 2)),
     ("fma", "fff"): ("f", _call("llvm.fma.f64", 3)),
     **{(name, "f"): ("f", _call(f"llvm.{name}.f64", 1)) for name in _INTRINSICS},
-    **{(name, "f" * _C_ARITY[c]): ("f", _call(c, _C_ARITY[c])) for name, c in _C_FUNCTIONS.items()},
+    **{(_C_NAMES.get(name, name), "f" * arity): ("f", _call(name, arity)) for name, arity in _C_ARITY.items()},
     ("==", "ii"): ("b", "icmp eq i64 {0}, {1}"),
     ("!=", "ii"): ("b", "icmp ne i64 {0}, {1}"),
     ("==", "ff"): ("b", "fcmp oeq double {0}, {1}"),
@@ -98,22 +98,23 @@ INSTRUCTIONS: dict[tuple[str, str], tuple[str, ...]] = {
     ("read_afresh", "i"): ("i", "inttoptr i64 {0} to ptr", "load atomic i64, ptr {last} monotonic, align 8"),
     ("call_address", "ii"): ("i", "inttoptr i64 {0} to ptr", "call i64 {last}(i64 {1})"),
 }
-_ROUTINE_FOR = {
-    ("//", "ii"): "int_floor_divide",
-    ("%", "ii"): "int_modulo",
-    ("//", "ff"): "float_floor_divide",
-    ("%", "ff"): "float_modulo",
-    **{(f"{name}_quickly", "f" * (1 + (name == "atan2"))): name for name in VECTORISED if name not in PERIODIC},
-}
-# From an array's dtype to the type of its items in memory and as values, and the ways from one to the other.
-_ITEMS: dict[str, tuple[str, str, str | None, str | None]] = {
-    "bool": ("i8", "b", "icmp ne i8 {}, 0", "zext i1 {} to i8"),
-    "float32": ("float", "f", "fpext float {} to double", None),
-    "float64": ("double", "f", None, None),
-    "int64": ("i64", "i", None, None),
-    "uint64": ("i64", "i", None, None),
-    **{f"int{n}": (f"i{n}", "i", f"sext i{n} {{}} to i64", f"trunc i64 {{}} to i{n}") for n in (8, 16, 32)},
-    **{f"uint{n}": (f"i{n}", "i", f"zext i{n} {{}} to i64", f"trunc i64 {{}} to i{n}") for n in (8, 16, 32)},
+
+
+def _integers(bits: int, signed: bool, swapped: bool) -> tuple[str, str, list[str], list[str]]:
+    own, swap = f"i{bits}", [f"call i{bits} @llvm.bswap.i{bits}(i{bits} {{}})"] * swapped
+    widen, narrow = f"{'sext' if signed else 'zext'} {own} {{}} to i64", f"trunc i64 {{}} to {own}"
+    return own, "i", swap + [widen] * (bits < 64), [narrow] * (bits < 64) + swap
+
+
+# From an array's dtype to the type of its items in memory and as values, and the steps from one to the other and back.
+_ITEMS: dict[str, tuple[str, str, list[str], list[str]]] = {
+    "bool": ("i8", "b", ["icmp ne i8 {}, 0"], ["zext i1 {} to i8"]),
+    "float32": ("float", "f", ["fpext float {} to double"], ["fptrunc double {} to float"]),
+    "float64": ("double", "f", [], []),
+    **{
+        f"{order}{sign}int{bits}": _integers(bits, not sign, order == ">" and bits > 8)
+        for order, sign, bits in itertools.product(("", ">"), ("", "u"), (8, 16, 32, 64))
+    },
 }
 # Without `nobuiltin`, LLVM would swap some calls for others that round differently, such as pow(10, x) for exp10(x).
 PREAMBLE = "\n".join(
@@ -123,7 +124,7 @@ PREAMBLE = "\n".join(
         '!0 = !{!"branch_weights", i32 2000, i32 1}',
     ]
 )
-# What a kernel returns if it unwinds. Any other function that may unwind returns a flag ahead of its results.
+# What a function returns on unwinding if it has no flag for that, since Python calls it.
 UNWOUND = -1
 
 
@@ -144,27 +145,14 @@ def constant(number: float) -> Value:
     return Value("i", str(number)) if isinstance(number, int) else Value("f", f"0x{struct.pack('>d', number).hex()}")
 
 
-class Prototype(NamedTuple):
-    symbol: str
-    parameters: Sequence[str]
-    results: Sequence[str]
-    unwinds: bool
+class Module(NamedTuple):
+    """Functions of LLVM, without the routines that they call."""
 
-    @property
-    def returns(self) -> str:
-        types = [TYPES[result] for result in self.results]
-        return f"{{{', '.join(['i1', *types])}}}" if self.unwinds else types[0] if types else "void"
-
-    @property
-    def declaration(self) -> str:
-        parameters = ", ".join(TYPES.get(parameter, "ptr") for parameter in self.parameters)
-        return f"declare {self.returns} {self.symbol}({parameters}) nounwind"
-
-
-def prototype(name: str) -> Prototype:
-    """Of a function of the runtime."""
-    routine = ROUTINES[name]
-    return Prototype(f"@oamap.{name}", routine.parameters, routine.result.strip("v"), routine.unwinds)
+    text: str
+    entry: Prototype
+    routines: tuple[Routine, ...]
+    linked: tuple[str, ...] = ()
+    """Whole modules, from elsewhere, that hold functions which it calls."""
 
 
 class Function:
@@ -173,8 +161,6 @@ class Function:
     def __init__(self, own: Prototype) -> None:
         self.own = own
         self.parameters = [Value(kind, f"%p{at}") for at, kind in enumerate(own.parameters)]
-        self.routines: dict[str, None] = {}
-        """The functions of the runtime that it calls."""
         self._slots: list[str] = []
         self._lines: list[str] = []
         self._count = 0
@@ -212,20 +198,17 @@ class Function:
             for step in steps:
                 last = self.let(step.format(*texts, last=last))
             return Value(result, last)
-        if (routine := _ROUTINE_FOR.get((name, types), name)) in ROUTINES:
-            self.routines[routine] = None
-            return next(iter(self.call(prototype(routine), operands)), NOTHING)
         match name, operands:
             case "load" | "fetch", (array, index):
-                stored, kind, widen, _ = _ITEMS[array.type]
-                item = self.let(f"load {stored}, ptr {self._item(array, index)}")
-                return Value(kind, self.let(widen.format(item)) if widen else item)
+                stored, kind, steps, _ = _ITEMS[array.type]
+                return Value(kind, self._steps(steps, self.let(f"load {stored}, {self._item(array, index)}")))
             case "store", (array, index, value):
-                stored, kind, _, narrow = _ITEMS[array.type]
-                item = self.widened(value, kind).text
-                item = self.let(narrow.format(item)) if narrow else item
-                self.do(f"store {stored} {item}, ptr {self._item(array, index)}")
+                stored, kind, _, steps = _ITEMS[array.type]
+                item = self._steps(steps, self.converted(value, kind).text)
+                self.do(f"store {stored} {item}, {self._item(array, index)}")
                 return NOTHING
+            case "not" | "select", (condition, *others) if condition.type == "i":
+                return self.operate(name, self.converted(condition, "b"), *others)
             case "address", (array,):
                 return Value("i", self.let(f"ptrtoint {array} to i64"))
         return self.operate(name, *self._promoted(name, operands))
@@ -234,7 +217,13 @@ class Function:
         return Value(dtype, self.let(f"inttoptr {address} to ptr"))
 
     def _item(self, array: Value, index: Value) -> str:
-        return self.let(f"getelementptr {_ITEMS[array.type][0]}, {array}, {self.widened(index, 'i')}")
+        place = self.let(f"getelementptr inbounds {_ITEMS[array.type][0]}, {array}, {self.converted(index, 'i')}")
+        return f"ptr {place}, align 1"
+
+    def _steps(self, steps: list[str], last: str) -> str:
+        for step in steps:
+            last = self.let(step.format(last))
+        return last
 
     def _promoted(self, name: str, operands: Sequence[Value]) -> list[Value]:
         """As in Python, a bool can stand for an int, and an int for a float."""
@@ -243,17 +232,17 @@ class Function:
         if types == {"f"} or not types <= set("bif"):
             raise TypeError(f"no instruction for {name} of {', '.join(operand.type for operand in operands)}")
         kind = "i" if "b" in types and "f" not in types else "f"
-        return [*operands[:kept], *(self.widened(operand, kind) for operand in operands[kept:])]
+        return [*operands[:kept], *(self.converted(operand, kind) for operand in operands[kept:])]
 
-    def widened(self, value: Value, kind: str) -> Value:
+    def converted(self, value: Value, kind: str) -> Value:
         if value.type == kind:
             return value
-        if value.type + kind not in ("bi", "bf", "if"):
+        if value.type + kind not in ("bi", "bf", "if", "ib"):
             raise TypeError(f"a value of type {value.type} cannot stand for one of type {kind}")
-        return self.operate("int64" if kind == "i" else "float64", value)
+        return self.operate({"b": "bool", "i": "int64", "f": "float64"}[kind], value)
 
     def call(self, callee: Prototype, arguments: Sequence[Value]) -> list[Value]:
-        given = (str(self.widened(*pair)) for pair in zip(arguments, callee.parameters, strict=True))
+        given = (str(self.converted(*pair)) for pair in zip(arguments, callee.parameters, strict=True))
         call = f"call {callee.returns} {callee.symbol}({', '.join(given)})"
         if callee.returns == "void":
             self.do(call)
@@ -277,7 +266,7 @@ class Function:
         return Value(slot.type, self.let(f"load {TYPES.get(slot.type, 'ptr')}, ptr {slot.text}"))
 
     def set(self, slot: Value, value: Value) -> None:
-        self.do(f"store {self.widened(value, slot.type)}, ptr {slot.text}")
+        self.do(f"store {self.converted(value, slot.type)}, ptr {slot.text}")
 
     def begin(self, label: str) -> None:
         """Start a block, which the code so far runs on into."""
@@ -322,7 +311,7 @@ class Function:
         self.proceed_if(self.operate("not", condition), "unwind", likely=True)
 
     def give(self, results: Sequence[Value]) -> None:
-        results = [self.widened(*pair) for pair in zip(results, self.own.results, strict=True)]
+        results = [self.converted(*pair) for pair in zip(results, self.own.results, strict=True)]
         whole = "zeroinitializer" if self.own.unwinds else results[0].text if results else ""
         for at, result in enumerate(results if self.own.unwinds else (), start=1):
             whole = self.let(f"insertvalue {self.own.returns} {whole}, {result}, {at}")

@@ -48,7 +48,7 @@ def _threads() -> list[threading.Thread]:
     return [thread for thread in threading.enumerate() if thread.name == _THREAD and thread.is_alive()]
 
 
-def optimise_elsewhere(texts: Sequence[str], processor: toolchain.Processor) -> bytes | None:
+def optimise_elsewhere(texts: Sequence[str], processor: toolchain.Processor, effort: toolchain.Effort) -> bytes | None:
     """None if no process could do it."""
     if not Path(sys.executable or "").name.lower().startswith("python"):
         return None
@@ -59,7 +59,7 @@ def optimise_elsewhere(texts: Sequence[str], processor: toolchain.Processor) -> 
         with subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=pipe, start_new_session=True) as process:
             _processes[thread] = process
             # One line, since a process that is forked meanwhile would keep the pipe from closing.
-            machine_code, _ = process.communicate(json.dumps([texts, processor]).encode() + b"\n")
+            machine_code, _ = process.communicate(json.dumps([texts, processor, effort]).encode() + b"\n")
     except OSError:
         return None
     finally:

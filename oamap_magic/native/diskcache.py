@@ -10,14 +10,20 @@ import secrets
 import stat
 import time
 from collections.abc import Iterator
-
-from .io.folders import cache_folder
+from pathlib import Path
 
 LIMIT_BYTES = 64 * 2**20
 LIMIT_FILES = 2000
 _KERNEL, _PARTIAL = ".kernel", ".partial"
 _ABANDONED_AFTER_SECONDS = 3600
 _DIGEST_BYTES = hashlib.sha256().digest_size
+
+
+def cache_folder() -> Path:
+    """The user's cache for the sample and for kernels. It may not exist yet, and may be read-only."""
+    if chosen := os.environ.get("OAMAP_CACHE_DIR"):
+        return Path(chosen).expanduser()
+    return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "oamap_magic"
 
 
 def load(key: str) -> bytes | None:
