@@ -5,7 +5,7 @@ import numpy as np
 
 import oamap_magic as oam
 
-from .queries import QUERIES, RANGES
+from .queries import ALL, RANGES
 
 BINS = 100
 
@@ -16,7 +16,7 @@ def ranges_of(query):
 
 
 def run(query, events, threads=1):
-    return oam.run(QUERIES[query], events, bins=BINS, range=RANGES[query], threads=threads)
+    return oam.run(ALL[query], events, bins=BINS, range=RANGES[query], threads=threads)
 
 
 def contents(query, result):
@@ -34,7 +34,7 @@ def count(query, columns):
 
 def count_as_root(query, events):
     """Our values, binned as ROOT does: it rounds a value that is exactly on an edge in another way."""
-    values, ranges = oam.collect(QUERIES[query], events), ranges_of(query)
+    values, ranges = oam.collect(ALL[query], events), ranges_of(query)
     counts = []
     for name, ends in ranges.items():
         column = np.asarray(values[name] if len(ranges) > 1 else values)

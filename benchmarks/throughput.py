@@ -13,7 +13,7 @@ import tempfile
 from pathlib import Path
 
 from . import report, sessions
-from .queries import QUERIES
+from .queries import ALL, QUERIES
 from .timing import FIRST_FOUR, Bench
 from .workspace import HERE, WORK, Workspace, say
 
@@ -43,7 +43,7 @@ def parse(arguments):
     )
     add = parser.add_argument
     add("--cases", nargs="+", choices=CASES, default=list(CASES), metavar="CASE", help="default: all")
-    add("--queries", nargs="+", choices=QUERIES, default=list(QUERIES), metavar="QUERY", help="default: all")
+    add("--queries", nargs="+", choices=ALL, default=list(ALL), metavar="QUERY", help="default: all")
     add("--events", type=int, default=2_000_000, help="in the files, if they have to be made")
     add("--data", type=Path, help="a folder that keeps the files and the compiled RDataFrame queries between runs")
     add("--root-python", type=Path, help="a Python that already has ROOT")
@@ -67,7 +67,7 @@ def measure_query(bench, query, cases):
     if "threads" in cases:
         bench.ours("zlib", query, bench.workspace.file("zlib"), threads=1)
         bench.against_root("threads", query, "zlib", threads=2)
-    if "awkward" in cases:
+    if "awkward" in cases and query in QUERIES:
         bench.against_awkward("zlib", query)
     if "rntuple" in cases:
         bench.against_root("rntuple", query, "rntuple", threads=1)
@@ -83,7 +83,7 @@ def measure(options):
     if "restart" in options.cases:
         bench.after_restart("restart", options.queries, workspace.file("lzma-7000"))
     if "cells" in options.cases:
-        bench.seconds["cells"] = sessions.cells(options.queries)
+        bench.seconds["cells"] = sessions.cells([query for query in options.queries if query in QUERIES])
     if "files" in options.cases:
         query = "mass_of_pairs" if "mass_of_pairs" in options.queries else options.queries[0]
         files = sessions.files(workspace.file("zlib"), query)

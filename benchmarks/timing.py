@@ -16,7 +16,7 @@ from .workspace import say
 
 OURS, ROOT, NUMBA, AWKWARD, C = "oamap_magic", "RDataFrame", "Awkward in Numba", "Awkward arrays", "C"
 ALONE = "decompressing alone"
-TWELVE = list(QUERIES)[:12]
+TWELVE = list(QUERIES)
 FIRST_FOUR = list(QUERIES)[:4]
 REPEAT = 5
 # After two, runs are repeated only while they have together taken less than this many seconds.

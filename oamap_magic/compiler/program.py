@@ -11,7 +11,8 @@ from ..errors import CompileError
 from ..plur.place import Place
 from ..sources.base import Columns
 from . import decoding
-from .backend.runner import Runner, location
+from .backend.runner import location
+from .cuts import Cut, Cuts, Passing
 from .frontend.semantics.yields import Histogram, RowType, collect_stream
 from .frontend.translator import Translator, infer
 from .host.errstate import trapped_errors
@@ -19,9 +20,10 @@ from .invocation import Host, Scratch, cell_filler
 from .ir.memory_map import CURRENT_ITEM, EXHAUSTED, FAILED, FAILURE, HEAP_ITEM, TOP
 from .ir.outputs import Collected, KernelFailure, Mode, Output, Receiver, Stopped
 from .ir.tree import DTYPES, Buffer, Kernel
+from .kernels import Kernels, arrays_for
 from .memo import Memo
-from .passes.hoist import quick_form
 from .passes.pipeline import run_passes
+from .passes.preselection import LISTED
 from .snapshot import Snapshot
 
 # ctypes passes no more.
@@ -46,36 +48,32 @@ def translate(
     if code is not None and (known := _programs.get(key, snapshot, places[0].root)) is not None:
         return known
     translator, kernel = infer(function, places, mode, given, indexed)
-    run_passes(kernel, optimise)
-    program = Program(translator, kernel, mode)
+    plain = run_passes(kernel, optimise)
+    program = Program(translator, kernel, plain, mode)
     if code is not None and not program.has_effects:
         _programs.put(key, snapshot, translator.facts, program)
     return program
 
 
 class Program:
-    def __init__(self, translator: Translator, kernel: Kernel, mode: Mode) -> None:
-        self._facts, self._kernel, self._mode = translator.facts, kernel, mode
+    def __init__(self, translator: Translator, kernel: Kernel, plain: Kernel | None, mode: Mode) -> None:
+        self._facts, self._mode = translator.facts, mode
         self.asked = tuple(translator.facts.asked)
         self._calls = translator.sinks.get("host", [])
         if mode != "collect" and not self._calls:
             self._facts = self._facts.for_running()
         self._collected = collect_stream(translator, ())
-        # Each derivation has a form that vectorises, and one for arguments which that form reports it cannot take.
-        self._derivations = [(Runner(quick_form(each)), Runner(each)) for each in kernel.derivations]
-        self._main = Runner(kernel)
-        if len(self._main.arguments) > MOST_ARGUMENTS:
+        self._whole = Kernels(kernel)
+        if len(self._whole.main.arguments) > MOST_ARGUMENTS:
             raise CompileError(
                 f"The function uses more than {MOST_ARGUMENTS} columns and notebook numbers. Put numbers in arrays."
             )
         histograms = [sink for sink in translator.sinks.values() if isinstance(sink, Histogram)]
         self._numbers = {histogram.stream: number for number, histogram in enumerate(histograms)}
         self.outputs = tuple(_output(histogram, self._facts.outputs[histogram.stream]) for histogram in histograms)
-        arguments = [a for each in (self._main, *(quick for quick, _ in self._derivations)) for a in each.arguments]
-        self._columns = [
-            a for a in dict.fromkeys(arguments) if isinstance(a, Buffer) and a.role in ("column", "offsets")
-        ]
-        self._columns += [buffer for buffer in translator.handed_over if buffer not in self._columns]
+        self._columns = list(dict.fromkeys([*self._whole.columns, *translator.handed_over]))
+        self.cuts = Cuts(plain, self._whole, translator.handed_over)
+        self.hoists = bool(kernel.derivations)
         self.column_labels = {buffer.key: buffer.name for buffer in self._columns}
         self.columns: tuple[str, ...] = tuple(self.column_labels)
         self.sources = self._facts.sources
@@ -95,25 +93,32 @@ class Program:
         from .backend.lower import lower
 
         parts = []
-        for quick, _ in self._derivations:
+        for quick in (derivation.quick for derivation in self._whole.derivations):
             given = ", ".join(_identifier(argument.name) for argument in quick.arguments)
             lowered = lower(quick.interface, short_names=True)
             parts.append(f"# First, over whole columns: {lowered.name}(..., {given})\n{lowered.code}")
-        return "\n\n\n".join([*parts, lower(self._main.interface).code]) + "\n"
+        return "\n\n\n".join([*parts, lower(self._whole.main.interface).code]) + "\n"
 
     @property
     def empty(self) -> Collected:
         """In "collect" mode, a batch of no values, which still has their type."""
         return decoding.collected(self._facts, lambda _: np.empty(0, np.int64), self._collected)
 
-    def prepare(self, columns: Columns | None = None) -> float:
+    def prepare(self, columns: Columns | None = None, passing: Passing | None = None) -> float:
         """Have the machine code ready, for the widths of these columns. Returns the seconds spent compiling."""
         if columns is None:
             cell_filler()
             return 0.0
-        arrays = self._column_arrays(columns)
-        kernels = [self._main, *(quick for quick, _ in self._derivations)]
-        return sum(each.native(arrays).compile_seconds() for each in kernels)
+        whole = passing is None or not passing.cut.guards_hoisted
+        return self._kernels(passing).prepare(arrays_for(self._columns, columns), whole)
+
+    def passing(self, cut: Cut, columns: Columns, items: range, stop: NDArray[np.int64]) -> Passing | None:
+        """Those items that pass a cut, from its columns alone. None if the function fails on the way."""
+        entries = cut.passing(columns, items, stop, self._table)
+        return None if entries is None else Passing(cut, entries)
+
+    def _kernels(self, passing: Passing | None) -> Kernels:
+        return self.cuts.listed if passing and passing.cut.drops else self._whole
 
     def run(
         self,
@@ -122,33 +127,28 @@ class Program:
         tags: NDArray[Any] | None,
         receiver: Receiver,
         stop: NDArray[np.int64],
+        passing: Passing | None = None,
     ) -> None:
         """Run over some items of one chunk. Raises KernelFailure, Stopped, or what the receiver raises."""
         scratch = Scratch.take()
         host = Host(self._facts, self._mode, self._calls, receiver, stop, scratch)
         try:
-            host.arrays |= self._column_arrays(columns)
-            for derivation in self._derivations:
-                self._derive(host, *derivation)
+            kernels = self._kernels(passing)
+            host.arrays |= arrays_for(self._columns, columns)
+            entries = items if isinstance(items, range) else None
+            kernels.derive(host.arrays, scratch, passing.entries if passing and passing.cut.guards_hoisted else entries)
             given = {"indices": items, "tags": tags}
             host.first, last = (items.start, items.stop) if isinstance(items, range) else (0, len(items))
-            for buffer in self._main.arguments:
+            first = host.first
+            if passing and passing.cut.drops:
+                host.arrays[LISTED], first, last = passing.entries, 0, len(passing.entries)
+            for buffer in kernels.main.arguments:
                 if isinstance(buffer, Buffer) and buffer.role != "function" and buffer not in host.arrays:
                     host.arrays[buffer] = self._array(buffer, host, given)
-            self._conclude(host, self._main.run(host.arrays, host.first, last))
+            self._conclude(host, kernels, kernels.main.run(host.arrays, first, last))
         finally:
             host.close()
             scratch.give_back()
-
-    def _column_arrays(self, columns: Columns) -> dict[Buffer, NDArray[Any]]:
-        return {buffer: _for_kernel(columns[buffer.key]) for buffer in self._columns}
-
-    def _derive(self, host: Host, quick: Runner, exact: Runner) -> None:
-        buffers = [argument for argument in quick.arguments if isinstance(argument, Buffer)]
-        length = min(host.arrays[buffer].size for buffer in buffers if buffer.role == "column")
-        host.arrays |= {b: host.scratch.array(DTYPES[b.kind], length) for b in buffers if b.role == "derived"}
-        if quick.run(host.arrays, 0, length):
-            exact.run(host.arrays, 0, length)
 
     def _array(self, buffer: Buffer, host: Host, given: dict[str, Any]) -> NDArray[Any]:
         if buffer.role == "stream":
@@ -157,6 +157,9 @@ class Program:
             return (host.state if buffer.role == "state" else host.scratch.heap()).view(DTYPES[buffer.kind])
         if buffer.key in given:
             return np.ascontiguousarray(given[buffer.key], np.int64)
+        return self._table(buffer)
+
+    def _table(self, buffer: Buffer) -> NDArray[Any]:
         table: NDArray[Any] = (
             self._labels[buffer.key] if buffer.key in self._labels else self._facts.arrays[buffer.key].array
         )
@@ -169,11 +172,11 @@ class Program:
         text, sizes = np.frombuffer(b"".join(encoded) + b"\0", np.uint8), np.array(list(map(len, encoded)), np.int64)
         return {"text": text, "label_sizes": sizes, "label_addresses": location(text) + np.cumsum(sizes) - sizes}
 
-    def _conclude(self, host: Host, status: int | None) -> None:
+    def _conclude(self, host: Host, kernels: Kernels, status: int | None) -> None:
         if host.error is not None and host.failed_at is None:
             raise host.error
         if status != 0:
-            raise self._failure(host, status or int(host.state[FAILED]))
+            raise self._failure(host, kernels, status or int(host.state[FAILED]))
         for key in (buffer.key for buffer in host.arrays if buffer.role == "table" and buffer.key[0] == "exact"):
             copy, original = self._facts.arrays[key]
             if not np.array_equal(copy, original, equal_nan=True):
@@ -186,14 +189,14 @@ class Program:
         if self._mode == "collect":
             host.receiver.collected(decoding.collected(self._facts, host.kept, self._collected))
 
-    def _failure(self, host: Host, status: int) -> Exception:
+    def _failure(self, host: Host, kernels: Kernels, status: int) -> Exception:
         heap = next(
             (array for buffer, array in host.arrays.items() if buffer.name == "heap" and buffer.role == "heap"), None
         )
         position, replay = None, True
         error: BaseException
         if status:
-            failure, item = self._main.interface.failures[status // FAILURE - 1], status % FAILURE
+            failure, item = kernels.main.interface.failures[status // FAILURE - 1], status % FAILURE
             arguments = (failure.message, failure.position) if failure.error is CompileError else (failure.message,)
             error, position, replay = host.error or failure.error(*arguments), failure.position, host.error is None
         elif heap is not None and heap[TOP] == EXHAUSTED:
@@ -204,7 +207,7 @@ class Program:
         else:
             error = CompileError("A Numba function raised an exception here, but not when replayed in Python.")
             item = int(host.state[CURRENT_ITEM])
-        for offsets in reversed(self._kernel.flattened):
+        for offsets in reversed(kernels.kernel.flattened):
             item = int(np.searchsorted(host.arrays[offsets], item, side="right")) - 1
         return KernelFailure(item - host.first, error, position, replay)
 
@@ -215,17 +218,6 @@ def _identifier(name: str | None) -> str:
 
 def _output(histogram: Histogram, row: RowType) -> Output:
     return Output(histogram.name, row.kinds, row.weighted, tuple(histogram.labels), histogram.target, row.sampled)
-
-
-def _for_kernel(column: NDArray[Any]) -> NDArray[Any]:
-    if not column.size:
-        # A turn of a loop that is switched off reads item 0.
-        column = np.zeros(1, column.dtype)[:0]
-    if column.dtype.kind == "S":
-        return column.view(np.uint8)
-    if column.dtype.kind == "f" and column.itemsize not in (4, 8):
-        return column.astype(np.float64)
-    return np.require(column, column.dtype.newbyteorder("="), ["C", "A"])
 
 
 def warm_up(keep_going: Callable[[], bool] = lambda: True) -> None:

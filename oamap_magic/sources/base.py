@@ -31,6 +31,9 @@ class Source(ABC):
     is_cheap: bool = False
     """Whether reading a column again costs little more than finding fresh memory to keep it in."""
 
+    reads_sparsely: bool = False
+    """Whether `read_sparse` can leave anything unread."""
+
     @abstractmethod
     def boundaries(self) -> Sequence[int]:
         """The entries at which reading is cheap to start, rising from 0 to `entries`."""

@@ -14,9 +14,14 @@ import oamap_magic as oam
 from oamap_magic.compiler import program
 from oamap_magic.compiler.backend import build
 from oamap_magic.compiler.backend.runner import Runner
+from oamap_magic.compiler.kernels import arrays_for, objects_of
+from oamap_magic.engine.execution.reading import ChunkReader, Read
 from oamap_magic.proxy.lists import ListProxy
 from oamap_magic.proxy.masks import Mask
 from oamap_magic.proxy.records import RecordValue
+
+# The ends of the names of columns that say where values are. No source leaves those unread.
+STRUCTURE = "_valid", "_index", "_tags", "_indices"
 
 
 def muon(pt, charge, eta=0.5, phi=1.0):
@@ -110,6 +115,32 @@ def passes(on):
         patch.setattr(Runner, "native", lambda *given: optimised(native(*given)) if on else native(*given))
         patch.setattr(build, "SECONDS_A_LINE", math.inf)
         yield
+
+
+@contextmanager
+def at_cut(number):
+    """Runs are split at a cut, however common, and what lies behind it is spoilt in the entries that fail it."""
+    taken = []
+
+    def read(reader, chunk, items):
+        own = reader._program
+        columns = reader._dataset.read(chunk.part, own.columns, chunk.start, chunk.stop)
+        if items is None or not (cuts := list(own.cuts)):
+            return Read(columns)
+        cut = cuts[number % len(cuts)]
+        passing = own.passing(cut, {name: columns[name] for name in cut.columns}, items, reader._stop)
+        arrays = arrays_for(own._columns, columns)
+        for buffer in (buffer for buffer in arrays if passing and buffer.key in cut.late):
+            kept, column = objects_of(passing.entries, buffer.level, arrays), columns[buffer.key]
+            if kept is not None and column.dtype.kind in "bif" and not buffer.name.endswith(STRUCTURE):
+                columns[buffer.key] = np.full_like(column, 77)
+                columns[buffer.key][kept] = column[kept]
+        taken.append(passing)
+        return Read(columns, passing)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(ChunkReader, "read", read)
+        yield taken
 
 
 def compare_compiled(function, data, expected, ulps=0):

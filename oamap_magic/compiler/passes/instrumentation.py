@@ -20,7 +20,9 @@ def instrument(kernel: Kernel) -> None:
     operands = (operand for statement in statements for operand in reads(statement))
     heap = next((o for o in operands if isinstance(o, Buffer) and o.role == "heap" and o.kind == "int"), None)
     if heap is not None and items is not None:
-        items.body.insert(0, Let(None, "clear_heap", (heap, kernel.item)))
+        # A loop over listed items begins by looking its item up.
+        known = next((at + 1 for at, s in enumerate(items.body) if isinstance(s, Let) and s.target is kernel.item), 0)
+        items.body.insert(known, Let(None, "clear_heap", (heap, kernel.item)))
     _add_cursors(kernel)
 
 

@@ -4,7 +4,7 @@ import contextlib
 import time
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import islice
 from typing import TYPE_CHECKING, Any
 
@@ -18,6 +18,7 @@ from ...proxy.entry_lists import from_entry_lists
 from .chunks import Chunk, Signature, cut, cuts
 from .halt import Halt, Interrupted
 from .interpret import feeding, interpret
+from .reading import ChunkReader
 from .receivers import ChunkReceiver, Plan
 
 if TYPE_CHECKING:
@@ -68,6 +69,10 @@ class Work:
         """Items that uncompiled code has done of its present chunk."""
         self._files: dict[tuple[int, int], tuple[list[int], Hashable]] = {}
         self.programs = [program for signature in signatures if (program := self._translate(signature)) is not None]
+        self._readers = [
+            ChunkReader(signature.dataset, program, self.halt.flag)
+            for signature, program in zip(signatures, self.programs if compiled else (), strict=False)
+        ]
         self.described = len(self.programs) == len(signatures) > 0
         """Whether `outputs` lists all that the function can fill."""
         self.outputs: list[Output] = [output for program in self.programs for output in program.outputs]
@@ -145,18 +150,18 @@ class Work:
         if self.compiled:
             program = self.programs[chunk.signature]
             signature.dataset.check_fields(chunk.part, program.asked)
-            columns = signature.dataset.read(chunk.part, program.columns, chunk.start, chunk.stop)
-            items: Any = range(chunk.entry(0) - chunk.start, chunk.entry(-1) + 1 - chunk.start)
-            if signature.indexed:
-                items = receiver.locator.indices(chunk, signature.places)
-            outcome.seconds["read"] += time.perf_counter() - started
-            outcome.seconds["compile"] = program.prepare(columns)
+            entries = range(chunk.entry(0) - chunk.start, chunk.entry(-1) + 1 - chunk.start)
+            read = self._readers[chunk.signature].read(chunk, None if signature.indexed else entries)
+            items = receiver.locator.indices(chunk, signature.places) if signature.indexed else entries
+            outcome.seconds["read"] += time.perf_counter() - started - read.compile_seconds
+            outcome.seconds["compile"] = read.compile_seconds + program.prepare(read.columns, read.passing)
+            run = partial(program.run, read.columns, items, chunk.tags, receiver, self.halt.flag, read.passing)
             started = time.perf_counter()
         if not self.has_effects:
-            program.run(columns, items, chunk.tags, receiver, self.halt.flag)
+            run()
         elif self.compiled:
             with feeding(self.function, self.own, receiver), self.halt.interruptible(), np.errstate(**self.errstate):
-                program.run(columns, items, chunk.tags, receiver, self.halt.flag)
+                run()
         else:
             with self.halt.interruptible(), np.errstate(**self.errstate):
                 self._interpret(chunk, receiver)

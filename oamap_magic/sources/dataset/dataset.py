@@ -66,6 +66,11 @@ class Dataset(ABC):
             view.flags.writeable = False
         return views
 
+    def sparse_source(self, part: int) -> Part | None:
+        """The part, if it can read columns for some entries alone."""
+        source = self.source(part)
+        return source if isinstance(source, Part) and source.reads_sparsely else None
+
     def check_fields(self, part: int, asked: Iterable[tuple[Path, str]]) -> None:  # noqa: B027
         """Raise if a file and the schema disagree on whether these places have these fields."""
 

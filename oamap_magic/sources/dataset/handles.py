@@ -2,6 +2,9 @@
 
 import os
 from collections.abc import Hashable, Sequence
+from typing import Any
+
+from numpy.typing import NDArray
 
 from ...errors import DataError
 from ..base import Columns
@@ -36,8 +39,10 @@ class Handle:
     def current_stamp(self) -> Hashable:
         return self._file.stamp() if self._file else _folder_stamp(self._location.address)
 
-    def read(self, columns: Sequence[str], start: int, stop: int) -> Columns:
+    def read(self, columns: Sequence[str], start: int, stop: int, entries: NDArray[Any] | None = None) -> Columns:
         try:
+            if entries is not None:
+                return self.source.read_sparse(columns, start, stop, entries)
             return self.source.read(columns, start, stop)
         finally:
             # Reading opens the file again, if another thread has pushed it out meanwhile.

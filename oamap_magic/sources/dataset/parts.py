@@ -1,5 +1,7 @@
 """The files of a dataset: the schema that one of them gives, and each as a source of that schema."""
 
+import contextlib
+import hashlib
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -21,6 +23,8 @@ from .handles import Handle, handle_for
 from .locations import Location
 
 _LARGE = 1 << 17
+# A sparse read pays if entries touch at most this share of the clusters, or uncompressed are this far apart.
+_MOST_TOUCHED, _LEAST_GAP = 0.75, 1000
 _USED_ONCE: Cache[bool] = Cache(lambda: 4096)
 # The trees that experiments keep beside their events, and that remain when a skim selects none.
 _BOOKKEEPING = {
@@ -134,6 +138,7 @@ class Part(Source):
         self.stamp = handle.stamp
         self.size = handle.size
         self.is_cheap = handle.source.is_cheap
+        self.reads_sparsely = handle.source.reads_sparsely
         self._location = location
         self._model = model
         self._version = location.address, location.tree, repr(location.partition), handle.stamp
@@ -168,6 +173,47 @@ class Part(Source):
             if keep and self._admits((self._version, start, stop, key), array):
                 COLUMNS.put((self._version, start, stop, key), array, array.nbytes + OVERHEAD)
         return {column: made[expr.key] for column, expr in zip(columns, exprs, strict=True)}
+
+    def skippable(self, columns: Sequence[str], start: int, stop: int) -> set[str]:
+        """Those that are not cached, and that `read_sparse` takes: numbers as the file has them."""
+        return {
+            column
+            for column, expr in zip(columns, self._exprs_for(columns), strict=True)
+            if expr.make is None and not self._is_structure(column)
+            if COLUMNS.get((self._version, start, stop, expr.key)) is None
+        }
+
+    def skips_much(self, start: int, stop: int, entries: Array) -> bool:
+        """Whether to read these entries alone would save enough."""
+        if self.is_cheap and len(entries) * _LEAST_GAP <= stop - start:
+            return True
+        first, last = np.searchsorted(self._cluster_starts, [start, stop - 1], "right")
+        touched = np.unique(np.searchsorted(self._cluster_starts, entries, "right"))
+        return bool(len(touched) <= _MOST_TOUCHED * (last - first + 1))
+
+    @cached_property
+    def _cluster_starts(self) -> Array:
+        return np.array(self._boundaries)
+
+    def read_sparse(self, columns: Sequence[str], start: int, stop: int, entries: Array) -> Columns:
+        """A partly read column is cached for the very same entries. One that is wanted for others is read whole."""
+        digest = hashlib.sha256(entries.tobytes()).hexdigest()
+        keys = {column: expr.key for column, expr in zip(columns, self._exprs_for(columns), strict=True)}
+        wholes = {column: (self._version, start, stop, key) for column, key in keys.items()}
+        partial = {column: (self._version, start, stop, ("sparse", digest, key)) for column, key in keys.items()}
+        found = {column: array for column in columns if (array := COLUMNS.get(partial[column])) is not None}
+        if again := [column for column in columns if column not in found and _USED_ONCE.get(wholes[column])]:
+            # Damage in a basket that is not needed is no error, whatever was read before.
+            with contextlib.suppress(DataError):
+                found |= self.read(again, start, stop)
+        if lacking := [column for column in columns if column not in found]:
+            stored = self._handle().read([str(keys[column]) for column in lacking], start, stop, entries)
+            for column in lacking:
+                found[column] = array = _frozen(stored[str(keys[column])])
+                _USED_ONCE.put(wholes[column], True, 1)
+                if not self.is_cheap:
+                    COLUMNS.put(partial[column], array, array.nbytes + OVERHEAD)
+        return found
 
     def check_fields(self, asked: Iterable[tuple[Path, str]]) -> None:
         if self.entries and (unchecked := [each for each in asked if each not in self._checked]):

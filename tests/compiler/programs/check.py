@@ -13,7 +13,7 @@ from typing import NamedTuple
 import pytest
 
 import oamap_magic as oam
-from tests.compiler.law import Plain, agree, compare_compiled, outcome, passes
+from tests.compiler.law import Plain, agree, at_cut, compare_compiled, outcome, passes
 
 from .data import random_record, random_value, schema
 from .writer import Writer
@@ -87,6 +87,9 @@ def check(seed):
                 expected = _expected(notebook.program, oracle.program, events, objects if program.on_plain else [])
                 for on in (True, False) if seed % 4 == 0 else (True,):
                     with passes(on):
+                        compare_compiled(notebook.program, events, expected)
+                if seed % 4 == 1:
+                    with at_cut(seed // 4):
                         compare_compiled(notebook.program, events, expected)
                 values += sum(len(own) for own in expected if not isinstance(own, type))
     except oam.CompileError as refusal:

@@ -33,6 +33,8 @@ def _is_sum(reader: Reader, column: str) -> bool:
 
 
 class TTreeSource(TreeSource[Reader]):
+    reads_sparsely = True
+
     def __init__(self, file: File, key: Key) -> None:
         super().__init__(file)
         self._key = key

@@ -1,0 +1,85 @@
+"""Reads a chunk's columns: those behind a rare cut only where entries pass it."""
+
+import contextlib
+import threading
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...errors import DataError
+from ...sources.base import Columns
+from ...sources.dataset.dataset import Dataset
+from .chunks import Chunk
+
+if TYPE_CHECKING:
+    from ...compiler.cuts import Cut, Passing
+    from ...compiler.program import Program
+
+# Fewer entries do not repay compiling a preselection.
+LEAST_ENTRIES = 10_000
+SAMPLE = 1024
+# The shares of a sample that may pass, for baskets to be skipped and for hoisted work to be.
+RARE, FEW = 0.004, 0.15
+LONGEST_PAUSE = 32
+
+
+class Read(NamedTuple):
+    columns: Columns
+    passing: "Passing | None" = None
+    compile_seconds: float = 0.0
+
+
+class ChunkReader:
+    """For one program in one run. Where no cut is rare it stops looking for one, for ever longer."""
+
+    def __init__(self, dataset: Dataset, program: "Program", stop: NDArray[np.int64]) -> None:
+        self._dataset, self._program, self._stop = dataset, program, stop
+        self._pause = self._left = 0
+        self._lock = threading.Lock()
+
+    def read(self, chunk: Chunk, items: range | None) -> Read:
+        """`items` are the entries to be run, counted from the chunk's start, if they are consecutive."""
+        if items is None or len(items) < LEAST_ENTRIES:
+            return Read(self._whole(chunk, self._program.columns))
+        with self._lock:
+            paused, self._left = self._left > 0, max(self._left - 1, 0)
+        if paused:
+            # Whether damage stops the run must depend on the chunk alone, and not on those that came before.
+            with contextlib.suppress(DataError):
+                return Read(self._whole(chunk, self._program.columns))
+        read = self._by_cuts(chunk, items)
+        with self._lock:
+            self._left = self._pause = 0 if read.passing else min(2 * self._pause + 8, LONGEST_PAUSE)
+        return read
+
+    def _by_cuts(self, chunk: Chunk, items: range) -> Read:
+        program, columns, seconds = self._program, Columns(), 0.0
+        part = self._dataset.sparse_source(chunk.part)
+        skippable = part.skippable(program.columns, chunk.start, chunk.stop) if part else set()
+        best: Cut | None = None
+        least = FEW
+        for cut in program.cuts if skippable or program.hoists else ():
+            late = [column for column in cut.late if column in skippable and column not in columns]
+            if not late and not cut.spares_hoisting:
+                continue
+            columns |= self._whole(chunk, [column for column in cut.columns if column not in columns])
+            seconds += cut.prepare(columns)
+            if (sample := program.passing(cut, columns, items[:SAMPLE], self._stop)) is None:
+                break
+            share = len(sample.entries) / SAMPLE
+            if part and late and share <= RARE and (passing := program.passing(cut, columns, items, self._stop)):
+                entries = passing.entries + chunk.start
+                if part.skips_much(chunk.start, chunk.stop, entries):
+                    columns |= self._whole(chunk, [c for c in program.columns if c not in columns and c not in late])
+                    columns |= part.read_sparse(late, chunk.start, chunk.stop, entries)
+                    return Read(columns, passing, seconds)
+            if cut.spares_hoisting and share <= least:
+                # A later cut repeats more of the function, so it must be clearly rarer.
+                best, least = cut, share / 2 - 1 / SAMPLE
+        columns |= self._whole(chunk, [column for column in program.columns if column not in columns])
+        return Read(columns, program.passing(best, columns, items, self._stop) if best else None, seconds)
+
+    def _whole(self, chunk: Chunk, columns: Sequence[str]) -> Columns:
+        return self._dataset.read(chunk.part, columns, chunk.start, chunk.stop)
