@@ -52,7 +52,8 @@ class Translator(Scopes):
 
     def deliver(self, result: Value) -> None:
         if isinstance(result.shape, Generator):
-            iterate(self, result, partial(yields.emit, self))
+            self.outlet = emit = partial(yields.emit, self)
+            iterate(self, result, emit)
         else:
             yields.emit(self, result)
 
@@ -60,25 +61,43 @@ class Translator(Scopes):
 def infer(
     function: Callable[..., Any], places: tuple[Place, ...], mode: Mode, params: Mapping[str, Any], indexed: bool
 ) -> tuple[Translator, Kernel]:
-    facts = Facts()
     histograms = {id(histogram): name for name, histogram in user_histograms(function, params).items()}
-    facts.output_spec = yields.OutputSpec(mode, output_name(function), histograms)
-    for _ in range(MOST_ROUNDS):
-        facts.changed = False
-        t = Translator(facts)
+
+    def attempt(facts: Facts) -> tuple[Translator, Kernel]:
+        facts.output_spec = yields.OutputSpec(mode, output_name(function), histograms)
+        return _settled(facts, lambda t: _kernel(t, function, places, params, indexed))
+
+    facts, refusal = Facts(), None
+    try:
         try:
-            kernel = _kernel(t, function, places, params, indexed)
-        except (TooLarge, RecursionError):
-            message = "The function is too large to compile once its calls and its loops over tuples are written out."
-            raise CompileError(
-                f"{message} Loop over lists instead of tuples, or call helpers in fewer places."
-            ) from None
+            return attempt(facts)
+        except CompileError as error:
+            if not facts.rolled:
+                raise
+            refusal = error
+        # What was refused may need an item of a loop over constants to be a constant.
+        facts = Facts()
+        facts.may_roll = False
+        return attempt(facts)
+    except (TooLarge, RecursionError):
+        message = "The function is too large to compile once its calls and its loops over tuples are written out."
+        fix = "Loop over lists instead of tuples, or call helpers in fewer places."
+        raise refusal or CompileError(f"{message} {fix}") from None
+
+
+def _settled(facts: Facts, translate: Callable[[Translator], Kernel]) -> tuple[Translator, Kernel]:
+    for _ in range(MOST_ROUNDS):
+        facts.changed, unrolled = False, len(facts.unrolled)
+        kernel = translate(t := Translator(facts))
+        if len(facts.unrolled) > unrolled:
+            facts.forget_types()
         if not facts.changed and facts.read_unbound.isdisjoint(t.not_carried):
             if t.errors:
                 first = t.errors[0]
                 raise (NotAHistogram if isinstance(first, NotAHistogram) else CompileError)(
                     first.message, first.position
                 )
+            yields.put_in_order(t)
             return t, kernel
     raise CompileError("The types of this function's variables do not settle. Give each variable one type.")
 

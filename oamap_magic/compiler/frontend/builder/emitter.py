@@ -74,7 +74,7 @@ class Emitter:
             return simpler
         if operation.effect == "none" and (name, operands) in self.state.computed:
             return self.state.computed[name, operands]
-        known = _fold(name, operands)
+        known = None if operation.fold is None else folded(name, [operand.known for operand in operands])  # type: ignore[union-attr]
         if known is not None and all(isinstance(operand, Const) for operand in operands):
             return Const(known)
         target = Var(operation.result or operands[name == "select"].kind, known=known)
@@ -172,10 +172,10 @@ def common(narrowings: list[Narrowing]) -> Narrowing:
     }
 
 
-def _fold(name: str, operands: tuple[Operand, ...]) -> Any:
+def folded(name: str, known: list[Any]) -> Any:
+    """The result of an operation on numbers; None if one is unknown, or there is none."""
     fold = OPERATIONS[name].fold
-    known = [getattr(operand, "known", None) for operand in operands]
-    if fold is None or any(value is None for value in known):
+    if fold is None or None in known:
         return None
     try:
         result = fold(*known)

@@ -1,7 +1,7 @@
 """What only later code can tell: the types at the heads of loops and in local lists.
 
-The function is translated with what is known so far. If that teaches anything new, the result is
-thrown away and it is translated again. Facts only widen, so this ends.
+A round translates the function with what is known so far, and goes over a loop again on the spot until its types
+settle. If the round has taught anything new, its code is thrown away. Facts only widen, so this ends.
 """
 
 import inspect
@@ -30,6 +30,11 @@ class Facts:
         self.changed = False
         self.carried: dict[int, dict[tuple[int, str], Shape]] = {}
         """For each loop, the variables that it changes."""
+        self.may_roll = True
+        self.rolled: set[int] = set()
+        """The loops over constants that are too long to write out."""
+        self.unrolled: set[int] = set()
+        """The loops that must be written out all the same, since their turns differ in more than values."""
         self.outputs: dict[Hashable, Any] = {}
         self.output_spec: Any = None
         self.labels: dict[str, int] = {}
@@ -67,6 +72,12 @@ class Facts:
         few = Facts()
         few.outputs, few.labels, few.sources, few.arrays = self.outputs, self.labels, self.sources, self.arrays
         return few
+
+    def forget_types(self) -> None:
+        """Those found in a loop may be wider than its turns need once they are written out."""
+        self.changed = True
+        for found in (self.carried, self.outputs, self.read_unbound, self._merged, self._items, self._mutable):
+            found.clear()
 
     def look_up(self, namespace: dict[str, Any], name: str) -> None:
         self.lookups[id(namespace), name] = namespace, name

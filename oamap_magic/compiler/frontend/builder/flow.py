@@ -3,18 +3,21 @@
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial, reduce
 from typing import Any, NoReturn
 
 from ....errors import CompileError
 from ...ir.tree import BLANK, FALSE, TRUE, Atom, Block, Body, Check, Const, Copy, Exit, Failure, If, Label, Loop, Var
-from .emitter import Emitter, State, Unreachable, common, narrow
+from .emitter import State, Unreachable, common, narrow
 from .facts import Facts, Mismatch
-from .shapes import Bundle, Choice, OneOf, Shape
+from .shapes import Bundle, Choice, Number, OneOf, Shape
+from .turns import Counted, Turns
 from .values import AMBIGUOUS, FLOAT, MISSING, NONE, TEXT, Value, bundle, is_runaway, is_transient, members, number
 
 Thunk = Callable[[], Value | None]
+# A loop is unrolled, where its turns must be told apart, up to this many.
+MOST_UNROLLED = 256
 
 
 @dataclass
@@ -34,13 +37,13 @@ class Target:
     edges: list[Edge] = field(default_factory=list)
 
 
-class Flow(Emitter):
+class Flow(Turns):
     def __init__(self, facts: Facts) -> None:
         super().__init__(facts)
         self.site = facts.site()
         self.node: object = None
         """The syntax being compiled."""
-        self._visits: Counter[Hashable] = Counter()
+        self._visits: dict[Hashable, int] = {}
         self.parameters: dict[Hashable, Var] = {}
         """The notebook's numbers, which the kernel takes as arguments."""
         self.originals: dict[Value, object] = {}
@@ -54,7 +57,11 @@ class Flow(Emitter):
         self.not_carried: set[tuple[int, str]] = set()
         self.sinks: dict[Hashable, Any] = {}
         """The histograms and the calls of the interpreter that the code has, in the order they were met."""
-        self.loops: tuple[object, ...] = ()
+        self.loops: tuple[Loop, ...] = ()
+        self.unrolling = False
+        """Whether loops of few turns are written out."""
+        self.inlined: dict[Hashable, int] = {}
+        """For each helper and set of argument types, the operations spent on copies of it."""
         self.errors: list[CompileError] = []
         """Kept until the types are final, since a wider type may clear them."""
 
@@ -68,13 +75,13 @@ class Flow(Emitter):
 
         What is reachable grows from round to round, so `step` must tell apart all that one piece of syntax does.
         """
-        outer, node = self.site, self.node
-        self._visits[outer, node, step] += 1
-        self.site = self.facts.site(outer, node, step, self._visits[outer, node, step])
+        outer, node, visits = self.site, self.node, self._visits
+        count = visits[outer, node, step] = visits.get((outer, node, step), 0) + 1
+        self.site, self._visits = self.facts.site(outer, node, step, count), {}
         try:
             yield
         finally:
-            self.site, self.node = outer, node
+            self.site, self.node, self._visits = outer, node, visits
 
     def attempt(self, body: Body, state: State, thunk: Thunk) -> Edge | None:
         """Compile into `body`; None if control does not come out at the end."""
@@ -137,43 +144,94 @@ class Flow(Emitter):
         target.edges.append(Edge(copies, self.state, value))
         raise Unreachable
 
-    def loop(self, step: Callable[[Any], object], start: Atom | None = None, stop: Atom | None = None) -> None:
-        """Run `step` with each counter from `start` up to `stop`, or until it leaves."""
-        statement = Loop([])
-        if start is not None and stop is not None:
-            if start.low >= stop.high:
-                return
-            statement = Loop([], Var("int", low=start.low, high=stop.high - 1), start, stop)
-        with self.at("loop"):
-            self._loop(statement, step)
-        if statement.counter is None:
+    def loop(
+        self, step: Callable[[Any], object], start: Atom | None = None, stop: Atom | None = None, rolled: bool = False
+    ) -> None:
+        """Run `step` with each counter from `start` up to `stop`, or until it leaves. `rolled` is over constants."""
+        if start is None or stop is None:
+            with self.at("loop"):
+                self._settle(Loop([]), step)
             raise Unreachable
+        if start.low >= stop.high:
+            return
+        with self.at("loop"):
+            counter = Var("int", low=start.low, high=stop.high - 1)
+            statement = Loop([], counter, start, stop)
+            self.counters[counter] = Counted(statement, self.site)
+            if (self.unrolling or self.site in self.facts.unrolled) and (rolled or self.is_short(statement)):
+                self._unroll(statement, step)
+                return
+            if rolled:
+                self.rolled[counter] = next(self.clock)
+            try:
+                self._settle(statement, step)
+            finally:
+                self.rolled.pop(counter, None)
 
-    def _loop(self, statement: Loop, step: Callable[[Any], object]) -> None:
+    def is_short(self, loop: Loop) -> bool:
+        return loop.counter is not None and self.limits(loop.stop)[1] - self.limits(loop.start)[0] <= MOST_UNROLLED
+
+    def write_out_for(self, value: Value) -> bool:
+        """Have the short loops unrolled whose turns a value follows from. Whether there are any."""
+        inputs = {var for slot in value.slots for var in self.inputs(slot)}
+        short = [loop.counter for loop in self.loops if loop.counter in inputs and self.is_short(loop)]
+        self.write_out([*inputs.intersection(self.rolled), *filter(None, short)])
+        return bool(short)
+
+    def _unroll(self, loop: Loop, step: Callable[[Any], object]) -> None:
+        def turn(counter: Const) -> None:
+            step(counter)
+
+        for counter in map(Const, range(self.limits(loop.start)[0], self.limits(loop.stop)[1])):
+            with self.at("turn", counter.known):
+                runs = self.all_of(self.op("<=", loop.start, counter), self.op("<", counter, loop.stop))
+                self.branch(TRUE if runs.known else runs, partial(turn, counter))
+
+    def _settle(self, statement: Loop, step: Callable[[Any], object]) -> None:
+        """Go over a loop until its types hold, so that the code after it can learn its own in the same round."""
         carried = self.facts.carried.setdefault(self.site, {})
-        frames = {frame.site: frame for frame, _ in self.state.variables if frame.alive}
-        keys = [(frames[site], name) for site, name in carried if site in frames]
-        for frame, name in keys:
+        state, inlined = self.state, dict(self.inlined)
+        while True:
+            self.state, self._visits, known = state.copy(), {}, dict(carried)
+            widened = self._loop(statement, step, carried)
+            if carried == known:
+                return
+            if statement.counter is not None and not widened:
+                self._enter(carried)
+                return
+            self.inlined = dict(inlined)
+
+    def _enter(self, carried: dict[tuple[int, str], Shape]) -> None:
+        """Give each variable that a loop changes slots of its own."""
+        frames = {frame.site: frame for frame, _ in self.state.variables if frame.alive} if carried else {}
+        for frame, name in [(frames[site], name) for site, name in carried if site in frames]:
             shape = self._carry(carried, (frame.site, name), self.state.variables.get((frame, name), MISSING))
             start_value = self.convert(self.state.variables.get((frame, name), MISSING), shape)
             head = Value(shape, tuple(Var(kind) for kind in shape.kinds))
             name_slots(head, name if frame.shown else None)
             self.body.append(Copy(list(zip(head.slots, start_value.slots, strict=True))))  # type: ignore[arg-type]
             self.state.variables[frame, name] = head
-        before = self.state.variables
+
+    def _loop(self, statement: Loop, step: Callable[[Any], object], carried: dict[tuple[int, str], Shape]) -> bool:
+        """Whether the type of a variable proved too narrow."""
+        self._enter(carried)
+        before, widened = self.state.variables, []
 
         def iteration() -> None:
             step(statement.counter)
             pairs: list[Any] = []
-            for (frame, name), value in list(self.state.variables.items()):
+            changed = [(key, value) for key, value in self.state.variables.items() if before.get(key) is not value]
+            frames = {frame for frame, _ in before if frame.alive} if changed else ()
+            for (frame, name), value in changed:
                 old = before.get((frame, name), MISSING)
-                if value is old or frame not in frames.values():
+                if value is old or frame not in frames:
                     continue
                 if old is MISSING and (frame.site, name) not in self.facts.read_unbound:
                     self.not_carried.add((frame.site, name))
                     continue
                 self._carry(carried, (frame.site, name), old)
-                self._carry(carried, (frame.site, name), value)
+                if self._carry(carried, (frame.site, name), value) != old.shape:
+                    widened.append(old.shape)
                 if not self.facts.changed:
                     pairs += zip(old.slots, self.convert(value, old.shape).slots, strict=True)
             self.body.append(Copy(pairs))
@@ -182,6 +240,13 @@ class Flow(Emitter):
         outer, self.loops = self.loops, (*self.loops, statement)
         self.attempt(statement.body, self.state.copy(), iteration)
         self.loops = outer
+        if statement.counter in self.rolled and any(
+            isinstance(member, Number | Bundle) for shape in widened for member in members(shape)
+        ):
+            # Written out, each turn keeps the type that Python has there.
+            self.write_out([statement.counter])
+            return False
+        return bool(widened)
 
     def _carry(self, carried: dict[Any, Shape], key: tuple[int, str], value: Value) -> Shape:
         shape = self.narrowed(value).shape
@@ -201,6 +266,8 @@ class Flow(Emitter):
             self.state = edges[0].state
             return edges[0].value
         first, *others = (edge.state for edge in edges)
+        # An int in one turn and a float in another never meet in Python.
+        by_turn = any(state.narrowed.get(var) != first.narrowed.get(var) for var in self.rolled for state in others)
         joined = State(
             computed={
                 key: var for key, var in first.computed.items() if all(s.computed.get(key) is var for s in others)
@@ -210,10 +277,10 @@ class Flow(Emitter):
         )
         for frame, name in dict.fromkeys(key for edge in edges for key in edge.state.variables if key[0].alive):
             values = [edge.state.variables.get((frame, name), MISSING) for edge in edges]
-            joined.variables[frame, name] = value = self._meet(edges, values, exact=False)
+            joined.variables[frame, name] = value = self._meet(edges, values, by_turn)
             if value is not values[0]:
                 name_slots(value, name if frame.shown else None)
-        result = self._meet(edges, [edge.value for edge in edges], exact)
+        result = self._meet(edges, [edge.value for edge in edges], exact or by_turn)
         self.state = joined
         return result
 
@@ -236,6 +303,11 @@ class Flow(Emitter):
         merged = Var(atoms[0].kind)
         for edge, atom in zip(edges, atoms, strict=True):
             edge.body.append(Copy([(merged, atom)]))
+        for counter in self.rolled if all(self.rolled.keys() >= set(self.inputs(atom)) for atom in atoms) else ():
+            pairs = zip(edges, atoms, strict=True)
+            turns = {(turn, atom) for edge, atom in pairs for turn in self.domain(counter, edge.state) or ()}
+            if len(dict(turns)) == len(turns):
+                self.by_turn[merged] = counter, dict(sorted(turns, key=lambda pair: pair[0]))
         if merged.kind == "int":
             merged.low, merged.high = min(atom.low for atom in atoms), max(atom.high for atom in atoms)
         elif merged.kind == "bool":
@@ -283,11 +355,18 @@ class Flow(Emitter):
         return Value(shape, value.slots)
 
     def narrowed(self, value: Value, state: State | None = None) -> Value:
-        """A union without the members that the tests so far rule out."""
+        """A union without the members, or a choice without the strings, that the tests so far rule out."""
+        if self.rolled and isinstance(value.shape, Choice) and (turns := self.turns_of(value.atom, state)):
+            codes = {code for _, code in turns}
+            strings = frozenset(string for string in value.shape.strings if self.facts.labels[string] in codes)
+            if 0 < len(strings) < len(value.shape.strings):
+                return Value(Choice(strings), value.slots) if len(strings) > 1 else self.label(*strings)
         if not isinstance(value.shape, OneOf):
             return value
         tag = value.atom
         possible = {tag.known} if isinstance(tag, Const) else (state or self.state).narrowed.get(tag)
+        if turns := self.turns_of(tag, state):
+            possible = {own for _, own in turns if possible is None or own in possible}
         left = [member for member in value.shape.members if possible is None or self.facts.tag(member) in possible]
         if len(left) in (0, len(value.shape.members)):
             return value
@@ -344,17 +423,51 @@ class Flow(Emitter):
             return use() or NONE
         return self.split(values[0], lambda first: self.split_all(values[1:], partial(use, first)))
 
-    def each_string(self, value: Value, use: Callable[[str], Value | None]) -> Value:
-        """Compile `use` for each of the constant strings that a value may be."""
+    def each_string(self, value: Value, use: Callable[[str], Value | None], unroll: bool = True) -> Value:
+        """Compile `use` for each of the constant strings that a value may be.
+
+        What comes of them may differ in type, so a loop over constants that chooses among them is written out.
+        """
+        value = self.narrowed(value)
         assert isinstance(value.shape, Choice)
+        if unroll and self.rolled and len(value.shape.strings) > 1:
+            self.write_out(self.rolled.keys() & self.inputs(value.atom))
 
         def arm(string: str) -> Value | None:
             with self.at("string", string):
                 return use(string)
 
-        strings = sorted(value.shape.strings, key=self.facts.labels.__getitem__)
-        tests = (partial(self.op, "==", value.atom, self.label(string).atom) for string in strings)
-        return self.cases([(test, partial(arm, string)) for test, string in zip(tests, strings, strict=True)], False)
+        def among(strings: list[str]) -> Value:
+            if len(strings) <= 4:
+                tests = (partial(self.op, "==", value.atom, self.label(string).atom) for string in strings)
+                return self.cases(list(zip(tests, (partial(arm, string) for string in strings), strict=True)), False)
+            half = len(strings) // 2
+            is_early = self.op("<", value.atom, self.label(strings[half]).atom)
+            return self.branch(is_early, partial(among, strings[:half]), partial(among, strings[half:]))
+
+        return among(sorted(value.shape.strings, key=self.facts.labels.__getitem__))
+
+    def one_of(self, cases: Sequence[dict[Var, Any]], values: Sequence[Value]) -> Value | None:
+        """The value of whichever case holds, without branching; None unless they differ in numbers and strings only."""
+        shape = joint_shape([value.shape for value in values])
+        if shape is None:
+            return None
+        columns = zip(*(value.slots for value in values), strict=True)
+        return Value(shape, tuple(self.looked_up(cases, atoms) for atoms in columns))
+
+
+def joint_shape(shapes: Sequence[Shape]) -> Shape | None:
+    first = shapes[0]
+    if all(shape == first for shape in shapes):
+        return first
+    if len(choices := [shape.strings for shape in shapes if isinstance(shape, Choice)]) == len(shapes):
+        return Choice(frozenset().union(*choices))
+    bundles = [shape for shape in shapes if isinstance(shape, Bundle)]
+    forms = {(shape.cls, shape.exact_class, repr(shape.keys), len(shape.items)) for shape in bundles}
+    if len(bundles) < len(shapes) or len(forms) > 1:
+        return None
+    items: Any = tuple(map(joint_shape, zip(*(shape.items for shape in bundles), strict=True)))
+    return None if None in items else replace(bundles[0], items=items)
 
 
 def _restrict(value: Value, shape: Shape) -> Value:

@@ -3,7 +3,6 @@
 import ast
 import builtins
 import functools
-from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -36,6 +35,8 @@ class Frame:
     alive: bool = True
     returns: Target | None = None
     yields: Callable[[Value], None] | None = None
+    delivers: bool = False
+    """Whether what it yields goes straight out of the kernel."""
     loops: list[tuple[Target, Target]] = field(default_factory=list)
     """Where `break` and `continue` go."""
 
@@ -93,8 +94,8 @@ class Scopes(Flow):
         self.frame = None  # type: ignore[assignment]
         self.calls: list[object] = []
         """The calls being inlined, outermost first."""
-        self.inlined: Counter[Hashable] = Counter()
-        """For each helper and set of argument types, the operations spent on copies of it."""
+        self.outlet: object = None
+        """The consumer of values that leads straight out of the kernel."""
         self.shared: dict[Hashable, Any] = {}
         self.helpers: list[Helper] = []
 

@@ -11,8 +11,8 @@ from ..builder import enums
 from ..builder.flow import Flow, Thunk
 from ..builder.lifting import derived, is_constant, key_of, lift
 from ..builder.scopes import is_generator
-from ..builder.shapes import Bundle, DictView, Member
-from ..builder.values import NONE, UNBOUND, Value, bundle, dictionary
+from ..builder.shapes import Bundle, Choice, DictView, Member
+from ..builder.values import MISSING, NONE, UNBOUND, Value, bundle, dictionary
 from . import comparison, sequences, strings
 from .iteration import complete
 from .keys import as_key
@@ -39,9 +39,15 @@ def lookup(t: Flow, whole: Value, key: Value, default: Value | None = None) -> V
         if default is None and isinstance(wanted, str):
             t.mismatch(f"The dict has no key {wanted!r}.{did_you_mean(wanted, map(str, entries))}")
         return missing()
+    if entries is not None and isinstance(key.shape, Choice):
+        plain = {t.facts.labels.get(own): value for own, value in entries.items() if type(own) is str}
+        turns = t.turns_of(key.atom) if len(plain) == len(entries) else []
+        values = [plain.get(code, default or MISSING) for _, code in turns]
+        if turns and (chosen := t.one_of([case for case, _ in turns], values)) is not None:
+            return found(chosen)
     if (position := comparison.key_position(t, whole, key)) is not None:
-        values = derived(t, whole, "values", lambda original: [original[own] for own in sorted(original)])
-        return t.branch(t.op(">=", position, ZERO), lambda: sequences.item(t, values, position), missing)
+        table = derived(t, whole, "values", lambda original: [original[own] for own in sorted(original)])
+        return t.branch(t.op(">=", position, ZERO), lambda: sequences.item(t, table, position), missing)
     key = as_key(t, key)
     if entries is None or len(entries) > 64:
         t.refuse(comparison.TOO_BIG)
@@ -71,6 +77,11 @@ def _with_key(t: Flow, entries: dict[Any, Value], key: Any, value: Value) -> Val
 
 def with_entry(t: Flow, whole: Value, key: Value, value: Value) -> Value:
     key = t.narrowed(key)
+    if not is_constant(t, key):
+        # In a loop, which keys a dict has and in what order could not be told.
+        t.write_out(t.rolled)
+        if isinstance(key.shape, Choice) and not key.shape.strings <= whole.entries.keys() and t.write_out_for(key):
+            return whole
     if strings.is_few(key):
         return t.each_string(key, lambda string: _with_key(t, whole.entries, string, value))
     if isinstance(key.shape, Member):

@@ -4,15 +4,18 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from ... import prelude
-from ...ir.tree import ONE, ZERO, Atom
+from ...ir.tree import ONE, ZERO, Atom, Const
 from ..builder import enums
-from ..builder.flow import Flow
+from ..builder.flow import Flow, joint_shape
 from ..builder.lifting import is_constant, lift, lower
-from ..builder.shapes import Bundle, Local, OneOf, Shape, Span, Static
-from ..builder.values import UNBOUND, Generator, Value, bundle, is_sequence, is_string, members
+from ..builder.shapes import Bundle, Local, Member, OneOf, Shape, Span, Static
+from ..builder.turns import MOST_CASES
+from ..builder.values import UNBOUND, Generator, Transient, Value, bundle, is_sequence, is_string, members, parts
 from . import heap, sequences
 
 Consumer = Callable[[Value], None]
+# A loop over constants is written out if that takes no more operations than this.
+MOST_WRITTEN_OUT = 200
 
 
 @dataclass(frozen=True)
@@ -89,14 +92,44 @@ def iterate(t: Flow, value: Value, consume: Consumer) -> None:
         t.state.spent |= {shape}
         shape.run(consume)
     elif isinstance(shape, Bundle):
-        for number, item in enumerate(value.items):
-            with t.at("item", number):
-                consume(item)
+        with t.at("items"):
+            _each_item(t, value.items, consume)
     elif may_change(t, shape):
         iterate(t, t.call(prelude.walk, value), consume)
     else:
         over = positions(t, value)
         t.loop(lambda at: consume(over.get(at)), over.start, over.stop)
+
+
+def _each_item(t: Flow, items: list[Value], consume: Consumer) -> None:
+    """Written out, which is quickest to run, until that proves long; items that are alike then get one loop."""
+    site, before = t.site, t.operations
+    for number, item in enumerate(items):
+        if number and (t.operations - before) * len(items) > MOST_WRITTEN_OUT * number and _may_roll(t, items):
+            t.facts.rolled.add(site)
+            t.facts.changed = True
+        if site in t.facts.rolled and _may_roll(t, items):
+            break
+        with t.at("item", number):
+            consume(item)
+    else:
+        return
+
+    def step(at: Atom) -> None:
+        if isinstance(at, Const):
+            return consume(items[at.known])
+        value = t.one_of([{at: turn} for turn in range(len(items))], items)
+        assert value is not None
+        return consume(value)
+
+    t.loop(step, ZERO, Const(len(items)), rolled=True)
+
+
+def _may_roll(t: Flow, items: list[Value]) -> bool:
+    if not t.facts.may_roll or t.unrolling or not 1 < len(items) <= MOST_CASES:
+        return False
+    shape = joint_shape([item.shape for item in items])
+    return shape is not None and not any(isinstance(part, Transient | Member | OneOf) for part in parts(shape))
 
 
 def unrolled(t: Flow, value: Value, what: str) -> list[Value]:

@@ -8,7 +8,7 @@ import numpy as np
 from ....plur.place import Place
 from ....proxy.masks import BOOL_INDEX
 from ... import prelude
-from ...ir.tree import ONE, ZERO, Atom, Const
+from ...ir.tree import ONE, ZERO, Atom, Const, Var
 from ..builder.flow import Flow
 from ..builder.lifting import evaluate, is_constant, lift, lower, required
 from ..builder.shapes import Bundle, Choice, DictView, FlatArray, Local, Number, OneOf, Span
@@ -73,6 +73,10 @@ def item(t: Flow, value: Value, index: Atom) -> Value:
             t.fail(IndexError, "tuple index out of range")
         if index.known is not None and 0 <= index.known < len(items) and len({own.shape for own in items}) > 1:
             return items[index.known]  # type: ignore[no-any-return]
+        if isinstance(index, Var):
+            turns = [(case, items[at]) for case, at in t.turns_of(index) if 0 <= at < len(items)]
+            if turns and (found := t.one_of(*zip(*turns, strict=True))) is not None:
+                return found
         if len(items) > 64:
             t.refuse("To take a varying index or key, over 64 items must be numbers, strings, or rows of one length.")
         return t.cases(
@@ -131,6 +135,8 @@ def subscript(t: Flow, value: Value, index: Value) -> Value:
         return masks.select(t, value, index)
     if is_string(shape) and is_constant(t, value, index):
         return evaluate(t, operator.getitem, [value, index], {})
+    if isinstance(shape, Choice):
+        t.write_out(t.rolled.keys() & t.inputs(value.atom))
     return item(t, value, position(t, value, index))
 
 
@@ -138,6 +144,8 @@ def sliced(t: Flow, value: Value, start: Value, stop: Value, step: Value) -> Val
     shape = value.shape
     if is_string(shape) and is_constant(t, value, start, stop, step):
         return evaluate(t, lambda string, *ends: string[slice(*ends)], [value, start, stop, step], {})
+    if isinstance(shape, Choice):
+        t.write_out(t.rolled.keys() & t.inputs(value.atom))
     if not (is_sequence(shape) or is_string(shape)) or shape.cls is DictView:
         t.mismatch(f"{capital(value.describe())} cannot be sliced.")
     if isinstance(shape, Bundle) and (

@@ -1,18 +1,20 @@
 """Strings. Constant ones are worked on while compiling; those of the data, as UTF-8 bytes in place."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from functools import partial
 from typing import Any
 
+from ....errors import CompileError
 from ...ir.operations import COMPARISONS
-from ...ir.tree import ONE, ZERO, Atom, Const
+from ...ir.tree import ONE, ZERO, Atom, Const, Var
 from ..builder import enums
 from ..builder.flow import Flow
 from ..builder.lifting import evaluate, is_constant, lift
-from ..builder.shapes import Choice, Member
+from ..builder.shapes import Choice, Member, Number
+from ..builder.turns import MOST_CASES
 from ..builder.values import TEXT, Value, constant, is_string, number
 
-# Up to this many constant strings are taken one at a time.
+# Up to this many constant strings get a branch each, where a table will not do.
 FEW = 32
 
 
@@ -22,7 +24,7 @@ def text(t: Flow, value: Value) -> tuple[Atom, ...]:
 
 
 def is_few(value: Value) -> bool:
-    return isinstance(value.shape, Choice) and len(value.shape.strings) <= FEW
+    return isinstance(value.shape, Choice) and len(value.shape.strings) <= MOST_CASES
 
 
 def _is_named(value: Value) -> bool:
@@ -34,9 +36,16 @@ def _is_named(value: Value) -> bool:
 
 
 def for_constants(t: Flow, function: Callable[..., Any], values: list[Value]) -> Value | None:
-    """Work a pure function out for each way that its string arguments can be; None if any argument is unknown."""
+    """Work a pure function out for each way that its arguments can be; None if any argument is unknown."""
     values = [t.narrowed(value) for value in values]
-    if not all(is_few(value) or _is_named(value) or is_constant(t, value) for value in values):
+    if not is_constant(t, *values) and (found := _from_table(t, function, values)) is not None:
+        return found
+    if not all(
+        (isinstance(value.shape, Choice) and len(value.shape.strings) <= FEW)
+        or _is_named(value)
+        or is_constant(t, value)
+        for value in values
+    ):
         return None
     at = next((at for at, value in enumerate(values) if not is_constant(t, value)), None)
     if at is not None:
@@ -49,9 +58,52 @@ def for_constants(t: Flow, function: Callable[..., Any], values: list[Value]) ->
     return evaluate(t, function, values, {})
 
 
+def _from_table(t: Flow, function: Callable[..., Any], values: list[Value]) -> Value | None:
+    """For strings and numbers that have few values, if the results are all strings or all numbers of one type."""
+    domains: dict[Var, Collection[Any] | None] = {}
+    varying = [value for value in values if not is_constant(t, value)]
+    for value in varying:
+        if not isinstance(value.shape, Choice | Number) or not isinstance(value.atom, Var):
+            return None
+        own = {var: t.domain(var) for var in t.inputs(value.atom)}
+        if t.every_case(own) is None:
+            labels = t.facts.labels
+            codes = sorted(map(labels.__getitem__, value.shape.strings)) if isinstance(value.shape, Choice) else None
+            own = {value.atom: codes or t.domain(value.atom)}
+        domains |= own
+    every = t.every_case(domains)
+    if every is None:
+        return None
+    if not every:
+        t.fail(CompileError, "This code was taken to be out of reach.")
+    spelled = list(t.facts.labels)
+
+    def known_in(case: dict[Var, Any], value: Value) -> Value | None:
+        """None in a case that cannot arise."""
+        if not any(value is own for own in varying):
+            return value
+        if (known := t.value_in(case, value.atom)) is None:
+            return None
+        if not isinstance(value.shape, Choice):
+            return Value(value.shape, (Const(known),))
+        return t.label(spelled[known]) if 0 <= known < len(spelled) and spelled[known] in value.shape.strings else None
+
+    rows: list[Any] = [(case, [known_in(case, value) for value in values]) for case in every]
+    rows = [(case, row) for case, row in rows if all(row)]
+    try:
+        results = [evaluate(t, function, row, {}) for _, row in rows]
+    except CompileError:
+        return None
+    if not rows or not all(isinstance(result.shape, Choice | Number) for result in results):
+        return None
+    return t.one_of([case for case, _ in rows], results)
+
+
 def length(t: Flow, value: Value) -> Atom:
     if is_constant(t, value):
         return evaluate(t, len, [value], {}).atom
+    if (found := _from_table(t, len, [value])) is not None:
+        return found.atom
     return t.bounded(t.op("characters", *text(t, value)))
 
 
@@ -78,6 +130,8 @@ def compare(t: Flow, name: str, a: Value, b: Value) -> Value:
             return evaluate(t, COMPARISONS[name][1], [a, b], {})
         if name in ("==", "!="):
             return number(t.op(name, a.atom, b.atom))
+        if (found := _from_table(t, COMPARISONS[name][1], [a, b])) is not None:
+            return found
     # UTF-8 sorts as its code points do.
     return number(t.op(name, t.op("compare_text", *text(t, a), *text(t, b)), ZERO))
 
@@ -87,6 +141,8 @@ def contains(t: Flow, whole: Value, part: Value) -> Value:
         t.mismatch(f"Only a string can be in a string, not {part.describe()}.")
     if is_constant(t, whole, part):
         return evaluate(t, str.__contains__, [whole, part], {})
+    if (found := _from_table(t, str.__contains__, [t.narrowed(whole), t.narrowed(part)])) is not None:
+        return found
     return number(t.op(">=", t.op("find_text", *text(t, whole), *text(t, part)), ZERO))
 
 

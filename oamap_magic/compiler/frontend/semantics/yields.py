@@ -49,6 +49,10 @@ class RowType:
     sampled: bool
 
     @property
+    def words(self) -> tuple[object, ...]:
+        return *(axis.kinds for axis in self.axes), self.weighted
+
+    @property
     def kinds(self) -> tuple[AxisKind, ...]:
         return tuple(axis.kind if isinstance(axis, Number) else "str" for axis in self.axes)
 
@@ -58,7 +62,9 @@ class Histogram:
     name: str
     stream: Buffer
     target: Any
-    labels: dict[str, None]
+    labels: dict[str, tuple[int, ...]]
+    """Each with the moment at which the code first has it."""
+    moment: tuple[int, ...]
 
 
 class Fields(tuple[Any, ...]):
@@ -181,12 +187,16 @@ def _widen(t: Flow, shape: Shape, value: Value) -> Value:
 def _row(t: Flow, name: str, target: Any, axes: list[Value], weight: Value | None, sample: Value | None) -> None:
     axes = [_coordinate(t, axis) for axis in axes]
     stream = t.buffer(f"h_{name}", "int", "stream", ("histogram", name))
-    histogram: Histogram = t.sinks.setdefault(stream, Histogram(name, stream, target, {}))
+    histogram: Histogram = t.sinks.setdefault(stream, Histogram(name, stream, target, {}, t.moment({})))
+    histogram.moment = min(histogram.moment, t.moment({}))
     if histogram.target is not target:
         t.refuse(f"Two histograms would be named {name!r}. Rename one.")
     for axis in axes:
         if isinstance(axis.shape, Choice):
-            histogram.labels |= dict.fromkeys(sorted(axis.shape.strings, key=t.facts.labels.__getitem__))
+            first_turns = {code: case for case, code in reversed(t.turns_of(axis.atom))}
+            for code, label in sorted((t.facts.labels[label], label) for label in axis.shape.strings):
+                moment = t.moment(first_turns.get(code, {}))
+                histogram.labels[label] = min(moment, histogram.labels.get(label, moment))
     new = RowType(tuple(axis.shape for axis in axes), weight is not None, sample is not None)
     old: RowType = t.facts.outputs.setdefault(stream, new)
     if len(old.axes) != len(new.axes) or old.sampled != new.sampled:
@@ -194,10 +204,19 @@ def _row(t: Flow, name: str, target: Any, axes: list[Value], weight: Value | Non
     row = RowType(tuple(map(partial(_wider, t), old.axes, new.axes)), old.weighted or new.weighted, old.sampled)
     if row != old:
         t.facts.outputs[stream] = row
-        t.facts.changed = True
+        # More labels leave the words of a row as they are.
+        t.facts.changed |= row.words != old.words
     words = [slot for shape, axis in zip(row.axes, axes, strict=True) for slot in _widen(t, shape, axis).slots]
     words += [(weight or constant(1.0)).atom] * row.weighted + ([sample.atom] if sample else [])
     push(t, stream, words + [output_spec(t).item] * (output_spec(t).mode == "trace"))
+
+
+def put_in_order(t: Flow) -> None:
+    """Histograms and their labels come in the order that Python meets them in, whether or not a loop stayed one."""
+    histograms = [sink for sink in t.sinks.values() if isinstance(sink, Histogram)]
+    for histogram in sorted(histograms, key=lambda own: own.moment):
+        histogram.labels = dict(sorted(histogram.labels.items(), key=lambda pair: pair[1]))
+        t.sinks[histogram.stream] = t.sinks.pop(histogram.stream)
 
 
 def push(t: Flow, stream: Buffer, words: list[Atom]) -> None:

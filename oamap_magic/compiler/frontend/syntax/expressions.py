@@ -1,7 +1,8 @@
 """One rule for each kind of expression. What has no rule is refused."""
 
 import ast
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial, singledispatch
 from typing import Any
 
@@ -11,11 +12,11 @@ from ... import prelude
 from ...ir.operations import ARITHMETIC, COMPARISONS
 from ...ir.tree import Atom
 from ..builder import enums
-from ..builder.lifting import is_constant, key_of, lift
+from ..builder.lifting import is_constant, key_of, lift, lower
 from ..builder.scopes import Frame, Scopes
 from ..builder.shapes import Bundle, Member, Number, OneOf
 from ..builder.values import MISSING, NONE, Formatted, Value, bundle, constant, dictionary, is_string, number
-from ..semantics import attributes, comparison, heap, operators, sequences, strings
+from ..semantics import attributes, comparison, dicts, heap, operators, sequences, strings, yields
 from ..semantics.iteration import Consumer, complete, generator, iterable, iterate, unrolled
 from . import inlining
 from .targets import assign
@@ -182,15 +183,30 @@ def _list(node: ast.List, t: Scopes) -> Value:
 
 @translate.register
 def _dict(node: ast.Dict, t: Scopes) -> Value:
+    return _dict_of(t, *_display(t, node))
+
+
+def _display(t: Scopes, node: ast.Dict) -> tuple[list[Any], list[Value]]:
     keys: list[Value | None] = []
     values = []
     for key_node, value_node in zip(node.keys, node.values, strict=True):
-        keys.append(None if key_node is None else t.evaluate(key_node))
+        keys.append(None if key_node is None else t.narrowed(t.evaluate(key_node)))
         values.append(t.evaluate(value_node))
+    return keys, values
 
-    choices = [key.shape.strings for key in keys if key is not None and strings.is_few(key)]  # type: ignore[attr-defined]
+
+def _varying_apart(keys: list[Any]) -> int:
+    """How many keys vary, if all are strings and no two can be the same."""
+    choices = [key.shape.strings for key in keys if key is not None and strings.is_few(key)]
     apart = len(choices) == len(keys) and len(frozenset().union(*choices)) == sum(map(len, choices))
-    if apart and sum(len(own) > 1 for own in choices) > 2:
+    return sum(len(own) > 1 for own in choices) if apart else 0
+
+
+def _dict_of(t: Scopes, keys: list[Any], values: list[Value]) -> Value:
+    for key in keys:
+        if key is not None and strings.is_few(key) and not is_constant(t, key):
+            t.write_out_for(key)
+    if _varying_apart(keys) > 2 or (_varying_apart(keys) and any(len(key.shape.strings) > 4 for key in keys)):
         return _with_optional_keys(t, keys, values)
 
     def build(entries: dict[Any, Value], at: int) -> Value:
@@ -215,8 +231,10 @@ def _with_optional_keys(t: Scopes, keys: list[Any], values: list[Value]) -> Valu
     def entry(key: Value, string: str, value: Value) -> Value:
         return t.branch(t.op("==", key.atom, t.label(string).atom), lambda: value, lambda: MISSING)
 
-    pairs = zip(keys, values, strict=True)
-    return dictionary({own: entry(key, own, value) for key, value in pairs for own in sorted(key.shape.strings)})
+    pairs, code = zip(keys, values, strict=True), t.facts.labels.__getitem__
+    return dictionary(
+        {own: entry(key, own, value) for key, value in pairs for own in sorted(key.shape.strings, key=code)}
+    )
 
 
 def _entries(t: Scopes, value: Value) -> dict[Any, Value]:
@@ -225,7 +243,7 @@ def _entries(t: Scopes, value: Value) -> dict[Any, Value]:
     return complete(t, value).entries
 
 
-def _comprehension(t: Scopes, node: Any, element: ast.expr) -> Callable[[Consumer], None]:
+def _comprehension(t: Scopes, node: Any, element: ast.expr, unroll: bool = False) -> Callable[[Consumer], None]:
     """As in Python, the first iterable is evaluated now and the rest when the loops run."""
     first, outer = iterable(t, consumed(t, node.generators[0].iter)), t.frame
     names = frozenset(n.id for clause in node.generators for n in ast.walk(clause.target) if isinstance(n, ast.Name))
@@ -239,11 +257,14 @@ def _comprehension(t: Scopes, node: Any, element: ast.expr) -> Callable[[Consume
                 with t.inside(consumer or frame):
                     t.position = position or t.position
                     return consume(value)
-            return iterate(t, consumed(t, node.generators[at].iter) if at else first, partial(step, at))
+            values = consumed(t, node.generators[at].iter) if at else first
+            with _unrolling(t, unroll or t.unrolling):
+                return iterate(t, values, partial(step, at))
 
         def step(at: int, value: Value) -> None:
-            assign(t, node.generators[at].target, value)
-            tests(at, node.generators[at].ifs)
+            with _unrolling(t, t.unrolling and not unroll):
+                assign(t, node.generators[at].target, value)
+                tests(at, node.generators[at].ifs)
 
         def tests(at: int, remaining: list[ast.expr]) -> None:
             if remaining:
@@ -263,6 +284,15 @@ def _comprehension(t: Scopes, node: Any, element: ast.expr) -> Callable[[Consume
     return run
 
 
+@contextmanager
+def _unrolling(t: Scopes, wanted: bool) -> Iterator[None]:
+    outer, t.unrolling = t.unrolling, wanted
+    try:
+        yield
+    finally:
+        t.unrolling = outer
+
+
 @translate.register
 def _generator(node: ast.GeneratorExp, t: Scopes) -> Value:
     return generator(t, _comprehension(t, node, node.elt))
@@ -279,15 +309,21 @@ def _list_comprehension(node: ast.ListComp, t: Scopes) -> Value:
 @translate.register
 def _dict_comprehension(node: ast.DictComp, t: Scopes) -> Value:
     pair = ast.copy_location(ast.Tuple([node.key, node.value], ast.Load()), node)
-    entries, body = {}, t.body
+    # As a variable, the dict gets the keys that only some paths give it where those paths meet.
+    variable, loops = (t.frame, f"dict {next(t.clock)}"), t.loops
 
     def keep(value: Value) -> None:
-        if t.body is not body:
-            t.refuse("A dict comprehension is compiled only over a constant tuple or dict, with no 'if' that varies.")
-        entries[key_of(t, value.items[0])] = value.items[1]
+        key, item = value.items
+        if t.loops != loops or not (strings.is_few(key) or is_constant(t, key)):
+            t.refuse("A dict comprehension is compiled only over a tuple, a dict or a short range, with constant keys.")
+        t.state.variables[variable] = t.split(
+            t.state.variables[variable], lambda own: dicts.with_entry(t, own, key, item)
+        )
 
-    _comprehension(t, node, pair)(keep)
-    return dictionary(entries)
+    run = _comprehension(t, node, pair, unroll=True)
+    t.state.variables[variable] = dictionary({})
+    run(keep)
+    return t.state.variables.pop(variable)
 
 
 @translate.register
@@ -326,10 +362,30 @@ def _located_attribute(t: Scopes, node: ast.expr, value: Value, name: str) -> Va
 @translate.register
 def _yield(node: ast.Yield, t: Scopes) -> Value:
     assert t.frame.yields is not None
-    value = NONE if node.value is None else t.evaluate(node.value)
+    if isinstance(node.value, ast.Dict) and t.frame.delivers and yields.output_spec(t).mode != "collect":
+        keys, values = _display(t, node.value)
+        if _varying_apart(keys) and not any("weight" in key.shape.strings and not is_constant(t, key) for key in keys):
+            _fill_by_name(t, keys, values, t.frame.yields)
+            return NONE
+        value = _dict_of(t, keys, values)
+    else:
+        value = NONE if node.value is None else t.evaluate(node.value)
     with t.at("yield"):
         t.frame.yields(value)
     return NONE
+
+
+def _fill_by_name(t: Scopes, keys: list[Any], values: list[Value], deliver: Consumer) -> None:
+    """Each name that varies finds its histogram by bisection, and no dict of them all is made."""
+    weight = {lower(t, key): value for key, value in zip(keys, values, strict=True) if "weight" in key.shape.strings}
+
+    def fill(value: Value, name: str) -> None:
+        deliver(dictionary({name: value} | weight))
+
+    for at, (key, value) in enumerate(zip(keys, values, strict=True)):
+        if "weight" not in key.shape.strings:
+            with t.at("yield", at):
+                t.each_string(key, partial(fill, value), unroll=False)
 
 
 @translate.register

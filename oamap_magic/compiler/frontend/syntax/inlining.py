@@ -94,6 +94,9 @@ def _call(
             frame = Frame(t.site, function, name, node, local_names(node), parent, outermost)
             consumer = None if outermost else t.frame
             frame.yields = consume and functools.partial(_resume, t, consumer, callers, t.position, consume)
+            frame.delivers = consume is not None and (
+                consume is t.outlet or (consumer is not None and consumer.delivers and consume is consumer.yields)
+            )
             t.calls = [*callers, this]
             try:
                 return _run_body(t, node, frame, values)

@@ -28,7 +28,7 @@ class _Shared:
 
 def call_or_inline(t: Scopes, function: Any, values: dict[str, Value], inline: Inline) -> Value:
     key = function, *((name, value.shape, _fixed(value)) for name, value in values.items())
-    if t.inlined[key] >= MOST_INLINED and not any(_is_compile_time(value) for value in values.values()):
+    if t.inlined.get(key, 0) >= MOST_INLINED and not any(_is_compile_time(value) for value in values.values()):
         if key not in t.shared:
             t.shared[key] = _define(t, function.__name__, key, values, inline)
         if (shared := t.shared[key]) is not None:
@@ -37,7 +37,7 @@ def call_or_inline(t: Scopes, function: Any, values: dict[str, Value], inline: I
     try:
         return inline(values)
     finally:
-        t.inlined[key] += t.operations - before
+        t.inlined[key] = t.inlined.get(key, 0) + t.operations - before
 
 
 def _is_compile_time(value: Value) -> bool:
@@ -67,12 +67,12 @@ def _define(t: Scopes, name: str, key: Hashable, values: dict[str, Value], inlin
         for slot in own[word].slots[:2] if isinstance(value.shape, Span) and value.shape.content else ():
             t.bounded(slot, -LONGEST * (slot is own[word].slots[0]))
     item, body, errors = Var("int", "item"), Body(), len(t.errors)
-    outer = t.site, t.loops, output_spec(t).item
-    t.site, t.loops, output_spec(t).item = t.facts.site("shared", key), (), item
+    outer = t.site, t.loops, t.rolled, output_spec(t).item
+    t.site, t.loops, t.rolled, output_spec(t).item = t.facts.site("shared", key), (), {}, item
     try:
         edge = t.attempt(body, State(), lambda: t.narrowed(inline(own)))
     finally:
-        t.site, t.loops, output_spec(t).item = outer
+        t.site, t.loops, t.rolled, output_spec(t).item = outer
     if edge is None or len(t.errors) > errors or _is_compile_time(edge.value):
         del t.errors[errors:]
         return None
