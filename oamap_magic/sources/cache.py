@@ -3,6 +3,7 @@
 import functools
 import os
 import re
+import sys
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
@@ -21,11 +22,19 @@ OVERHEAD = 512
 _LARGEST_DEFAULT = 1 << 30
 _SIZE = re.compile(r"(\d+\.?\d*(?:e\d{1,2})?) *(?:([kmgt])(i?))?b?")
 _CLEARERS: list[Callable[[], None]] = []
+_cap = sys.maxsize
 
 
 def cache_bytes() -> int:
     """The limit on all that is kept decoded: OAMAP_CACHE_BYTES, or a quarter of the memory up to 1 GiB."""
-    return _parsed(os.environ.get("OAMAP_CACHE_BYTES", ""))
+    return min(_cap, _parsed(os.environ.get("OAMAP_CACHE_BYTES", "")))
+
+
+def cap_cache(size: int) -> None:
+    """Keep no more than this, whatever the setting."""
+    global _cap
+    _cap = size
+    COLUMNS.trim()
 
 
 @functools.lru_cache(maxsize=1)
@@ -73,8 +82,13 @@ class Cache(Generic[T]):
             dropped = [old for old in self._pop(key) if old is not value]
             self._held[key] = value, size
             self.size += size
-            while self.size > limit and len(self._held) > self._spare:
-                dropped += self._pop(next(iter(self._held)))
+            dropped += self._pop_beyond(limit)
+        self._let_go(dropped)
+
+    def trim(self) -> None:
+        """For when the limit has fallen."""
+        with self._lock:
+            dropped = self._pop_beyond(self._limit())
         self._let_go(dropped)
 
     def clear(self) -> None:
@@ -90,6 +104,12 @@ class Cache(Generic[T]):
         value, size = self._held.pop(key)
         self.size -= size
         return [value]
+
+    def _pop_beyond(self, limit: int) -> list[T]:
+        dropped = []
+        while self.size > limit and len(self._held) > self._spare:
+            dropped += self._pop(next(iter(self._held)))
+        return dropped
 
     def _let_go(self, values: list[T]) -> None:
         if self._release:

@@ -3,11 +3,11 @@
 import threading
 import time
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from itertools import islice
-from typing import Any, Generic, TypeVar
+from itertools import chain, count, islice
+from typing import Any, Generic, NoReturn, TypeVar
 
 from ...compiler.ir.outputs import Stopped
 from ...errors import DataError, HiddenField
@@ -39,6 +39,14 @@ class _StartOver(Exception):
     """A bad file had also supplied items earlier in the list."""
 
 
+class _RunApart(Exception):
+    """Chunks that a worker has joined must be run again, each by itself."""
+
+
+def _run_apart(plan: Any) -> NoReturn:
+    raise _RunApart
+
+
 class Job(Generic[T]):
     def __init__(
         self,
@@ -61,6 +69,7 @@ class Job(Generic[T]):
         self._seconds = Counter({"translate": time.perf_counter() - began, "compile": 0.0, "read": 0.0, "run": 0.0})
         self._checkpoint = Checkpoint(reducer.state)
         self._file_sizes: dict[int, int] = {}
+        self._series = count()
         self._ended = threading.Event()
         self._stopped_at: float | None = None
         self._thread: threading.Thread | None = None
@@ -169,9 +178,9 @@ class Job(Generic[T]):
     def _pool(self) -> Pool:
         work, options = self._work, self._options
         if options.executor is not None:
-            from .executors import pool_for
+            from .remote.executors import pool_for
 
-            return pool_for(work, options.executor, options.threads)
+            return pool_for(work, options)
         threads = self._threads()
         # Handing chunks to a single other thread would cost a tenth of a light query.
         return ThreadPool(work, threads) if threads > 1 else Pool(work)
@@ -190,19 +199,26 @@ class Job(Generic[T]):
         while self._checkpoint.chunks != self._most_chunks and (found := next(outcomes, None)):
             chunk, outcome = found
             file = self._file(chunk)
-            if file in self._failed:
-                continue
-            if file != current:
+            if file != current and file not in self._failed:
                 merged.add(current)
                 current, before = file, self._checkpoint
+            if outcome.joined:
+                group = [found, *islice(outcomes, outcome.joined)]
+                files = {self._file(chunk) for chunk, _ in group}
+                try:
+                    self._add_joined(group, stamps)
+                except _RunApart:
+                    outcomes = chain(self._apart(pool, [chunk for chunk, _ in group]), outcomes)
+                else:
+                    # No checkpoint lies between these files.
+                    merged |= files if len(files) > 1 else set()
+                continue
+            if file in self._failed:
+                continue
             try:
                 self._accept(chunk, outcome, stamps)
                 if outcome.partial is not None:
-                    self._reducer.add(chunk, outcome.partial, partial(self._again, pool, chunk, stamps))
-                    checkpoint = self._checkpoint
-                    self._checkpoint = Checkpoint(
-                        self._reducer.state, checkpoint.entries + len(chunk), checkpoint.chunks + 1
-                    )
+                    self._add([chunk], outcome.partial, partial(self._again, pool, chunk, stamps))
             except _Failed as failure:
                 bad_file = isinstance(failure.error, DataError) and not isinstance(failure.error, HiddenField)
                 if not (self._options.skip_bad_files and bad_file):
@@ -212,13 +228,38 @@ class Job(Generic[T]):
                     raise _StartOver from None
                 self._restore(before)
 
+    def _add(self, chunks: list[Chunk], result: Any, again: Callable[[Any], Any]) -> None:
+        self._reducer.add(chunks[0], result, again)
+        entries, number = self._checkpoint.entries + sum(map(len, chunks)), self._checkpoint.chunks + len(chunks)
+        self._checkpoint = Checkpoint(self._reducer.state, entries, number)
+
+    def _add_joined(self, group: list[tuple[Chunk, Outcome]], stamps: dict[File, Any]) -> None:
+        """All of these chunks, or none."""
+        for chunk, outcome in group:
+            file = self._file(chunk)
+            if file in self._failed or stamps.setdefault(file, outcome.stamp) != outcome.stamp:
+                raise _RunApart
+            self._seconds.update(outcome.seconds)
+        if self._most_chunks is not None and self._checkpoint.chunks + len(group) > self._most_chunks:
+            raise _RunApart
+        self._add([chunk for chunk, _ in group], group[0][1].partial, _run_apart)
+
+    def _apart(self, pool: Pool, chunks: list[Chunk]) -> Iterator[tuple[Chunk, Outcome]]:
+        running = InFlight(pool)
+        for chunk in chunks:
+            if self._file(chunk) not in self._failed:
+                running.submit(Task(chunk, self._reducer.plan()))
+                yield from running.overflow()
+        while running:
+            yield running.take()
+
     def _outcomes(self, pool: Pool) -> Iterator[tuple[Chunk, Outcome]]:
         """Every task's outcome, in the order of the data. Files are opened by the pool, a few ahead."""
-        unopened = iter(self._uncut)
+        unopened, files = enumerate(self._uncut), next(self._series)
         openings, running = InFlight(pool), InFlight(pool)
         for number in range(len(self._uncut)):
-            for whole in islice(unopened, max(0, pool.windows()[0] - len(openings))):
-                openings.submit(Task(whole, self._reducer.plan(), opening=True))
+            for at, whole in islice(unopened, max(0, pool.windows()[0] - len(openings))):
+                openings.submit(Task(whole, self._reducer.plan(), opening=True, position=(files, at)))
             # A slow file must not hold back what comes before it.
             while running and not openings.ready():
                 yield running.take()
@@ -230,10 +271,12 @@ class Job(Generic[T]):
             if whole.entries is None:
                 self._file_sizes[number] = outcome.cuts[-1]
             if outcome.chunk is None and outcome.error is None:
-                for chunk in cut(whole, outcome.cuts, self._name(whole), keep_order=self._work.keeps_order()):
+                chunks = cut(whole, outcome.cuts, self._name(whole), keep_order=self._work.keeps_order())
+                series = next(self._series)
+                for at, chunk in enumerate(chunks):
                     if self._file(chunk) in self._failed:
                         break
-                    running.submit(Task(chunk, self._reducer.plan()))
+                    running.submit(Task(chunk, self._reducer.plan(), position=(series, at)))
                     yield from running.overflow()
         while running:
             yield running.take()

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any, Protocol
+from typing import Any, Protocol, runtime_checkable
 
 import boost_histogram as bh
 import numpy as np
@@ -59,6 +59,14 @@ class Plan(Protocol):
 
     def receiver(self, dataset: Dataset, chunk: Chunk, outputs: list[Output], once: bool) -> ChunkReceiver:
         """`once` says that the chunk may not be run again, as the function has effects."""
+
+
+@runtime_checkable
+class JoiningPlan(Protocol):
+    """A plan whose partial results can be merged ahead of the reducer, in any grouping."""
+
+    def join(self, first: Any, second: Any, /) -> Any:
+        """One that has the very effect of these two in turn; None if there is none."""
 
 
 def widened(old: Output, new: Output) -> Output:

@@ -31,6 +31,8 @@ class Task:
     plan: Plan
     opening: bool = False
     """The chunk is a whole entry list: find its file's cuts, and run it only if it needs no cutting."""
+    position: tuple[int, int] | None = None
+    """A series, and a number in it. Tasks with consecutive numbers are consecutive in the data."""
 
 
 @dataclass
@@ -44,6 +46,9 @@ class Outcome:
     stamp: Hashable = None
     error: BaseException | None = None
     seconds: dict[str, float] = field(default_factory=dict)
+    position: tuple[int, int] | None = None
+    joined: int = 0
+    """How many of the next tasks `partial` covers too. Their outcomes then have none."""
 
 
 class Work:
@@ -85,7 +90,7 @@ class Work:
         return user_histograms(self.function, self.params) | declared if self.has_effects else declared
 
     def perform(self, task: Task) -> Outcome:
-        outcome = Outcome()
+        outcome = Outcome(position=task.position)
         try:
             self.halt.check()
             self._perform(task, outcome)

@@ -6,7 +6,7 @@ import pickle
 import sys
 import threading
 from collections import OrderedDict, deque
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 
 import cloudpickle
@@ -15,9 +15,11 @@ import numpy as np
 import oamap_magic
 
 from ...compiler.ir.outputs import KernelFailure
-from ...errors import ExecutorError
+from ...errors import DataError, ExecutorError
+from ...sources.cache import COLUMNS, cap_cache
 from .pools import POLL_SECONDS
-from .work import Outcome, Work
+from .receivers import JoiningPlan, Plan
+from .work import Outcome, Task, Work
 
 REMEMBERED_RUNS = 4
 
@@ -31,9 +33,10 @@ def version() -> str:
     return f"{oamap_magic.__version__} on Python {sys.version_info.major}.{sys.version_info.minor}"
 
 
-def perform(wanted: str, run: str, payload: bytes | None, task: bytes, alive: str | None = None) -> bytes | None:
-    """A pickled Outcome; or None, if there is no payload and this process has not seen it before.
+def perform(wanted: str, run: str, payload: bytes | None, tasks: bytes, alive: str | None = None) -> bytes | None:
+    """A pickled list of outcomes; or None, if there is no payload and this process has not seen it before.
 
+    `tasks` holds a list of them, and whether bad files are skipped. Those after an error have None for an outcome.
     `alive` is the path of a file that exists for as long as the run wants its tasks done.
     """
     if version() != wanted:
@@ -51,10 +54,16 @@ def perform(wanted: str, run: str, payload: bytes | None, task: bytes, alive: st
             _runs.popitem(last=False)
     if run in _stopped:
         work.halt.set()
+    batch, skip_bad_files = pickle.loads(tasks)
     with _watching(alive, work):
-        outcome = work.perform(pickle.loads(task))
-    _make_portable(outcome, work)
-    return bytes(cloudpickle.dumps(outcome))
+        outcomes = _joined(batch[0].plan, _outcomes(work, batch, skip_bad_files))
+    return bytes(cloudpickle.dumps(outcomes + [None] * (len(batch) - len(outcomes))))
+
+
+def join(plan: bytes, *answers: bytes) -> bytes:
+    """One answer for several of `perform`, or of this."""
+    outcomes = (outcome for answer in answers for outcome in pickle.loads(answer))
+    return bytes(cloudpickle.dumps(_joined(pickle.loads(plan), outcomes)))
 
 
 def stop(run: str) -> None:
@@ -62,6 +71,48 @@ def stop(run: str) -> None:
     _stopped.append(run)
     if work := _runs.get(run):
         work.halt.set()
+
+
+def _outcomes(work: Work, tasks: list[Task], skip_bad_files: bool) -> Iterator[Outcome]:
+    for task in tasks:
+        _fit_cache_to_worker()
+        outcome = work.perform(task)
+        _make_portable(outcome, work)
+        yield outcome
+        if outcome.error is not None and not (skip_bad_files and isinstance(outcome.error, DataError)):
+            return
+
+
+def _joined(plan: Plan, outcomes: Iterable[Outcome | None]) -> list[Outcome | None]:
+    """Each partial result is moved into the one before it, where that changes nothing."""
+    if not isinstance(plan, JoiningPlan):
+        return list(outcomes)
+    found, leader = [], None
+    for outcome in outcomes:
+        found.append(outcome)
+        if outcome is None or outcome.partial is None or outcome.error is not None or outcome.position is None:
+            continue
+        series, number = outcome.position
+        follows = leader is not None and leader.position == (series, number - leader.joined - 1)
+        if leader is not None and follows and (both := plan.join(leader.partial, outcome.partial)) is not None:
+            leader.partial, leader.joined = both, leader.joined + 1 + outcome.joined
+            outcome.partial, outcome.joined = None, 0
+        else:
+            leader = outcome
+    return found
+
+
+def _fit_cache_to_worker() -> None:
+    """Dask pauses a worker that passes 80% of its limit, and waits for memory that a cache would never give back."""
+    if (distributed := sys.modules.get("distributed")) is None:
+        return
+    try:
+        worker = distributed.get_worker()
+    except ValueError:
+        return
+    if limit := worker.memory_manager.memory_limit:
+        free = limit * 6 // 10 - (worker.monitor.get_process_memory() - COLUMNS.size)
+        cap_cache(max(0, min(limit // 4, free)))
 
 
 def _unpack(payload: bytes) -> Work:

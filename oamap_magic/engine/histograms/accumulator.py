@@ -1,5 +1,6 @@
 """The contents of a histogram that the engine bins, for one chunk or for many."""
 
+import copy
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -13,6 +14,7 @@ from ...compiler.ir.outputs import Rows
 from ...errors import TooLarge, in_bytes
 from ...sources.memory import memory_limit
 from ..report import Tally
+from . import sums
 from .binning import Binning
 
 Binnings = tuple[Binning | None, ...]
@@ -33,6 +35,8 @@ class Accumulator:
         self.labels: list[dict[str, int]] = [{} for _ in binnings]
         self.weighted = weighted
         self.array = self._zeros()
+        self.errors: list[sums.Floats] = []
+        """What the additions of weighted accumulators have rounded away; see `rounded`."""
 
     @property
     def counts(self) -> NDArray[np.int64]:
@@ -59,21 +63,30 @@ class Accumulator:
             np.add.at(self.array.reshape(-1), flat, 1)
 
     def __add__(self, other: "Accumulator") -> "Accumulator":
-        total = Accumulator.__new__(Accumulator)
-        total.__dict__.update(self.__dict__, labels=[dict(labels) for labels in self.labels], array=self.array.copy())
+        """Exact, and so associative."""
+        total = copy.copy(self)
+        total.labels, total.array = [dict(labels) for labels in self.labels], self.array.copy()
         if other.weighted:
             total._weigh()
-        where: Any = ...
-        if None in self.binnings:
-            where = np.ix_(
-                *(
-                    total._numbers(axis, list(labels)) if binning is None else np.arange(binning.bins + 3)
-                    for axis, (binning, labels) in enumerate(zip(self.binnings, other.labels, strict=True))
-                )
-            )
-            total._grow()
-        with np.errstate(all="ignore"):
-            total.array[where] += other.array[..., None] if total.weighted and not other.weighted else other.array
+        for axis, labels in enumerate(other.labels):
+            if labels:
+                total._numbers(axis, list(labels))
+        total._grow()
+        if not total.weighted:
+            total.array += total._aligned(other, other.array)
+            return total
+        terms = [total.array.reshape(-1), *(total._aligned(self, error).flatten() for error in self.errors)]
+        for addend in (other.array, *other.errors):
+            sums.add(terms, total._aligned(other, addend).reshape(-1))
+        total.errors = terms[1:]
+        return total
+
+    def rounded(self) -> "Accumulator":
+        """With the nearest floats to the exact sums in `array`."""
+        total = copy.copy(self)
+        if self.weighted:
+            total.array = sums.rounded([self.array.reshape(-1), *self.errors]).reshape(self.array.shape)
+            total.errors = []
         return total
 
     def in_order(self, first: Sequence[str], *, keep_unused: bool) -> "Accumulator":
@@ -109,6 +122,21 @@ class Accumulator:
             counts = counts[tuple(slice(None) if binning is None else kept for binning in self.binnings)]
             left.append(int(counts.sum()))
         return Tally(left[0], nan=left[0] - left[1], underflow=left[1] - left[2], overflow=left[2] - left[3])
+
+    def _aligned(self, other: "Accumulator", array: NDArray[Any]) -> NDArray[Any]:
+        """An array of another accumulator, whose categories this one has, in the shape of this one's."""
+        array = array.reshape(other.array.shape)
+        if self.weighted and not other.weighted:
+            array = np.repeat(array[..., None].astype(np.float64), 3, axis=-1)
+        if self.labels == other.labels:
+            return array
+        numbers = (
+            self._numbers(axis, list(labels)) if binning is None else np.arange(binning.bins + 3)
+            for axis, (binning, labels) in enumerate(zip(self.binnings, other.labels, strict=True))
+        )
+        aligned = np.zeros_like(self.array)
+        aligned[np.ix_(*numbers)] = array
+        return aligned
 
     def _categories(self, axis: int, codes: NDArray[Any], labels: Sequence[str]) -> NDArray[np.int64]:
         used = np.flatnonzero(np.bincount(codes)).tolist()

@@ -4,10 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 from ...compiler.ir.outputs import Output, RegularBins, Rows
+from ...errors import OamapError
 from ...sources.dataset.dataset import Dataset
 from ..execution.chunks import Chunk
 from ..execution.receivers import ChunkReceiver, widened
 from .accumulator import Accumulator, Binnings, kept_rows, some_rows
+from .sums import may_overflow
 from .targets import TargetFill
 
 # How many rows may wait in memory for an automatic range to be chosen from them.
@@ -40,6 +42,29 @@ class FillPlan:
 
     def receiver(self, dataset: Dataset, chunk: Chunk, outputs: list[Output], once: bool) -> "FillReceiver":
         return FillReceiver(dataset, chunk, outputs, self.binnings, once)
+
+    def join(self, first: Filled, second: Filled) -> Filled | None:
+        """Rows that wait for their axes stay with their chunk. So does an error, for the reducer to raise in turn."""
+        if any(isinstance(part, UnbinnedRows) for filled in (first, second) for _, part in filled.values()):
+            return None
+        both = first | second
+        try:
+            for name in first.keys() & second.keys():
+                (output, part), (later_output, later) = first[name], second[name]
+                if (joined := _joined(part, later)) is None:
+                    return None
+                both[name] = widened(output, later_output), joined
+        except OamapError:
+            return None
+        return both
+
+
+def _joined(first: Part, second: Part) -> Part | None:
+    if isinstance(first, TargetFill) and isinstance(second, TargetFill):
+        return first.then(second)
+    if not (isinstance(first, Accumulator) and isinstance(second, Accumulator) and first.binnings == second.binnings):
+        return None
+    return None if any(one.weighted and may_overflow(one.array) for one in (first, second)) else first + second
 
 
 class FillReceiver(ChunkReceiver):

@@ -1,4 +1,4 @@
-"""Merging the chunks' histograms in order, and settling automatic ranges on the way."""
+"""Merging the chunks' histograms, and settling automatic ranges on the way."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -37,7 +37,7 @@ class Own:
 
     output: Output
     base: Any
-    total: Any
+    total: targets.Terms
     tally: Tally
 
 
@@ -123,7 +123,7 @@ class HistogramMerger:
             return Binned(output)
         target = self._own[output.name]
         base = self._bases.get(output.name, target).copy(deep=False)
-        return Own(replace(output, target=target), base, targets.first_total(base), Tally())
+        return Own(replace(output, target=target), base, (targets.first_total(base),), Tally())
 
     def _needs_values(self, output: Output) -> bool:
         return any(map(needs_values, output.axes, self._options.requests(output)))

@@ -67,7 +67,7 @@ class HistogramReducer(HistogramMerger):
         columns = {program.column_labels.get(one, one): None for program in work.programs for one in program.columns}
         for name, running in own.items():
             into = running.output.target if summary.complete and self._commits else running.base.copy(deep=False)
-            histograms[name] = targets.commit(into, running.total)
+            histograms[name] = targets.commit(into, targets.rounded(running.total))
         bases = {**(self._spec.bases or {}), **{name: running.base for name, running in own.items()}}
         return Result(
             {name: histograms[name] for name in totals},
@@ -81,7 +81,7 @@ class HistogramReducer(HistogramMerger):
         )
 
     def _ordered(self, running: Binned) -> Accumulator:
-        accumulator, output = self.accumulator(running), running.output
+        accumulator, output = self.accumulator(running).rounded(), running.output
         if "str" not in output.axes:
             return accumulator
         if self._work.described:

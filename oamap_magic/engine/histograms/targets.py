@@ -1,5 +1,6 @@
 """The user's own histograms: filled as private copies, and added to the originals when a run completes."""
 
+import copy
 from collections.abc import Iterator
 from itertools import pairwise
 from typing import Any
@@ -11,9 +12,13 @@ from ...compiler.ir.outputs import Rows
 from ...errors import FillRejected
 from ..execution.receivers import empty_like
 from ..report import Tally
+from . import sums
 from .accumulator import in_order_of_appearance, kept_rows, some_rows
 
 FEW_LABELS = 32
+
+Terms = tuple[Any, ...]
+"""A histogram, and others like it that hold what its additions have rounded away."""
 
 
 class TargetFill:
@@ -21,6 +26,7 @@ class TargetFill:
 
     def __init__(self, target: Any) -> None:
         self.histogram = empty_like(target)
+        self.errors: Terms = ()
         self.tally = Tally()
         self.rows: list[Rows] = []
         """Rows whose effect depends on every earlier fill. They are filled when the chunks merge."""
@@ -37,14 +43,24 @@ class TargetFill:
             self.rows.append(kept_rows(rows))
         self.tally += self._count(rows)
 
-    def added_to(self, total: Any) -> Any:
+    def added_to(self, total: Terms) -> Terms:
         """The running total after this chunk. The one given stays as it is."""
-        total = total.copy(deep=False)
-        if not self._grows:
-            add(total, self.histogram)
+        total = (total[0].copy(deep=False),) if self._grows else _sum(total, (self.histogram, *self.errors))
         for rows in self.rows:
-            fill(total, rows)
+            fill(total[0], rows)
         return total
+
+    def then(self, other: "TargetFill") -> "TargetFill | None":
+        """The fills of both chunks, unless they must meet the running total one at a time."""
+        exact = self._truncates or (
+            _sums_floats(self.histogram) and not any(sums.may_overflow(_floats(one.histogram)) for one in (self, other))
+        )
+        if self._grows or self.rows or other.rows or not exact:
+            return None
+        both = copy.copy(self)
+        terms = other.added_to((self.histogram, *self.errors))
+        both.histogram, both.errors, both.tally = terms[0], terms[1:], self.tally + other.tally
+        return both
 
     def _count(self, rows: Rows) -> Tally:
         nan, under, over = np.zeros((3, len(rows.values[0])), bool)
@@ -73,6 +89,45 @@ def _truncates(histogram: Any) -> bool:
 
 def _grows_edges(histogram: Any) -> bool:
     return any(axis.traits.growth and axis.traits.ordered for axis in histogram.axes)
+
+
+def _sums_floats(histogram: Any) -> bool:
+    return issubclass(histogram.storage_type, bh.storage.Double | bh.storage.Weight)
+
+
+def _floats(histogram: Any) -> sums.Floats:
+    """A flat view of such a storage."""
+    return np.asarray(histogram.view(flow=True)).T.reshape(-1).view(np.float64)
+
+
+def _sum(first: Terms, second: Terms) -> Terms:
+    """Exact, for storages that hold sums."""
+    total = first[0].copy(deep=False)
+    add(total, second[0])
+    if not _sums_floats(total):
+        return (total,)
+
+    def aligned(term: Any) -> sums.Floats:
+        if any(axis.traits.growth for axis in total.axes) and term.axes != total.axes:
+            add(wider := empty_like(total), term)
+            return _floats(wider).copy()
+        return _floats(term)
+
+    terms = [aligned(term).copy() for term in first]
+    for term in second:
+        sums.add(terms, aligned(term))
+    return tuple(_holding(total, term) for term in terms)
+
+
+def _holding(like: Any, values: sums.Floats) -> Any:
+    histogram = like.copy(deep=False)
+    _floats(histogram)[:] = values
+    return histogram
+
+
+def rounded(total: Terms) -> Any:
+    """One histogram, of the nearest floats to the exact sums."""
+    return _holding(total[0], sums.rounded(list(map(_floats, total)))) if _sums_floats(total[0]) else total[0]
 
 
 def first_total(target: Any) -> Any:

@@ -15,7 +15,9 @@ from IPython.core.interactiveshell import InteractiveShell
 import oamap_magic as oam
 from benchmarks.queries import QUERIES, RANGES
 from oamap_magic.engine.api import start
-from tests.engine.support import all_contents, met, weighted, write_events
+from oamap_magic.engine.execution import chunks
+from oamap_magic.engine.execution.job import Job
+from tests.engine.support import all_contents, damage_last_basket, make_events, met, weighted, write_events
 
 
 @pytest.fixture(scope="module")
@@ -149,7 +151,7 @@ def test_another_version_on_a_worker_is_refused(events, processes, cluster, monk
 
 def test_a_tasks_error_is_not_mistaken_for_the_end_of_a_poll(events, cluster, monkeypatch):
     monkeypatch.setattr(oam, "__version__", "0.0.other")
-    monkeypatch.setattr("oamap_magic.engine.execution.executors.POLL_SECONDS", 0.0002)
+    monkeypatch.setattr("oamap_magic.engine.execution.remote.cluster.POLL_SECONDS", 0.0002)
     for _ in range(12):
         with pytest.raises(oam.OamapError, match="install the same version"):
             oam.run(met, events, executor=cluster)
@@ -167,6 +169,118 @@ def test_events_outlive_the_executor(events):
     assert len(result.events(None, None)) == 3000
     with pytest.raises(oam.OamapError, match="takes no tasks"):
         oam.run(met, events, executor=pool)
+
+
+@pytest.fixture(scope="module")
+def small_files(plain, tmp_path_factory):
+    """Two hundred of them, with ten different contents."""
+    folder = tmp_path_factory.mktemp("small")
+    contents = [write_events(folder / "one.root", plain[at : at + 20]).read_bytes() for at in range(0, 200, 20)]
+    paths = [folder / f"{number}.root" for number in range(200)]
+    for number, path in enumerate(paths):
+        path.write_bytes(contents[number * number // 7 % 10])
+    return paths
+
+
+@pytest.fixture
+def additions(monkeypatch):
+    """How many chunks each addition in the session covers."""
+    sizes, add = [], Job._add
+    monkeypatch.setattr(Job, "_add", lambda self, group, *rest: sizes.append(len(group)) or add(self, group, *rest))
+    return sizes
+
+
+FIXED = {"bins": 20, "range": (0, 80)}
+
+
+@pytest.mark.parametrize("workers", [None, 20])
+def test_many_files_merge_on_the_workers(small_files, cluster, additions, workers):
+    """With 20 batches to a round, the tree has two levels."""
+    events = oam.open(small_files)
+    result = oam.run(weighted, events, executor=cluster, threads=workers, **FIXED)
+    assert (sum(additions), result.stats.entries) == (200, 4000)
+    assert max(additions) >= 16
+    expected = oam.run(weighted, events, threads=1, **FIXED)
+    assert all_contents(result) == all_contents(expected)
+    assert list(result.events(4, 8, "pt").number) == list(expected.events(4, 8, "pt").number)
+    assert all_contents(oam.run(weighted, events, executor=cluster)) == all_contents(oam.run(weighted, events))
+
+
+@pytest.mark.parametrize("storage", [bh.storage.Double, bh.storage.Weight, bh.storage.Int64, bh.storage.Mean])
+def test_own_histograms_over_many_files(small_files, cluster, storage):
+    def filled(**how):
+        axes = bh.axis.IntCategory([], growth=True), bh.axis.Regular(3, 0, 90)
+        h = bh.Histogram(*axes, storage=storage())
+
+        def analysis(event):
+            extra = {bh.storage.Mean: {"sample": event.w}, bh.storage.Int64: {}}.get(storage, {"weight": event.w})
+            h.fill(event.number // 30, event.met, **extra)
+
+        return all_contents(oam.run(analysis, oam.open(small_files[:70]), compiled=False, **how))
+
+    assert filled(executor=cluster) == filled()
+
+
+def test_bad_files_among_many_leave_no_trace(small_files, cluster, additions, tmp_path, monkeypatch):
+    """One fails in its last chunk, after its first entries were joined with other files on either side of it."""
+    damaged = write_events(tmp_path / "damaged.root", make_events(3000, seed=5))
+    damage_last_basket(damaged, "number")
+    (tmp_path / "text.root").write_text("nothing")
+    good = oam.open(small_files)
+    data = oam.open([*small_files[:100], damaged, tmp_path / "text.root", *small_files[100:]], "Events")
+    first, whole, rest = data[:2000], data[2000:5000], oam.open([tmp_path / "text.root", *small_files[100:]])
+    mixed = first[:1500] + whole[:9] + first[1500:] + whole + rest + whole[:9] + first
+
+    def analysis(event):
+        return {"number": event.number * 0.3, "weight": event.w}
+
+    monkeypatch.setattr(chunks, "SMALLEST", 50)
+    cluster.run(setattr, chunks, "SMALLEST", 50)
+    try:
+        result = oam.run(analysis, mixed, executor=cluster, skip_bad_files=True, **FIXED)
+        traced = list(result.events(0, 4).number)
+    finally:
+        cluster.run(setattr, chunks, "SMALLEST", 50_000)
+    assert max(additions) > 1
+    expected = oam.run(analysis, good + good[:2000], **FIXED)
+    assert all_contents(result) == all_contents(expected)
+    assert (result.stats.entries, len(result.stats.failed_files)) == (6000, 2)
+    assert traced == list(expected.events(0, 4).number)
+
+
+def test_the_first_error_is_not_held_back_by_later_files(small_files, files, cluster):
+    def analysis(event):
+        while event.number >= 520:
+            pass
+        return 1 / (event.number - 460)
+
+    events = oam.open([*small_files[:150], files[1], *[files[2]] * 60])
+    with pytest.raises(ZeroDivisionError) as caught:
+        oam.run(analysis, events, executor=cluster, **FIXED)
+    assert caught.value.__notes__[0].endswith("part1.root, entry 10")
+    assert oam.run(met, events[:100], executor=cluster).stats.entries == 100
+
+
+def test_the_cache_keeps_within_a_workers_limit(events, cluster):
+    def set_limit(limit, dask_worker):
+        manager = dask_worker.memory_manager
+        manager.memory_pause_fraction = manager.memory_spill_fraction = False
+        manager.memory_limit, before = limit, manager.memory_limit
+        return before
+
+    def cached():
+        from oamap_magic.sources.cache import COLUMNS
+
+        return COLUMNS.size
+
+    oam.run(met, events, executor=cluster)
+    assert max(cluster.run(cached).values()) > 0
+    before = cluster.run(set_limit, 50_000_000)
+    try:
+        assert oam.run(met, events, executor=cluster).stats.entries == 3000
+        assert min(cluster.run(cached).values()) == 0
+    finally:
+        cluster.run(set_limit, max(before.values()))
 
 
 def dying(marker):
@@ -188,9 +302,10 @@ def dying(marker):
     return analysis
 
 
-def test_a_killed_worker_changes_nothing(events, cluster, tmp_path):
-    analysis = dying(str(tmp_path / "died"))
-    assert all_contents(oam.run(analysis, events, executor=cluster)) == all_contents(oam.run(analysis, events))
+def test_a_killed_worker_changes_nothing(small_files, files, cluster, tmp_path):
+    analysis, events = dying(str(tmp_path / "died")), oam.open([*small_files[:90], files[2], *small_files[:40]])
+    result = oam.run(analysis, events, executor=cluster, **FIXED)
+    assert all_contents(result) == all_contents(oam.run(analysis, events, **FIXED))
     assert (tmp_path / "died").exists()
 
 

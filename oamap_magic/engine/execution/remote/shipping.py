@@ -13,10 +13,12 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
-from ...compiler.host.capture import globals_used
-from ...compiler.host.origins import is_library
-from ...errors import ExecutorError
+from ....compiler.host.capture import globals_used
+from ....compiler.host.origins import is_library
+from ....errors import ExecutorError
 
+# A larger run is not sent with every task.
+SMALL_PAYLOAD = 100_000
 DEEPEST = 6
 _ORDERED = (tuple, list, dict)
 
