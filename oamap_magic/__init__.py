@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from .compiler.host.fallback import python
     from .engine.api import collect, explain, run
     from .engine.result import Result
+    from .engine.samples.sample import Sample
     from .engine.save import save
     from .physics.fourvector import delta_phi, delta_r, p4
     from .physics.lookup import lookup
@@ -22,41 +23,10 @@ if TYPE_CHECKING:
     from .sources.cache import clear_cache
 
 __all__ = [
-    "CompileError",
-    "DataError",
-    "List",
-    "LumiMask",
-    "OamapError",
-    "Option",
-    "Primitive",
-    "Record",
-    "Result",
-    "Union",
-    "__version__",
-    "clear_cache",
-    "collect",
-    "delta_phi",
-    "delta_r",
-    "explain",
-    "from_arrays",
-    "from_arrow",
-    "from_awkward",
-    "from_objects",
-    "lookup",
-    "normal",
-    "open",
-    "p4",
-    "python",
-    "replace",
-    "run",
-    "sample",
-    "save",
-    "schema",
-    "to_arrays",
-    "to_arrow",
-    "to_awkward",
-    "to_python",
-    "uniform",
+    "CompileError", "DataError", "List", "LumiMask", "OamapError", "Option", "Primitive", "Record", "Result", "Sample",
+    "Union", "__version__", "clear_cache", "collect", "delta_phi", "delta_r", "explain", "from_arrays", "from_arrow",
+    "from_awkward", "from_objects", "lookup", "normal", "open", "p4", "python", "replace", "run", "sample", "save",
+    "schema", "to_arrays", "to_arrow", "to_awkward", "to_python", "uniform",
 ]  # fmt: skip
 
 # Each layer is imported when one of its names is first used.
@@ -64,6 +34,7 @@ _HOMES = {
     "compiler.host.fallback": "python",
     "engine.api": "collect explain run",
     "engine.result": "Result",
+    "engine.samples.sample": "Sample",
     "engine.save": "save",
     "notebook.extension": "load_ipython_extension unload_ipython_extension",
     "physics.fourvector": "delta_phi delta_r p4",

@@ -19,6 +19,10 @@ class DataError(OamapError):
     """A file or an array is missing, damaged, or not what the dataset's schema says."""
 
 
+class NoEvents(DataError):
+    """A file has only the trees that are kept beside the events, as when a skim selected none."""
+
+
 class HiddenField(DataError):
     """Code asks for a field that a file has and the dataset's schema lacks. The file is good, so it is not skipped."""
 

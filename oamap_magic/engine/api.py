@@ -5,20 +5,26 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from ..compiler.ir.outputs import NotAHistogram
+from ..errors import OptionError
 from ..proxy.lists import ListProxy
 from .collect.reducer import CollectReducer
 from .execution.chunks import Chunk, Signature, outline
 from .execution.job import Job
+from .execution.series import AnyJob
 from .execution.work import Work
 from .histograms.reducer import RunSpec, histogram_job
 from .options import RunOptions
 from .result import Result
+from .samples.filling import SamplesSpec, histogram_series
+from .samples.lists import collect_series
+from .samples.sample import Sample, checked, infos, is_finite, params_for
 
 
 def run(
     function: Callable[..., Any],
     data: Any,
     *,
+    lumi: float | None = None,
     bins: Any = None,
     range: Any = None,
     params: Mapping[str, Any] | None = None,
@@ -34,10 +40,13 @@ def run(
     this process may use) or on an `executor`: a Dask Client or a `concurrent.futures.Executor`. `compiled=False`
     runs the function as ordinary Python. `skip_bad_files` leaves out each file that cannot be read, whole, and lists
     it in `Result.stats`.
+
+    `data` may be a dict of `Sample`s or datasets. Each histogram then has a leading axis `sample`, and what a sample
+    with a cross section fills is multiplied by `lumi * xsec / sum of weights`.
     """
     __tracebackhide__ = True
     options = RunOptions(bins, range, params or {}, threads, executor, compiled, skip_bad_files)
-    job = _histogram_job(function, data, options)
+    job = _histogram_job(function, data, options, lumi)
     job.execute()
     if error := job.error():
         raise error
@@ -53,10 +62,11 @@ def collect(
     executor: Any = None,
     compiled: bool = True,
     skip_bad_files: bool = False,
-) -> ListProxy:
+) -> Any:
     """All that `function` yields or returns, in order, as a lazy list. The options are those of `run`.
 
     Records of the data are kept as indices, not copies, and the list is itself valid data for another run.
+    A dict of samples gives a dict of lists.
     """
     __tracebackhide__ = True
     job = _collect_job(
@@ -68,12 +78,14 @@ def collect(
     return job.result()
 
 
-def start(function: Callable[..., Any], data: Any, *, params: Any = None, **options: Any) -> Job[Result]:
+def start(
+    function: Callable[..., Any], data: Any, *, params: Any = None, lumi: Any = None, **options: Any
+) -> AnyJob[Result]:
     """`run` in the background."""
-    return _histogram_job(function, data, RunOptions(params=params or {}, **options)).start()
+    return _histogram_job(function, data, RunOptions(params=params or {}, **options), lumi).start()
 
 
-def start_collect(function: Callable[..., Any], data: Any, *, params: Any = None, **options: Any) -> Job[ListProxy]:
+def start_collect(function: Callable[..., Any], data: Any, *, params: Any = None, **options: Any) -> AnyJob[Any]:
     """`collect` in the background."""
     return _collect_job(function, data, RunOptions(params=params or {}, **options)).start()
 
@@ -85,28 +97,58 @@ class Explanation(str):
         return str(self)
 
 
-def explain(function: Callable[..., Any], data: Any) -> str:
-    """The columns that a run would read, and the transformed code as readable Python. Nothing is run."""
-    signatures, _ = _outline(function, data, RunOptions())
+def explain(function: Callable[..., Any], data: Any, params: Mapping[str, Any] | None = None) -> str:
+    """The columns that a run would read, and the transformed code as readable Python. Nothing is run.
+
+    For a dict of samples it gives each distinct kernel once, with the samples that share it.
+    """
+    options = RunOptions(params=params or {})
+    if not _are_samples(function, data):
+        return Explanation("\n\n\n".join(_kernels(function, data, options)))
+    options.check(function)
+    samples = checked(data)
+    users: dict[str, list[str]] = {}
+    for name, info in infos(samples).items():
+        own = RunOptions(params=params_for(function, options.params, info))
+        for text in _kernels(function, samples[name].data, own):
+            users.setdefault(text, []).append(repr(name))
+    return Explanation("\n\n\n".join(f"# Samples: {', '.join(names)}\n{text}" for text, names in users.items()))
+
+
+def _kernels(function: Callable[..., Any], data: Any, options: RunOptions) -> list[str]:
+    signatures, _ = _outline(function, data, options)
     try:
-        work = Work(function, {}, "fill", True, signatures)
+        work = Work(function, options.params, "fill", True, signatures)
     except NotAHistogram:
-        work = Work(function, {}, "collect", True, signatures)
+        work = Work(function, options.params, "collect", True, signatures)
     texts: dict[str, None] = {}
     for program in work.programs:
         labels = [" ".join(program.column_labels.get(column, column).splitlines()) for column in program.columns]
         heading = ["# Columns to be read:" + ("" if labels else " none"), *(f"#   {label}" for label in labels)]
         texts["\n".join([*heading, "", program.code.rstrip()])] = None
-    return Explanation("\n\n\n".join(texts))
+    return list(texts)
 
 
-def _histogram_job(function: Callable[..., Any], data: Any, options: RunOptions) -> Job[Result]:
+def _are_samples(function: object, data: object) -> bool:
+    return callable(function) and isinstance(data, Mapping)
+
+
+def _histogram_job(function: Callable[..., Any], data: Any, options: RunOptions, lumi: Any) -> AnyJob[Result]:
     began = time.perf_counter()
-    return histogram_job(RunSpec(function, *_outline(function, data, options), options), began)
+    if lumi is not None and not (is_finite(lumi) and lumi > 0):
+        raise OptionError(f"lumi must be a finite number above 0, not {lumi!r}")
+    if _are_samples(function, data):
+        return histogram_series(SamplesSpec(function, checked(data), options, lumi and float(lumi)), began)
+    spec = RunSpec(function, *_outline(function, data, options), options)
+    if lumi is not None:
+        raise OptionError("lumi normalises samples, so the data must be a dict such as {'ttbar': oam.Sample(...)}")
+    return histogram_job(spec, began)
 
 
-def _collect_job(function: Callable[..., Any], data: Any, options: RunOptions) -> Job[ListProxy]:
+def _collect_job(function: Callable[..., Any], data: Any, options: RunOptions) -> AnyJob[Any]:
     began = time.perf_counter()
+    if _are_samples(function, data):
+        return collect_series(function, checked(data), options, began)
     signatures, uncut = _outline(function, data, options)
     work = Work(function, options.params, "collect", options.compiled, signatures)
     empty = work.programs[0].empty if work.described else None
@@ -127,6 +169,8 @@ def _describe(data: object) -> str:
     kind = type(data)
     if isinstance(data, str) or hasattr(kind, "__fspath__"):
         return "a path; use oam.open(path)"
+    if isinstance(data, Sample):
+        return "a Sample; put it in a dict, under its name"
     if isinstance(data, list | tuple | range):
         return f"a Python {kind.__name__}; use oam.from_objects(objects)"
     if hasattr(kind, "_oamap_fields_"):

@@ -60,6 +60,19 @@ def cutflow(labels: Sequence[str], counts: Sequence[int], sums: Sequence[float])
     ]
 
 
+def joined_cuts(one: Sequence[Cut], other: Sequence[Cut]) -> list[Cut]:
+    labels = list(dict.fromkeys(cut.label for cut in (*one, *other)))
+    counts, sums = dict.fromkeys(labels, 0), dict.fromkeys(labels, 0.0)
+    for cut in (*one, *other):
+        counts[cut.label] += cut.count
+        sums[cut.label] += cut.weighted
+    return cutflow(labels, list(counts.values()), list(sums.values()))
+
+
+def scaled_cuts(cuts: Sequence[Cut], factor: float) -> list[Cut]:
+    return cutflow([cut.label for cut in cuts], [cut.count for cut in cuts], [cut.weighted * factor for cut in cuts])
+
+
 def _ratio(part: float, whole: float) -> float | None:
     return part / whole if whole else None
 

@@ -1,10 +1,11 @@
-"""Saving a list to a file, all of it or nothing."""
+"""Saving a list or a result to a file, all of it or nothing."""
 
 import contextlib
 import fnmatch
 import os
 import shutil
 import uuid
+import warnings
 from collections.abc import Collection, Iterable, Iterator, Sequence
 
 from ..errors import DataError
@@ -19,19 +20,24 @@ from ..sources.formats.writing import counter_of
 from ..sources.io.access import redact
 from ..sources.io.files import is_url
 from .collect.selections import inputs_of
+from .result import Result
 
 
-def save(data: ListProxy, path: str | os.PathLike[str], fields: Iterable[str] | None = None) -> None:
+def save(data: ListProxy | Result, path: str | os.PathLike[str], fields: Iterable[str] | None = None) -> None:
     """Write a dataset, a selection or collected values as `.root`, `.parquet`, `.npz` or `.h5`, by the suffix.
 
     `fields` names the fields of the records to keep: branches, groups such as "Muon", or patterns such as "HLT_*".
     A file that is already there is replaced only once the new one is complete, and never if the data comes from it.
+
+    A `Result` is written to a `.root` file as TH1s and TH2s, one for each category: `ht/ttbar/nominal`.
     """
-    export = Export(data, "save")
     name = os.fsdecode(path)
     if is_url(name):
         raise DataError(f"cannot save to {redact(name)}: save to a local path, then copy the file")
     kind = SUFFIXES.get(os.path.splitext(name)[1].lower(), "")
+    if isinstance(data, Result):
+        return _save_result(data, name, kind, fields)
+    export = Export(data, "save")
     # Imported here, since each format's library is slow to load.
     if kind == "root":
         from ..sources.formats.root.writer import write_root as writer
@@ -53,6 +59,21 @@ def save(data: ListProxy, path: str | os.PathLike[str], fields: Iterable[str] | 
     }
     with _replacing(target) as temporary:
         export.write(lambda table: writer(table, temporary), PREFIX, choice)
+
+
+def _save_result(result: Result, name: str, kind: str, fields: Iterable[str] | None) -> None:
+    from ..sources.formats.root.histograms import write_histograms
+
+    if kind != "root":
+        raise DataError(f"a result is saved as ROOT histograms, so {name!r} must end in .root; or else pickle it")
+    if fields is not None:
+        raise DataError("fields= chooses among the fields of records; a result is saved whole")
+    target = os.path.realpath(os.path.expanduser(name))
+    _check_target(name, target, result._datasets())
+    if not result.complete:
+        warnings.warn(f"saving the partial result of an interrupted run to {name}", stacklevel=3)
+    with _replacing(target) as temporary:
+        write_histograms(result, temporary)
 
 
 def _check_target(name: str, target: str, datasets: Iterable[Dataset]) -> None:

@@ -32,6 +32,7 @@ class OamapMagics(Magics):
 
             %%oamap DATA [options]
 
+            --lumi L          the luminosity, if DATA is a dict of samples with cross sections
             --bins N          the number of bins
             --range LO HI     the ends of the axis; without it they are taken from the data
             --log             start with a logarithmic scale
@@ -56,7 +57,8 @@ class OamapMagics(Magics):
             a record or a list     a selection, which is DATA for another cell
 
         or it calls `fill` on your own boost-histogram or hist objects. Each numeric or boolean
-        default argument becomes a control.
+        default argument becomes a control. If DATA is a dict of `oam.Sample`s, a parameter called
+        `sample` gets the name, group, is_data, xsec and facts of each.
 
         Example::
 
@@ -101,7 +103,7 @@ class _Invocation:
     def _histogram(
         self, function: Callable[..., Any], data: Any, execution: dict[str, Any], binning: dict[str, Any]
     ) -> None:
-        job = api.start(function, data, **execution, **binning)
+        job = api.start(function, data, lumi=self._options.lumi(self._shell.user_ns), **execution, **binning)
         try:
             watch(job, lambda: self._screen.progress(job.progress, job.snapshot, self._look))
             result = self._keep(job.result())

@@ -17,6 +17,7 @@ from .scanning import split
 
 # What each option takes; nothing for a switch.
 OPTIONS = {
+    "--lumi": "L",
     "--bins": "N",
     "--range": "LO HI",
     "--log": "",
@@ -81,6 +82,9 @@ class MagicOptions:
             raise usage_error(f"--range takes two finite numbers, the lower first, not {' '.join(typed)}.")
         return {"bins": bins, "range": limits}
 
+    def lumi(self, namespace: dict[str, Any]) -> Any:
+        return self._value("--lumi", namespace)
+
     def _value(self, option: str, namespace: dict[str, Any]) -> Any:
         values = []
         for word in self.given.get(option, ()):
@@ -104,7 +108,7 @@ def parse(line: str) -> MagicOptions:
     options = MagicOptions(data, given)
     if options.out is not None and (not options.out.isidentifier() or keyword.iskeyword(options.out)):
         raise usage_error(f"--out takes the name of a variable, not {options.out}.")
-    for option in ("--bins", "--range", "--log"):
+    for option in ("--lumi", "--bins", "--range", "--log"):
         if option in options and "--collect" in options:
             raise usage_error(f"--collect makes no histogram, so it does not go with {option}.")
     return options

@@ -16,6 +16,10 @@ class Histograms(Protocol):
 
     complete: bool
     _tallies: dict[str, Any]
+    _own: frozenset[str]
+    """The user's own histograms, which have no `sample` axis."""
+    _groups: dict[str, bool] | None
+    """For a run over samples: the labels of the leading `sample` axis, and whether each is data."""
 
     def __getitem__(self, name: str) -> Any: ...
 
@@ -69,11 +73,22 @@ def panels_of(result: Histograms, names: Iterable[str] | None = None) -> list[Pa
         if all(categories(axis) is not None for axis in histogram.axes):
             counts = {label: count for label, count in counts.items() if count or label == "entries"}
         caption = "   ".join(f"{label} {count:,}" for label, count in counts.items())
+        if histogram.ndim > 2 and result._groups is not None and name not in result._own:
+            histogram, which = _one_for_samples(histogram)
+            caption += f"   ({which})"
         if histogram.ndim > 2:
             caption += f"   (first 2 of {histogram.ndim} axes)"
             histogram = histogram.project(0, 1)
         panels.append(Panel(name, histogram, caption))
     return panels
+
+
+def _one_for_samples(histogram: Any) -> tuple[Any, str]:
+    """Of a sample axis and two more: the samples in the first category, or else their sum."""
+    for axis in (1, 2):
+        if labels := categories(histogram.axes[axis]):
+            return histogram[{axis: 0}], labels[0]
+    return histogram.project(1, 2), "all samples"
 
 
 def categories(axis: Any) -> list[str] | None:

@@ -10,6 +10,18 @@ from ..plur.layout import Node
 
 Columns = dict[str, NDArray[Any]]
 
+# The trees that experiments keep beside their events, and that remain when a skim selects none.
+BOOKKEEPING = {
+    "Runs",
+    "LuminosityBlocks",
+    "MetaData",
+    "ParameterSets",
+    "Parentage",
+    "podio_metadata",
+    "metadata",
+    "runs",
+}
+
 
 class Source(ABC):
     """One file, or one table in memory. Its methods may be called from several threads at once."""

@@ -25,10 +25,11 @@ SIGNATURES = {
     "Union": "(*possibilities)",
     "Record": "(fields, name=None)",
     "Option": "(content)",
-    "run": f"(function, data, *, bins=None, range=None, {EXECUTION})",
+    "run": f"(function, data, *, lumi=None, bins=None, range=None, {EXECUTION})",
     "collect": f"(function, data, *, {EXECUTION})",
     "save": "(data, path, fields=None)",
-    "explain": "(function, data)",
+    "explain": "(function, data, params=None)",
+    "Sample": "(data, *, xsec=None, sum_weights=None, group=None, is_data=None, **facts)",
     "python": "(function, returns=<class 'float'>)",
     "p4": "(*arguments, **coordinates)",
     "delta_phi": "(a, b)",
@@ -65,7 +66,7 @@ def test_docstring(name):
 def test_result():
     result = oam.run(lambda x: x, oam.from_objects([1.0]), compiled=False)
     public = {name for name in dir(result) if not name.startswith("_")}
-    assert public == {"hist", "events", "plot", "complete", "stats", "get", "items", "keys", "values"}
+    assert public == {"hist", "events", "plot", "complete", "stats", "samples", "get", "items", "keys", "values"}
     assert (bare(result.events), bare(result.plot)) == (
         "(low, high=None, name=None)",
         "(name=None, *, log=False, ax=None)",
@@ -78,5 +79,5 @@ def test_the_error_family():
 
 
 def test_the_options_of_the_magic():
-    wanted = "bins range log out collect threads executor skip-bad-files python explain static"
+    wanted = "lumi bins range log out collect threads executor skip-bad-files python explain static"
     assert sorted(OPTIONS) == sorted(f"--{name}" for name in wanted.split())

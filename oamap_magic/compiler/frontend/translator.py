@@ -122,4 +122,6 @@ def _kernel(
         t.deliver(t.invoke(lift(t, function, kernel.name), [t.cases(cases)], keywords))
 
     t.loop(step, first, last)
+    for parameter in t.parameters.values():
+        parameter.known = t.withheld.get(parameter, parameter.known)
     return kernel

@@ -15,6 +15,7 @@ from typing import Any
 
 from ...errors import CompileError
 from .origins import is_library, is_ours
+from .sample import SampleInfo
 
 
 @dataclass(frozen=True)
@@ -211,7 +212,7 @@ def _members(value: Any, attributes: frozenset[str]) -> list[tuple[str, Any]]:
         own = {}
     if isinstance(value, ModuleType | type):
         return [(name, own[name]) for name in sorted(attributes & own.keys()) if not isinstance(own[name], ModuleType)]
-    if is_ours(type(value)):
+    if is_ours(type(value)) and type(value) is not SampleInfo:
         return [("function", own["__wrapped__"])] if "__wrapped__" in own else []
     methods = [item for item in vars(type(value)).items() if isinstance(item[1], FunctionType)]
     return [*own.items(), *methods]

@@ -1,6 +1,7 @@
 """A function made ready to run over chunks: the same in a local thread and on a remote worker."""
 
 import contextlib
+import copy
 import time
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
@@ -13,7 +14,7 @@ import numpy as np
 from ...compiler.host.capture import user_histograms
 from ...compiler.host.errstate import errstate
 from ...compiler.ir.outputs import KernelFailure, Mode, NotAHistogram, Output, Stopped
-from ...errors import DataError, OamapError
+from ...errors import DataError, NoEvents, OamapError
 from ...proxy.entry_lists import from_entry_lists
 from .chunks import Chunk, Signature, cut, cuts
 from .halt import Halt, Interrupted
@@ -74,10 +75,7 @@ class Work:
         """Items that uncompiled code has done of its present chunk."""
         self._files: dict[tuple[int, int], tuple[list[int], Hashable]] = {}
         self.programs = [program for signature in signatures if (program := self._translate(signature)) is not None]
-        self._readers = [
-            ChunkReader(signature.dataset, program, self.halt.flag)
-            for signature, program in zip(signatures, self.programs if compiled else (), strict=False)
-        ]
+        self._readers = self._new_readers()
         self.described = len(self.programs) == len(signatures) > 0
         """Whether `outputs` lists all that the function can fill."""
         self.outputs: list[Output] = [output for program in self.programs for output in program.outputs]
@@ -89,6 +87,17 @@ class Work:
         declared = {output.name: output.target for output in self.outputs if output.target is not None}
         return user_histograms(self.function, self.params) | declared if self.has_effects else declared
 
+    def anew(self) -> "Work":
+        """The same translation for another job, since a job leaves its work halted."""
+        work = copy.copy(self)
+        work.halt = Halt()
+        work._readers = work._new_readers()
+        return work
+
+    def _new_readers(self) -> list[ChunkReader]:
+        pairs = zip(self.signatures, self.programs if self.compiled else (), strict=False)
+        return [ChunkReader(signature.dataset, program, self.halt.flag) for signature, program in pairs]
+
     def perform(self, task: Task) -> Outcome:
         outcome = Outcome(position=task.position)
         try:
@@ -96,6 +105,11 @@ class Work:
             self._perform(task, outcome)
         except Interrupted:
             outcome.error = Stopped()
+        except NoEvents as error:
+            if task.chunk.entries is None and getattr(task.plan, "allows_no_events", False):
+                outcome.cuts = [0]
+            else:
+                outcome.error = error
         except Exception as error:
             outcome.error = error
         return outcome

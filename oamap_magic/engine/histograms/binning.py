@@ -81,16 +81,22 @@ def choose(kind: AxisKind, request: AxisOptions, values: NDArray[Any]) -> Binnin
         return _whole_over(*request.span)
     if kind == "bool":
         return Binning(2, 0, 2, whole=True)
+    ends = extent(kind, values)
+    low, high = ends or (0.0, 0.0)
+    if kind == "int" and max(-low, high) < LARGEST_WHOLE:
+        return _whole(int(low), int(high) + 1, request.bins)
+    return Binning(request.bins or DEFAULT_BINS, *(_rounded(low, high) if ends else (0.0, 1.0)))
+
+
+def extent(kind: AxisKind, values: NDArray[Any]) -> tuple[float, ...]:
+    """The least and the greatest value that an automatic range should hold; nothing if none is finite."""
     are_finite = np.isfinite(values)
     finite = (values if are_finite.all() else values[are_finite]).astype(np.float64, copy=False)
-    if kind == "int":
-        low, high = (float(finite.min()), float(finite.max())) if len(finite) else (0.0, 0.0)
-        if high - low >= MOST_UNIT_BINS:
-            low, high = _bulk(finite)
-        if max(-low, high) < LARGEST_WHOLE:
-            return _whole(int(low), int(high) + 1, request.bins)
-    span = _rounded(*_bulk(finite)) if len(finite) else (0.0, 1.0)
-    return Binning(request.bins or DEFAULT_BINS, *span)
+    if not len(finite):
+        return ()
+    if kind == "int" and finite.max() - finite.min() < MOST_UNIT_BINS:
+        return float(finite.min()), float(finite.max())
+    return _bulk(finite)
 
 
 def _whole(low: int, high: int, bins: int | None) -> Binning:

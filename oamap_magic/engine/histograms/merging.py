@@ -1,10 +1,11 @@
 """Merging the chunks' histograms, and settling automatic ranges on the way."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...compiler.ir.outputs import Output
 from ..execution.chunks import Chunk
@@ -98,13 +99,20 @@ class HistogramMerger:
                 totals[name] = _with_part(totals[name], refilled[name][1])
         self.state = totals
 
-    def accumulator(self, running: Binned) -> Accumulator:
-        """Its contents, on axes chosen from the rows so far if they are not settled yet."""
+    def settled(self, totals: Totals, axes: Mapping[str, Binnings]) -> Totals:
+        """With these axes for the histograms that have none yet."""
+        return {
+            name: Binned(one.output, self.accumulator(one, axes[name])) if isinstance(one, Binned) else one
+            for name, one in totals.items()
+        }
+
+    def accumulator(self, running: Binned, binnings: Binnings | None = None) -> Accumulator:
+        """Its contents. If its axes are not settled yet they are these, or else chosen from the rows so far."""
         if running.accumulator is not None:
             return running.accumulator
         output = running.output
-        binnings = tuple(
-            None if kind == "str" else choose(kind, request, np.concatenate([np.empty(0), *_values(running, axis)]))
+        binnings = binnings or tuple(
+            None if kind == "str" else choose(kind, request, first_values(running, axis))
             for axis, (kind, request) in enumerate(zip(output.axes, self._options.requests(output), strict=True))
         )
         accumulator = Accumulator(output.name, binnings, output.weighted)
@@ -160,9 +168,12 @@ def _with_part(running: Binned | Own, part: object) -> Binned:
     return Binned(running.output, running.accumulator + part)
 
 
-def _values(running: Binned, axis: int) -> Iterator[Any]:
+def first_values(running: Binned, axis: int) -> NDArray[Any]:
+    """The waiting values from which a range is chosen."""
+    values = [np.empty(0)]
     for unbinned in running.unbinned:
         room = SURVEY_ROWS
         for rows in unbinned.batches:
-            yield rows.values[axis][:room]
+            values.append(rows.values[axis][:room])
             room = max(0, room - len(rows.values[axis]))
+    return np.concatenate(values)

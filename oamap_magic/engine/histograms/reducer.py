@@ -1,7 +1,7 @@
 """A run that fills histograms, from its start to its Result and what is asked of that later."""
 
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from types import CodeType
 from typing import Any
@@ -45,8 +45,8 @@ def histogram_job(spec: RunSpec, began: float) -> Job[Result]:
 class HistogramReducer(HistogramMerger):
     """The reducer of such a run."""
 
-    def __init__(self, spec: RunSpec, work: Work) -> None:
-        super().__init__(spec.options, work.outputs, work.own, spec.bases or {})
+    def __init__(self, spec: RunSpec, work: Work, declared: Sequence[Output] | None = None) -> None:
+        super().__init__(spec.options, declared or work.outputs, work.own, spec.bases or {})
         self._work = work
         self._commits = spec.bases is None
         function, params = frozen((spec.function, dict(spec.options.params)))
@@ -127,6 +127,9 @@ class FinishedRun:
         options = replace(options, params=options.params or {})
         options.check(self.spec.function)
         return histogram_job(replace(self.spec, options=options), began).start()
+
+    def datasets(self) -> list[Any]:
+        return [signature.dataset for signature in self.spec.signatures]
 
     def tracer(self, name: str, histogram: Any, low: Any, high: Any) -> Job[Any]:
         spec, began, shown = self.spec, time.perf_counter(), self.accumulator.get(name)

@@ -9,7 +9,7 @@ import boost_histogram as bh
 import numpy as np
 
 from ...compiler.ir.outputs import Rows
-from ...errors import FillRejected
+from ...errors import FillRejected, OptionError
 from ..execution.receivers import empty_like
 from ..report import Tally
 from . import sums
@@ -128,6 +128,17 @@ def _holding(like: Any, values: sums.Floats) -> Any:
 def rounded(total: Terms) -> Any:
     """One histogram, of the nearest floats to the exact sums."""
     return _holding(total[0], sums.rounded(list(map(_floats, total)))) if _sums_floats(total[0]) else total[0]
+
+
+def check_summable(name: str, target: Any, scaled: bool) -> None:
+    """Refuse a histogram that cannot take the sum of several samples."""
+    if scaled and not issubclass(target.storage_type, bh.storage.Weight | bh.storage.Double | bh.storage.Unlimited):
+        raise OptionError(
+            f"your histogram {name!r} has {target.storage_type.__name__} storage, which cannot be scaled to a "
+            "cross section; give it the storage Weight()"
+        )
+    if _grows_edges(target):
+        raise OptionError(f"your histogram {name!r} has a numeric axis that grows, which samples cannot share")
 
 
 def first_total(target: Any) -> Any:

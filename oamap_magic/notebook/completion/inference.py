@@ -70,12 +70,12 @@ class Inference:
         scope: Scope = ChainMap()
         with contextlib.suppress(_Done, RecursionError):
             self._block(module, scope)
-            item = element(self._value(data, scope)) if data else ()
+            item, told = shapes.arguments_for(self._value(data, scope) if data else ())
             functions = [node for node in map(_function_of, module) if node is not None]
             # The last is the analysis. A helper that it does not call yet may name its argument alike.
             for function in reversed(functions):
                 alike = _parameters(function)[:1] == _parameters(functions[-1])[:1]
-                self._call(function, scope, [item] if alike else [], {})
+                self._call(function, scope, [item] if alike else [], told)
         return self._found
 
     def _block(self, statements: Sequence[ast.stmt], scope: Scope) -> None:
@@ -198,7 +198,8 @@ class Inference:
         name = self._aliases.get(name, name)
         owner = self._value(call.func.value, scope) if isinstance(call.func, ast.Attribute) else ()
         if name in ("run", "collect", "explain") and len(arguments) > 1:
-            results = [self._call(each, scope, [element(arguments[1])], {}) for each in _functions(arguments[0])]
+            item, told = shapes.arguments_for(arguments[1])
+            results = [self._call(each, scope, [item], told) for each in _functions(arguments[0])]
             return (Many(either(*results, *map(element, results)), projects=True),) if name == "collect" else ()
         # A function handed over, as to `key=` or `filter`, gets the items of the other arguments.
         for function in _functions(either(*arguments, *keywords.values())):
@@ -218,7 +219,7 @@ class Inference:
         names = _parameters(function)
         inner = scope.new_child(dict.fromkeys([*names, _RESULT], ()))
         inner.update(zip(names, arguments, strict=False))
-        inner.update(keywords)
+        inner.update({name: value for name, value in keywords.items() if name in names})
         self._depth += 1
         # Twice, since in a loop a variable may be read above the line that assigns it.
         self._block([ast.Return(function.body)] if isinstance(function, ast.Lambda) else function.body * 2, inner)

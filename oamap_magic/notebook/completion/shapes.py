@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from types import MemberDescriptorType
 from typing import cast
 
+from ...compiler.host.sample import SampleInfo
+from ...engine.samples.sample import Sample, checked, infos
 from ...errors import DataError
 from ...physics.fourvector import FourVector
 from ...plur.layout import Links, Lists, Options, Records, Unions
@@ -76,6 +78,21 @@ def of(value: object) -> Shapes:
     return (Momentum(),) if type(value) is FourVector else (Live(value),)
 
 
+def arguments_for(data: Shapes) -> tuple[Shapes, dict[str, Shapes]]:
+    """What a run over this gives its function: an element, and for a dict of samples the `sample` too."""
+    match data:
+        case (Live(given),) if type(given) is dict and given and all(map(_is_sample, given.items())):
+            samples = checked(given)
+            events = either(*(element(of(sample.data)) for sample in samples.values()))
+            return events, {"sample": tuple(map(Live, infos(samples).values()))}
+    return element(data), {}
+
+
+def _is_sample(item: tuple[object, object]) -> bool:
+    name, value = item
+    return type(name) is str and bool(name) and (type(value) is Sample or issubclass(type(value), ListProxy))
+
+
 def names(shapes: Shapes) -> list[str]:
     """The fields of any of the alternatives."""
     found: list[str] = []
@@ -85,6 +102,8 @@ def names(shapes: Shapes) -> list[str]:
                 found += shape.field_names()
             case Many(item, projects=True):
                 found += names(item)
+            case Live(value) if type(value) is SampleInfo:
+                found += [name for name in vars(value) if not name.startswith("_")]
             case Momentum():
                 found += [name for name in dir(FourVector) if not name.startswith("_")]
     return list(dict.fromkeys(found))

@@ -51,7 +51,7 @@ class Controls:
         self._parameters = {
             name: Parameter(name, parameter.default)
             for name, parameter in _later_parameters(function).items()
-            if is_adjustable(parameter.default)
+            if is_adjustable(parameter.default) and not (name == "sample" and result.samples)
         }
         self._menu = labelled(widgets.Dropdown, "histogram")
         self._log = widgets.Checkbox(look.log, description="log scale", style={"description_width": "7.5em"})
@@ -73,14 +73,14 @@ class Controls:
         with self._lock:
             params = {name: parameter.value for name, parameter in self._parameters.items()}
             run = {"params": params, "bins": self._request("bins"), "range": self._request("range")}
-            shaded = self._choosers[0].shaded if self._name is not None and self._result[self._name].ndim == 1 else None
+            shaded = self._choosers[0].shaded if self._name is not None and self._ndim(self._name) == 1 else None
             return Settings(run, Look(self._log.value, self._menu.value, shaded))
 
     def choice(self) -> Choice | None:
         with self._lock:
             if self._name is None:
                 return None
-            bounds = [chooser.bounds for chooser in self._choosers[: self._result[self._name].ndim]]
+            bounds = [chooser.bounds for chooser in self._choosers[: self._ndim(self._name)]]
             lows, highs = zip(*bounds, strict=True)
             if all(low is None for low in lows):
                 return None
@@ -94,9 +94,9 @@ class Controls:
             left = [self._menu] * (len(result) > 1) + [parameter.widget for parameter in self._parameters.values()]
             right = []
             if self._name is None and (names := self._smooth()):
-                self._axis(0)[0].follow(result[names[0]].axes[0])
+                self._axis(0)[0].follow(result._axes(names[0])[0])
                 right.append(self._axis(0)[0].bins)
-            scales = [] if self._name is None else result[self._name].axes[:2]
+            scales = [] if self._name is None else result._axes(self._name)[:2]
             # A category and a number may be drawn as curves, and are told apart by their controls anyway.
             alike = [categories(scale) is None for scale in scales] in ([True, True], [False, False])
             for axis, scale in enumerate(scales):
@@ -120,6 +120,9 @@ class Controls:
         """The one histogram on view, if there is but one."""
         return next(iter(self._result)) if len(self._result) == 1 else self._menu.value
 
+    def _ndim(self, name: str) -> int:
+        return len(self._result._axes(name))
+
     def _axis(self, axis: int) -> tuple[Binner, Chooser]:
         """The controls of an axis, made when first needed: each widget costs messages to the browser."""
         if axis == len(self._binners):
@@ -137,14 +140,14 @@ class Controls:
     def _rebinnable(self, axis: int | None = None) -> list[str]:
         return [
             name
-            for name, histogram in self._result.items()
+            for name in self._result
             if name not in self._result._own
-            and any(categories(scale) is None for n, scale in enumerate(histogram.axes) if axis in (None, n))
+            and any(categories(scale) is None for n, scale in enumerate(self._result._axes(name)) if axis in (None, n))
         ]
 
     def _smooth(self) -> list[str]:
         """The histograms that the grid's one bins control is for: not those of small counts or of categories."""
-        return [name for name in self._rebinnable() if all(axis.traits.continuous for axis in self._result[name].axes)]
+        return [name for name in self._rebinnable() if all(axis.traits.continuous for axis in self._result._axes(name))]
 
     def _ask(self, option: str, axis: int, value: Any) -> None:
         for name in self._smooth() if self._name is None else [self._name]:
@@ -153,14 +156,13 @@ class Controls:
                 values[number] = value
             if option == "range" and isinstance(self._current("bins", name)[axis], tuple):
                 # Edges from the magic's line would overrule the range.
-                self._ask("bins", axis, self._result[name].axes[axis].size)
+                self._ask("bins", axis, self._result._axes(name)[axis].size)
 
     def _current(self, option: str, name: str) -> list[Any]:
         """What is asked of each axis: by the controls, or else by the magic's line."""
         if name in self._asked[option]:
             return self._asked[option][name]
-        axes = ("float",) * self._result[name].ndim
-        requests = self._options.requests(Output(name, axes))
+        requests = self._options.requests(Output(name, tuple("float" for _ in self._result._axes(name))))
         return [request.bins if option == "bins" else request.span for request in requests]
 
     def _request(self, option: str) -> Any:

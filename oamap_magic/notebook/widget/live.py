@@ -6,7 +6,7 @@ import threading
 from collections.abc import Callable, Hashable, Mapping
 from typing import Any
 
-from ...engine.execution.job import Job
+from ...engine.execution.series import AnyJob
 from ...engine.options import RunOptions
 from ...engine.result import Result
 from ..tracebacks import describe, location
@@ -124,9 +124,9 @@ class LiveView:
         arguments += [f"name={choice.name!r}"] if len(self._result) > 1 else []
         call = f"<code>{html.escape(self._out or 'result')}.events({html.escape(', '.join(arguments))})</code>"
         hint = "" if self._out else ", if you add <code>--out result</code>,"
-        preview.value = _PREVIEW.format(f"<p>{call}{hint} gives</p>{events._repr_html_()}")
+        preview.value = _PREVIEW.format(f"<p>{call}{hint} gives</p>{_listing(events)}")
 
-    def _watch(self, job: Job[Any], tick: Callable[[], None]) -> bool:
+    def _watch(self, job: AnyJob[Any], tick: Callable[[], None]) -> bool:
         def offer_stop() -> None:
             # The kernel counts as idle now, so its own interrupt button does nothing.
             self.controls.stop.layout.display = None
@@ -146,6 +146,14 @@ class LiveView:
             'color:var(--jp-content-font-color1);background:var(--jp-rendermime-error-background,#fdd)">'
             f"{html.escape(chr(10).join(filter(None, lines)))}</pre>"
         )
+
+
+def _listing(found: Any) -> str:
+    """A list, or a list for each sample."""
+    if not isinstance(found, dict):
+        return str(found._repr_html_())
+    parts = (f"<p><b>{html.escape(name)}</b></p>{_listing(events)}" for name, events in found.items() if len(events))
+    return "".join(parts) or "<p>no events</p>"
 
 
 def _same(one: Any, other: Any) -> bool:

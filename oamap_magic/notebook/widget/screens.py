@@ -12,7 +12,8 @@ from typing import Any
 from IPython.display import publish_display_data
 
 from ...engine import report
-from ...engine.execution.job import Job, Progress
+from ...engine.execution.job import Progress
+from ...engine.execution.series import AnyJob
 from ...engine.result import Result
 from ...plotting.figures import render
 from ...plotting.panels import Panel, panels_of
@@ -102,7 +103,7 @@ class Outputs:
 Screen = Terminal | Outputs
 
 
-def watch(job: Job[Any], tick: Callable[[], None], give_up: Callable[[float], bool] = lambda seconds: False) -> bool:
+def watch(job: AnyJob[Any], tick: Callable[[], None], give_up: Callable[[float], bool] = lambda seconds: False) -> bool:
     """Wait for a job, calling `tick` now and then once it proves long. False if it was given up."""
     began = time.monotonic()
     due = began + _QUIET_SECONDS

@@ -103,6 +103,10 @@ class Dataset(ABC):
         """For a field that grouping made, the branch behind each of its own fields; else empty."""
         return {}
 
+    def beside(self, part: int, tree: str) -> "Dataset":
+        """Another tree of a part's file."""
+        raise DataError(f"it is in memory, and has no tree {tree!r}")
+
 
 class _OnFiles(Dataset):
     def __init__(
@@ -165,6 +169,13 @@ class _OnFiles(Dataset):
         records = node.content if isinstance(node, Lists) else node
         assert isinstance(records, Records)
         return {key: branch for key, branch in grouping.families[name].members.items() if key in records.fields}
+
+    def beside(self, part: int, tree: str) -> Dataset:
+        location = Location(self._locations[part].address, tree)
+        source = handle_for(location).source
+        if source.tree is None and source.prefix is None:
+            raise DataError(f"its format has no trees, so no {tree!r}")
+        return _OnFiles([location], False, {}, 0)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _receive, (self._token, _OnFiles, *self._arguments)

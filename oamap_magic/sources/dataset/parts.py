@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import DataError, HiddenField
+from ...errors import DataError, HiddenField, NoEvents
 from ...plur.layout import Links, Lists, Node, Options, Records, Unions, Values
 from ...plur.place import Path
 from ...plur.slicing import blank_columns, own_columns, walk
-from ..base import Columns, Source
+from ..base import BOOKKEEPING, Columns, Source
 from ..cache import COLUMNS, OVERHEAD, Cache
 from .catalog import Catalog, Origin, bare
 from .conform import Conformer
@@ -26,22 +26,11 @@ _LARGE = 1 << 17
 # A sparse read pays if entries touch at most this share of the clusters, or uncompressed are this far apart.
 _MOST_TOUCHED, _LEAST_GAP = 0.75, 1000
 _USED_ONCE: Cache[bool] = Cache(lambda: 4096)
-# The trees that experiments keep beside their events, and that remain when a skim selects none.
-_BOOKKEEPING = {
-    "Runs",
-    "LuminosityBlocks",
-    "MetaData",
-    "ParameterSets",
-    "Parentage",
-    "podio_metadata",
-    "metadata",
-    "runs",
-}
 
 
 def is_bookkeeping(location: Location, source: Source) -> bool:
     """Whether a file gave such a tree for want of another."""
-    return location.tree is None and source.tree in _BOOKKEEPING
+    return location.tree is None and source.tree in BOOKKEEPING
 
 
 def other_tree(source: Source, trees: tuple[str | None, str | None]) -> tuple[str, str] | None:
@@ -81,7 +70,7 @@ class Model:
         if is_bookkeeping(location, source) and not self._trees[0]:
             names = str(source.tree), "Events"
         if names:
-            raise DataError(
+            raise (NoEvents if is_bookkeeping(location, source) else DataError)(
                 f"{source.name} would give the entries of {names[0]!r}, and {self._name} those of {names[1]!r}. Leave "
                 "one file out, or name the tree with tree=, or each file's, as in {'a.root': 'A', 'b.root': 'B'}."
             )

@@ -45,6 +45,8 @@ class Flow(Turns):
         """The syntax being compiled."""
         self._visits: dict[Hashable, int] = {}
         self.parameters: dict[Hashable, Var] = {}
+        self.withheld: dict[Atom, int] = {}
+        """Parameters that learn their values only after the translation, so that no code is written for just these."""
         """The notebook's numbers, which the kernel takes as arguments."""
         self.originals: dict[Value, object] = {}
         """The notebook's arrays and containers, by the values that stand for them."""

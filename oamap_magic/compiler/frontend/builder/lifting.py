@@ -18,6 +18,7 @@ from ...host.classes import NotPlain, PlainClass, plain_class
 from ...host.enumerations import Enumeration
 from ...host.kinds import ValueKind, is_number, kind_of_value, look_alike
 from ...host.origins import is_library
+from ...host.sample import SampleInfo
 from ...ir.tree import LONGEST, ONE, ZERO, Const, Var
 from .facts import ArrayCopy
 from .flow import Flow
@@ -53,6 +54,14 @@ def lift(t: Flow, given: Any, name: str = "value", key: Hashable = None, depth: 
     if key is not None:
         t.originals[value] = given
     return value
+
+
+def sample_string(t: Flow, sample: SampleInfo, name: str, key: Hashable) -> Value:
+    """One of the strings that the attribute is in any sample. Which one is an argument, so that they share a kernel."""
+    codes = {string: t.label(string).atom.known for string in sample._choices[name]}
+    code = t.parameters.setdefault(key, Var("int", f"sample_{name}", low=min(codes.values()), high=max(codes.values())))
+    t.withheld[code] = codes[getattr(sample, name)]
+    return Value(Choice(frozenset(codes)), (code,))
 
 
 def _stands_in(t: Flow, base: type, exact: type) -> None:
@@ -189,6 +198,9 @@ def required(t: Flow, value: Value, what: str) -> Any:
     try:
         return lower(t, value)
     except NotConstant:
+        if isinstance(value.shape, Choice) and value.atom in t.withheld:
+            # A string of the sample, which then gets a kernel of its own.
+            return list(t.facts.labels)[t.withheld[value.atom]]
         t.refuse(f"{what} must be a constant or a notebook variable.")
 
 

@@ -1,7 +1,7 @@
 """Opening a ROOT file: choosing its tree, and the reader for that kind of tree."""
 
-from ....errors import DataError, did_you_mean
-from ...base import Source
+from ....errors import DataError, NoEvents, did_you_mean
+from ...base import BOOKKEEPING, Source
 from ...guards import reading
 from ...io.access import File
 from .directory import Key, find, top_keys, walk
@@ -41,8 +41,9 @@ def _choose(file: File, tree: str | None) -> tuple[str, Key]:
         listed += f" and {len(trees) - _MOST_LISTED} more"
     if not trees:
         raise DataError(f"{file.name} holds no TTree or RNTuple")
+    error = NoEvents if BOOKKEEPING.issuperset(trees) else DataError
     if not tree:
-        raise DataError(f"{file.name} holds several trees; choose one with tree=: {listed}")
+        raise error(f"{file.name} holds several trees; choose one with tree=: {listed}")
     if named:
         raise DataError(f"{tree!r} in {file.name} is a {named.classname}, not a tree. The trees are {listed}")
-    raise DataError(f"{file.name} has no tree {tree!r}.{did_you_mean(tree, trees)} It holds {listed}")
+    raise error(f"{file.name} has no tree {tree!r}.{did_you_mean(tree, trees)} It holds {listed}")

@@ -36,13 +36,13 @@ def write_root(table: Batches, path: str) -> None:
         # An RNTuple allows no dot in a name, so these lists get counters after all.
         return _write_tree(table, layout, {key: f"oamapCount{number}" for number, key in enumerate(lists)}, path)
     _check_rntuple(layout)
-    with _create(path) as file:
+    with create(path) as file:
         ntuple = file.mkrntuple(TREE, to_awkward(layout, blank_columns(layout), 0).layout.form)
         for columns, count in table.batches():
             ntuple.extend(to_awkward(layout, columns, count))
 
 
-def _create(path: str) -> Any:
+def create(path: str) -> Any:
     compression = uproot.ZLIB(1)
     compression.library = "deflate"
     # A file object, as uproot would take a colon in the path for the start of an object's name.
@@ -71,7 +71,7 @@ def _write_tree(table: Batches, layout: Records, counters: Mapping[str, str | No
         for key, counter in counters.items()
         if counter is not None and counter in layout.fields
     ]
-    with _create(path) as file:
+    with create(path) as file:
         tree = file.mktree(TREE, types, counter_name=counters.get)
         for columns, count in table.batches():
             if not all(np.array_equal(np.diff(columns[offsets]), columns[counts]) for offsets, counts in counted):

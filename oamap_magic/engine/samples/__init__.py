@@ -1,0 +1,1 @@
+"""Runs over several samples, each normalised by the weights of what was counted."""
