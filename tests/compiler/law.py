@@ -107,12 +107,12 @@ def optimised(native):
 
 
 @contextmanager
-def passes(on):
-    """With the passes comes code that LLVM has optimised; without them, the code that a kernel starts as."""
+def passes(on, optimise=False):
+    """Our passes, and LLVM's. Without the latter, a kernel stays as it starts."""
     run_passes, native = program.run_passes, Runner.native
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(program, "run_passes", lambda kernel, _: run_passes(kernel, on))
-        patch.setattr(Runner, "native", lambda *given: optimised(native(*given)) if on else native(*given))
+        patch.setattr(Runner, "native", lambda *given: optimised(native(*given)) if optimise else native(*given))
         patch.setattr(build, "SECONDS_A_LINE", math.inf)
         yield
 
@@ -168,8 +168,8 @@ def holds(function, objects=EVENTS, schema=None, ulps=0, on_plain=True, with_pas
             wanted = outcome(function, plain(item))
             assert got is wanted if isinstance(wanted, type) else agree(got, wanted, 0), f"proxies: {got} != {wanted}"
     assert any(own and not isinstance(own, type) for own in expected), f"the case shows nothing: {expected}"
-    for on in with_passes:
-        with passes(on):
+    for on, optimise in [*((on, False) for on in with_passes), (with_passes[0], True)]:
+        with passes(on, optimise):
             compare_compiled(function, data, expected, ulps)
 
 

@@ -31,7 +31,7 @@ def follows_python(function, items, ulps=0):
         else:
             good.append((at, wanted[0]))
     for on in (True, False):
-        with passes(on), np.errstate(all="ignore"):
+        with passes(on, optimise=on), np.errstate(all="ignore"):
             got = oam.to_python(oam.collect(function, data[[at for at, _ in good]]))
             wrong = [(items[at], a, b) for a, (at, b) in zip(got, good, strict=True) if not agree(a, b, ulps)]
             assert not wrong

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from .check import Verdict, check, generate, tally, too_many_refused
 
-# Machine code is never freed, so a process checks only this many.
+# Translations and machine code pile up, so a process checks only this many.
 PER_PROCESS = 500
 MOST_SECONDS = 600
 

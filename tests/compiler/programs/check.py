@@ -86,7 +86,7 @@ def check(seed):
                 _run_cell(cell, f"<program {seed}, cell {number}>", notebook, oracle)
                 expected = _expected(notebook.program, oracle.program, events, objects if program.on_plain else [])
                 for on in (True, False) if seed % 4 == 0 else (True,):
-                    with passes(on):
+                    with passes(on, optimise=seed % 3 == 0):
                         compare_compiled(notebook.program, events, expected)
                 if seed % 4 == 1:
                     with at_cut(seed // 4):
