@@ -95,9 +95,9 @@ class Program:
         parts = []
         for quick in (derivation.quick for derivation in self._whole.derivations):
             given = ", ".join(_identifier(argument.name) for argument in quick.arguments)
-            lowered = lower(quick.interface, short_names=True)
+            lowered = lower(quick.interface.kernel, short_names=True)
             parts.append(f"# First, over whole columns: {lowered.name}(..., {given})\n{lowered.code}")
-        return "\n\n\n".join([*parts, lower(self._whole.main.interface).code]) + "\n"
+        return "\n\n\n".join([*parts, lower(self._whole.main.interface.kernel).code]) + "\n"
 
     @property
     def empty(self) -> Collected:

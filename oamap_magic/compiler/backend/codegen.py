@@ -29,6 +29,7 @@ from ..ir.tree import (
     Var,
     bodies,
     reads,
+    writes,
 )
 from ..runtime import ROUTINES
 from .interface import Argument, Interface
@@ -210,23 +211,21 @@ def _in_memory(body: Body) -> dict[Var, None]:
     found: dict[Var, None] = {}
     visible: dict[Operand, bool] = {}
 
-    def visit(body: Body, counter: Var | None) -> None:
-        own = [counter] if counter else []
-        visible.update(dict.fromkeys(own, True))
+    def visit(body: Body) -> None:
+        own: list[Var] = []
         for statement in body:
             for operand in reads(statement):
                 if isinstance(operand, Var) and not visible.setdefault(operand, False):
                     found[operand] = None
-            if isinstance(statement, Copy):
-                found.update((target, None) for target, _ in statement.pairs)
-            elif isinstance(statement, Let) and statement.target is not None:
-                if statement.target in visible:
-                    found[statement.target] = None
-                visible[statement.target] = True
-                own.append(statement.target)
+            written = writes(statement)
+            found.update((v, None) for v in written if v in visible or isinstance(statement, Copy))
+            visible.update(dict.fromkeys(written, True))
             for inner in bodies(statement):
-                visit(inner, getattr(statement, "counter", None))
+                visit(inner)
+            if isinstance(statement, Loop):
+                visible.update(dict.fromkeys(written, False))
+            own += written
         visible.update(dict.fromkeys(own, False))
 
-    visit(body, None)
+    visit(body)
     return found

@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 
-from ..ir.tree import Body, Buffer, Check, Const, Copy, Failure, Helper, Kernel, Let, Loop, Var, reads, walk
+from ..ir import tree
+from ..ir.tree import Buffer, Check, Failure, Helper, Kernel, Var, walk
 
 Argument = Var | Buffer
 
@@ -24,7 +25,7 @@ def interface_of(kernel: Kernel) -> Interface:
     def needs(owner: Kernel | Helper, seen: set[Helper]) -> list[Argument]:
         if owner not in inputs:
             own = (kernel.first, kernel.last) if isinstance(owner, Kernel) else owner.parameters
-            inputs[owner] = _inputs(owner.body, own)
+            inputs[owner] = [thing for thing in tree.inputs(owner.body) if thing not in own]
         found: list[Argument] = []
         for thing in inputs[owner]:
             if not (isinstance(thing, Buffer) and thing.role == "helper"):
@@ -39,20 +40,3 @@ def interface_of(kernel: Kernel) -> Interface:
     helpers = {helper: tuple(dict.fromkeys([kernel.state, *needs(helper, {helper})])) for helper in called}
     checks = (s for owner in (*called, kernel) for s in walk(owner.body) if isinstance(s, Check))  # type: ignore[attr-defined]
     return Interface(kernel, arguments, helpers, tuple(dict.fromkeys(check.failure for check in checks)))
-
-
-def _inputs(body: Body, parameters: tuple[Var, ...]) -> list[Argument]:
-    """What some code reads and does not set."""
-    own: set[Var | None] = set(parameters)
-    used: dict[Argument, None] = {}
-    for statement in walk(body):
-        if isinstance(statement, Let):
-            own.add(statement.target)
-        elif isinstance(statement, Loop):
-            own.add(statement.counter)
-        elif isinstance(statement, Copy):
-            own.update(target for target, _ in statement.pairs)
-        for operand in reads(statement):
-            if not isinstance(operand, Const):
-                used[operand] = None
-    return [thing for thing in used if thing not in own]

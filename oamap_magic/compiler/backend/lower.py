@@ -4,6 +4,7 @@ import ast
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from ..ir.copying import copied
 from ..ir.tree import (
     FALSE,
     Block,
@@ -24,7 +25,7 @@ from ..ir.tree import (
     exits,
     falls_through,
 )
-from .interface import Argument, Interface
+from .interface import Argument, interface_of
 from .printer import Printer, call, load
 from .variables import nest_expressions, share_variables
 
@@ -58,7 +59,8 @@ class _NeedsLoop(Exception):
     """This block can be left only by a `break`, so it must be written as a loop that runs once."""
 
 
-def lower(interface: Interface, short_names: bool = False) -> Lowered:
+def lower(original: Kernel, short_names: bool = False) -> Lowered:
+    interface = interface_of(copied(original))
     kernel, printer = interface.kernel, Printer(short_names, interface.helpers)
     writer, name = _Writer(kernel.state, printer), printer.name(kernel)
     owners: list[tuple[Kernel | Helper, tuple[Argument, ...], Var]] = [
@@ -67,17 +69,6 @@ def lower(interface: Interface, short_names: bool = False) -> Lowered:
     ]
     definitions = (ast.fix_missing_locations(writer.function(*owner)) for owner in owners)
     return Lowered(name, "\n\n\n".join(map(ast.unparse, definitions)), printer.names)
-
-
-def _copied(body: Body) -> Body:
-    """Statements that can be edited without changing the kernel."""
-    copies = [replace(statement) for statement in body]
-    for statement in copies:
-        if isinstance(statement, If):
-            statement.then, statement.otherwise = _copied(statement.then), _copied(statement.otherwise)
-        elif isinstance(statement, Loop | Block):
-            statement.body = _copied(statement.body)
-    return copies
 
 
 def _assign(target: ast.expr, value: ast.expr) -> ast.stmt:
@@ -99,7 +90,7 @@ class _Writer:
 
     def function(self, owner: Kernel | Helper, parameters: tuple[Any, ...], item: Var) -> ast.stmt:
         self.owner, self.item = owner, item
-        nest_expressions(body := _copied(owner.body))
+        nest_expressions(body := owner.body)
         self.spell.shared |= share_variables(body, set(parameters))
         arguments = ast.arguments([], [ast.arg(self.spell.name(thing)) for thing in parameters], None, [], [], None, [])
         lines = self.sequence(body, _Where())

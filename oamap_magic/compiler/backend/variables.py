@@ -1,7 +1,6 @@
 """Turns single assignments into the code that a person would write: nested expressions, and few copies."""
 
 from collections import Counter
-from collections.abc import Iterator
 from typing import Any
 
 from ..ir.operations import OPERATIONS
@@ -21,18 +20,10 @@ from ..ir.tree import (
     reads,
     rewrite_reads,
     walk,
+    within,
 )
 
 LARGEST_EXPRESSION = 9
-
-
-def variables_in(operands: Any) -> Iterator[Any]:
-    """The variables and buffers that some operands read."""
-    for operand in operands:
-        if isinstance(operand, Nested):
-            yield from variables_in(operand.operands)
-        elif not hasattr(operand, "known") or isinstance(operand, Var):
-            yield operand
 
 
 def nest_expressions(body: Body) -> None:
@@ -63,13 +54,13 @@ def _nest(body: Body, uses: Counter[Any]) -> None:
 
 
 def _size(operands: Any) -> int:
-    return 1 + sum(_size(operand.operands) for operand in operands if isinstance(operand, Nested))
+    return 1 + sum(isinstance(operand, Nested) for operand in within(operands))
 
 
-def _reads_memory(work: Any) -> bool:
+def _reads_memory(let: Let) -> bool:
     """Whether a store can change its result."""
-    inner = (operand for operand in work.operands if isinstance(operand, Nested))
-    return OPERATIONS[work.operation].effect == "reads" or any(map(_reads_memory, inner))
+    steps = (step for step in (let, *within(let.operands)) if isinstance(step, Let | Nested))
+    return any(OPERATIONS[step.operation].effect == "reads" for step in steps)
 
 
 def _is_named_lookup(let: Let) -> bool:
@@ -114,7 +105,7 @@ class _Liveness:
 
     def before(self, body: Body, live: frozenset[Var], record: bool) -> frozenset[Var]:
         for statement in reversed(body):
-            live = self._step(statement, live, record) | self.tracked.intersection(variables_in(reads(statement)))
+            live = self._step(statement, live, record) | self.tracked.intersection(within(reads(statement)))
         return live
 
     def _step(self, statement: Statement, live: frozenset[Var], record: bool) -> frozenset[Var]:

@@ -4,7 +4,7 @@ A variable is set by one `Let`, or by one `Copy` on each path into a join or a l
 fail: what Python would raise is an explicit `Check` in front of them.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -165,7 +165,7 @@ class Helper:
 
 @dataclass(eq=False)
 class Kernel:
-    """A loop from `first` up to `last`. When it fails it reports `item`."""
+    """A loop from `first` up to `last`, which may be run in several slices. When it fails it reports `item`."""
 
     name: str
     first: Var
@@ -214,6 +214,32 @@ def reads(statement: Statement) -> tuple[Operand, ...]:
         case Loop():
             return statement.start, statement.stop
     return ()
+
+
+def writes(statement: Statement) -> tuple[Var, ...]:
+    """What a statement itself sets, apart from the statements inside it."""
+    match statement:
+        case Let(target=Var() as variable) | Loop(counter=Var() as variable):
+            return (variable,)
+        case Copy():
+            return tuple(target for target, _ in statement.pairs)
+    return ()
+
+
+def within(operands: Iterable[Operand | Nested]) -> Iterator[Operand | Nested]:
+    """The operands, and those of the operations that are nested in them."""
+    for operand in operands:
+        yield operand
+        if isinstance(operand, Nested):
+            yield from within(operand.operands)
+
+
+def inputs(body: Body) -> list[Var | Buffer]:
+    """What some code reads and does not set, in the order of first use."""
+    statements = list(walk(body))
+    own = {variable for statement in statements for variable in writes(statement)}
+    used = dict.fromkeys(o for statement in statements for o in reads(statement) if not isinstance(o, Const))
+    return [thing for thing in used if thing not in own]
 
 
 def rewrite_reads(statement: Statement, change: Callable[[Any], Any]) -> None:

@@ -1,6 +1,7 @@
 """Replaces a branch over a few harmless operations by a selection. Cuts on physics data mispredict often."""
 
 from collections import Counter
+from collections.abc import Set
 from typing import Any
 
 from ..ir.operations import LIBRARY, OPERATIONS
@@ -11,23 +12,28 @@ MOST_OPERATIONS = 12
 _UNSAFE = {*LIBRARY, "//", "%", "<<", ">>", "int_power", "power_fits", "int_quotient", "round_digits"}
 _UNSAFE |= {"characters", "character_offset", "compare_text", "find_text"}
 # The indices that are known to be items at each level.
-Valid = frozenset[tuple[Any, Operand]]
+Valid = Set[tuple[Any, Operand]]
 
 
 def remove_short_branches(body: Body) -> None:
     copies = Counter(target for s in walk(body) if isinstance(s, Copy) for target, _ in s.pairs)
-    _visit(body, _held_items(body), copies)
+    _visit(body, set(_held_items(body)), frozenset(), copies)
 
 
-def _visit(body: Body, valid: Valid, copies: Counter[Var]) -> None:
+def _visit(body: Body, valid: set[tuple[Any, Operand]], counted: Valid, copies: Counter[Var]) -> None:
+    """`valid` is left as it was found: to copy it for each body would take quadratic time."""
     rewritten: Body = []
+    added = [key for key in counted if key not in valid]
+    valid.update(added)
     for statement in body:
-        if isinstance(statement, Let) and (key := _loaded(statement)) is not None:
-            valid |= {key}
+        if isinstance(statement, Let) and (key := _loaded(statement)) is not None and key not in valid:
+            valid.add(key)
+            added.append(key)
         for inner in bodies(statement):
-            _visit(inner, valid | counted_items(statement), copies)
+            _visit(inner, valid, counted_items(statement), copies)
         rewritten += (isinstance(statement, If) and _selections(statement, valid, copies)) or [statement]
     body[:] = rewritten
+    valid.difference_update(added)
 
 
 def _loaded(let: Let) -> tuple[Any, Operand] | None:
@@ -60,7 +66,7 @@ def _held_items(body: Body) -> Valid:
             sources.setdefault(target, []).append(source)
         if isinstance(statement, Let) and statement.target and statement.operation == "select":
             sources[statement.target] = list(statement.operands[1:])
-    held = {(level, variable) for level, _ in counted for variable in sources}
+    held = {(level, variable) for level in {level for level, _ in counted} for variable in sources}
     while others := {
         (level, variable)
         for level, variable in held

@@ -3,7 +3,7 @@
 from typing import Any
 
 from ..ir.operations import OPERATIONS
-from ..ir.tree import ONE, Body, Buffer, Kernel, Let, Loop, Operand, Var, bodies, reads, walk
+from ..ir.tree import ONE, Body, Buffer, Kernel, Let, Loop, Operand, Var, bodies, inputs, writes
 
 
 def flatten_loops(body: Body, kernel: Kernel) -> None:
@@ -35,8 +35,8 @@ def _exhausted(outer: Loop) -> Buffer | None:
         return None
     if not all(isinstance(let, Let) and OPERATIONS[let.operation].effect == "none" for let in lets):
         return None
-    own: set[Operand | None] = {outer.counter, *(let.target for let in lets if isinstance(let, Let))}
-    if any(operand in own for statement in walk(inner.body) for operand in reads(statement)):
+    own = {variable for statement in (outer, *lets) for variable in writes(statement)}
+    if not own.isdisjoint(inputs(inner.body)):
         return None
     match _definition(inner.start), _definition(inner.stop):
         case ("load", (Buffer(role="offsets") as offsets, index)), ("load", (other, following)):

@@ -13,7 +13,7 @@ from numba.extending import intrinsic
 from oamap_magic.compiler.backend.lower import lower
 from oamap_magic.compiler.ir.memory_map import FAILURE
 from oamap_magic.compiler.ir.operations import LIBRARY
-from oamap_magic.compiler.ir.tree import Var
+from oamap_magic.compiler.ir.tree import Helper, Kernel, Var
 from oamap_magic.compiler.runtime import ROUTINES
 from oamap_magic.compiler.runtime.polynomials import Polynomial
 from oamap_magic.native.routines import Routine
@@ -124,10 +124,10 @@ def for_numba(value):
 @functools.cache
 def compiled(runner):
     interface = runner.interface
-    lowered = lower(interface, short_names=interface.kernel.name == "derive")
+    lowered = lower(interface.kernel, short_names=interface.kernel.name == "derive")
     scope = {"__name__": __name__}
     exec(lowered.code, scope)
-    for name in [*(lowered.names[helper] for helper in interface.helpers), lowered.name]:
+    for name in [name for thing, name in lowered.names.items() if isinstance(thing, Helper | Kernel)]:
         scope |= {word: found for word in scope[name].__code__.co_names if (found := meaning(word)) is not None}
         scope[name] = numba.njit(scope[name], error_model="numpy")
     scope |= {lowered.names[failure]: n * FAILURE for n, failure in enumerate(interface.failures, start=1)}
