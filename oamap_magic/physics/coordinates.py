@@ -15,6 +15,7 @@ _MEMBERS = {f"f{name.capitalize()}": meaning for name, meaning in _FIELDS.items(
 _INNER = _KEYWORDS | {f"f{name}": meaning for name, meaning in _KEYWORDS.items() if name != "rho"}
 # TLorentzVector, ROOT::Math::LorentzVector and EDM4hep.
 _HOLDERS = ("fP", "fCoordinates", "momentum")
+_ALTERNATIVES = (({"pt", "phi"}, {"px", "py"}), ({"eta"}, {"pz"}), ({"mass"}, {"energy"}))
 _POSITIONAL = ("pt", "eta", "phi", "mass")
 
 Form = tuple[bool, bool, bool]
@@ -38,6 +39,19 @@ def holder_among(fields: tuple[str, ...]) -> str:
 def with_inner(fields: tuple[str, ...], holder: str, inner: tuple[str, ...]) -> tuple[str, ...]:
     """A record's fields, and the paths to those of its holder."""
     return (*fields, *(f"{holder}.{name}" for name in inner))
+
+
+@static
+@lru_cache(maxsize=256)
+def without_outdated(fields: tuple[str, ...], replaced: tuple[str, ...]) -> tuple[str, ...]:
+    """A record may hold its momentum twice. If one form has been replaced, the other no longer counts."""
+    held, new = _held(fields).keys(), _held(replaced).keys()
+    outdated = set(new)
+    for pair in _ALTERNATIVES:
+        for one, other in (pair, pair[::-1]):
+            if one & new and one <= held and not other & new:
+                outdated |= other
+    return tuple(field for field in fields if field in replaced or outdated.isdisjoint(_held((field,))))
 
 
 @static

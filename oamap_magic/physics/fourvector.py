@@ -16,8 +16,9 @@ from .coordinates import (
     holder_among,
     origins_for_p4,
     with_inner,
+    without_outdated,
 )
-from .marks import field_names, per_type
+from .marks import field_names, per_type, replaced_names
 from .quiet import acos, asinh, atan2, cos, divide, log, sin, sinh, sqrt
 
 Components = tuple[float, float, float, float]
@@ -239,7 +240,9 @@ def _paths(item: Any) -> tuple[str, ...]:
     """The names of the fields, and of those inside one that holds the momentum, as in `fP.fX`."""
     fields = field_names(item)
     holder = holder_among(fields)
-    return with_inner(fields, holder, field_names(getattr(item, holder))) if holder else fields
+    paths = with_inner(fields, holder, field_names(getattr(item, holder))) if holder else fields
+    replaced = replaced_names(item)
+    return without_outdated(paths, replaced) if replaced else paths
 
 
 def _number(item: Any, path: str) -> float:

@@ -24,6 +24,11 @@ def per_type(function: F) -> F:
     return function
 
 
+def replaced_names(value: object) -> tuple[str, ...]:
+    """Those of a record's fields that `replace` has set."""
+    return tuple(value._oamap_changes_) if hasattr(type(value), "_oamap_changes_") else ()  # type: ignore[attr-defined]
+
+
 def field_names(value: object) -> tuple[str, ...]:
     """The names of a record's fields, which are constants to the compiler; empty for what has none."""
     kind = type(value)

@@ -37,7 +37,7 @@ class Lists:
 
 @dataclass(frozen=True, eq=False)
 class Links:
-    """Item `i` is record `column[i]` of the list that the fields `target` reach from the entry; None for -1."""
+    """Item `i` is item `column[i]` of the list that the fields `target` reach from the entry; None for -1."""
 
     column: str
     target: tuple[str, ...]
@@ -45,11 +45,14 @@ class Links:
 
 @dataclass(frozen=True, eq=False)
 class Records:
-    """Item `i` is item `i` of each field. Links read like fields, but are no part of the type or the value."""
+    """Item `i` is item `i` of each field.
+
+    `links` read like fields, but are no part of the type or the value. Each is `Links`, or lists or unions of them.
+    """
 
     fields: Mapping[str, "Node"]
     name: str | None = None
-    links: Mapping[str, Links] = field(default_factory=dict)
+    links: Mapping[str, "Node"] = field(default_factory=dict)
     titles: Mapping[str, str] = field(default_factory=dict)
 
     @property

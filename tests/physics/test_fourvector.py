@@ -266,3 +266,15 @@ def test_plain_objects_and_numpy_numbers_serve_too():
     plain = SimpleNamespace(pt=np.float32(2), eta=0, phi=np.int64(0), mass=0)
     assert pickle.loads(pickle.dumps(p4(plain) + plain)) == p4(px=4, py=0, pz=0, E=4)
     assert delta_phi(np.float32(0.5), plain) == 0.5
+
+
+@pytest.mark.parametrize("extra", [0, 6, 30])
+def test_records_of_any_width_compile(extra):
+    others = {f"field{n}": float(n) for n in range(extra)}
+    data = oam.from_objects([{"momentum": {"x": 3.0, "y": 4.0, "z": 12.0}, "mass": 0.0, **others}])
+    held = SimpleNamespace(px=0.0, py=0.0, pz=0.0, energy=1.0, **others)
+
+    def uses(particle):
+        return p4(particle).pt, (particle + particle + p4(held)).energy, delta_r(particle, particle)
+
+    assert oam.collect(uses, data)[0] == uses(data[0]) == (5.0, 27.0, 0.0)

@@ -74,6 +74,15 @@ def test_four_vectors():
     holds(sums, on_plain=False, ulps=64)
 
 
+def test_a_replaced_coordinate_outdates_the_other_form():
+    def scaled(x):
+        return [oam.p4(y).pt for y in (x, oam.replace(x, PT=10.0), oam.replace(x, pt=15.0), oam.replace(x, Px=0.0))]
+
+    both = {"PT": 5.0, "Eta": 0.0, "Phi": 0.0, "Mass": 0.0, "Px": 5.0, "Py": 0.0, "Pz": 0.0, "E": 5.0}
+    data = oam.from_objects([both])
+    assert scaled(data[0]) == list(oam.collect(scaled, data)[0]) == [5.0, 10.0, 15.0, 0.0]
+
+
 def test_collecting_is_the_same_without_the_compiler():
     data = oam.from_objects(EVENTS)
     assert oam.to_python(oam.collect(collected, data, compiled=False)) == oam.to_python(oam.collect(collected, data))

@@ -102,7 +102,7 @@ def test_a_repr_reports_a_bad_file_and_does_not_raise(tmp_path):
 def test_titles_and_links_are_shown(public_data):
     _, html = shown(oam.open(public_data / "coffea/nano_dy.root").Muon)
     assert "jetIdx: int32 index of the associated jet" in words(html)
-    assert "jet: link to Jet" in words(html)
+    assert "jet: link" in words(html)
 
 
 def test_the_sample_says_that_it_is_synthetic():

@@ -108,8 +108,8 @@ def _fields(node: Records, lines: int, depth: int) -> str:
             )
         else:
             parts.append(f"<div>{line}</div>")
-    for name, link in islice(node.links.items(), _MOST_FIELDS):
-        parts.append(f"<div><b>{_text(name)}</b>: link to {_text(link.target[-1])}</div>")
+    # Finding where a link leads may take a look at every collection of the file.
+    parts += (f"<div><b>{_text(name)}</b>: link</div>" for name in islice(node.links, _MOST_FIELDS))
     if rest := len(node.fields) - len(shown):
         parts.append(f"<div {_FAINT}>... and {_count(rest, 'more field')}</div>")
     return "".join(parts)

@@ -1,9 +1,11 @@
 """A dataset's columns, each described by where it lies in a layout, so that it can be found in any file."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from enum import Enum
 
 from ...plur.layout import Lists, Node, Options, Records, Unions, Values
+from ...plur.slicing import Array
 from ...plur.types import LazyMapping
 
 
@@ -32,12 +34,11 @@ class Origin:
 
 @dataclass(frozen=True)
 class LinkOrigin:
-    """The column of a link, made from an index that counts within each entry."""
+    """A column of a link, made from other columns of the dataset."""
 
-    index: str
-    valid: str | None
-    offsets: str
-    target_offsets: str
+    inputs: tuple[str, ...]
+    make: Callable[..., Array]
+    """A ValueError from it says what is wrong with the file."""
 
 
 class Catalog:

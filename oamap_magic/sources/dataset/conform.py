@@ -13,7 +13,6 @@ from ...plur.types import outline
 from .catalog import Catalog, Enter, LinkOrigin, Origin, Path, bare, branch_name
 from .defaults import Padded
 from .expressions import Array, ColumnExpr, derived
-from .links import resolve
 
 _EXACT_IN_FLOAT = 2**53
 _UNIT = re.compile(r"(timestamp|duration|date32|date64|time32|time64|unit)\[.*\]")
@@ -40,8 +39,7 @@ class Conformer:
     def _make(self, column: str) -> ColumnExpr:
         origin = self._catalog.origins[column]
         if isinstance(origin, LinkOrigin):
-            inputs = filter(None, (origin.index, origin.offsets, origin.target_offsets, origin.valid))
-            return derived("link", lambda _, *arrays: resolve(*arrays), *map(self.expr, inputs))
+            return derived(("link", column), partial(_linked, self._name, origin), *map(self.expr, origin.inputs))
         path = self._choose(origin.paths)
         node, entered, optional = self._walk(path)
         if isinstance(origin.node, Options):
@@ -204,6 +202,13 @@ def _widened(refusal: str, wanted: np.dtype[Any], _: range, array: Array) -> Arr
     if array.dtype.kind in "biu" and wanted.kind in "iuf" and low <= int(array.min()) and int(array.max()) <= high:
         return array.astype(dtype)
     raise DataError(refusal)
+
+
+def _linked(file: str, origin: LinkOrigin, _: range, *arrays: Array) -> Array:
+    try:
+        return origin.make(*arrays)
+    except ValueError as error:
+        raise DataError(f"{file}: {error}") from None
 
 
 def _without_none(refusal: str, _: range, array: Array, valid: Array) -> Array:

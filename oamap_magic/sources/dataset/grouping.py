@@ -26,8 +26,8 @@ class Grouping:
         found = families(raw.fields) if group and not raw.is_tuple else {}
         self.families = {name: family for name, family in found.items() if family.auxiliary or name not in raw.fields}
         unlinked = LazyMapping([*self.families, *raw.fields], self._field)
-        fields = LazyMapping(unlinked, lambda name: with_links(name, unlinked, catalog)) if group else unlinked
-        self.layout = replace(raw, fields=fields)
+        fields = LazyMapping(unlinked, lambda name: with_links(name, unlinked, raw.fields, catalog))
+        self.layout = replace(raw, fields=fields if group else unlinked)
 
     def is_group(self, name: str) -> bool:
         """A branch wins a clash, but for ATLAS's containers, which hold at most a length."""

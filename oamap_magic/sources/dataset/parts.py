@@ -4,12 +4,13 @@ import contextlib
 import hashlib
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from functools import cached_property
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from ...errors import DataError, HiddenField, NoEvents
-from ...plur.layout import Links, Lists, Node, Options, Records, Unions, Values
+from ...plur.layout import Lists, Node, Options, Records, Unions, Values
 from ...plur.place import Path
 from ...plur.slicing import blank_columns, own_columns, walk
 from ..base import BOOKKEEPING, Columns, Source
@@ -104,12 +105,14 @@ class Model:
     def blank(self, column: str) -> Array:
         """A column of no entries."""
         origin = self.catalog.origins[column]
-        node: Node = origin.node if isinstance(origin, Origin) else Links(column, ())
-        return blank_columns(node)[own_columns(node)[origin.position if isinstance(origin, Origin) else 0]]
+        if isinstance(origin, Origin):
+            return blank_columns(origin.node)[own_columns(origin.node)[origin.position]]
+        return origin.make(*map(self.blank, origin.inputs))
 
     def require(self, columns: Sequence[str]) -> None:
         """Columns are catalogued as their nodes are made, which in another process may not have happened yet."""
-        nodes = walk(self.layout)
+        links = (link for node in walk(self.layout) if isinstance(node, Records) for link in node.links.values())
+        nodes = chain(walk(self.layout), links)
         for column in columns:
             while column not in self.catalog.origins:
                 if next(nodes, None) is None:

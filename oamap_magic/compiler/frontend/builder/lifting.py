@@ -51,7 +51,8 @@ def lift(t: Flow, given: Any, name: str = "value", key: Hashable = None, depth: 
     value = _container(t, given, kind, name, key, depth + 1) if depth < DEEPEST else None
     if value is None:
         return Value(Static(given, name))
-    if key is not None:
+    # A long constant tuple is kept as a table, but is still a constant.
+    if key is not None or (type(given) is tuple and isinstance(value.shape, Span)):
         t.originals[value] = given
     return value
 

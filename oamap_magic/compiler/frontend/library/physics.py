@@ -2,10 +2,11 @@
 
 from functools import partial
 
-from ....physics import random
+from ....physics import marks, random
 from ....proxy import records
 from ...ir.tree import Atom, Const
 from ..builder import enums
+from ..builder.lifting import lift
 from ..builder.scopes import Scopes
 from ..builder.shapes import Choice, Item, Number, Static
 from ..builder.values import NONE, Value, bundle, is_replaced, is_string, is_transient, number, replaced, unpacked
@@ -33,6 +34,15 @@ def _replace(t: Scopes, record: Value, /, **fields: Value) -> Value:
         return replaced(original, serial, earlier | changes)
 
     return t.split(record, one)
+
+
+@rule(marks.replaced_names)
+def _replaced_names(t: Scopes, value: Value) -> Value:
+    def one(member: Value) -> Value:
+        shape = member.shape
+        return lift(t, marks.replaced_names(shape.object) if isinstance(shape, Static) else tuple(unpacked(member)[1]))
+
+    return t.split(value, one)
 
 
 @rule(random.draw)
