@@ -6,9 +6,10 @@ import pytest
 
 @pytest.fixture(scope="session", autouse=True)
 def private_cache(tmp_path_factory):
-    """Keep kernels and the sample out of the user's own cache."""
+    """Keep kernels and the sample out of the user's own cache. Columns stay off the disk, unless a test asks."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("OAMAP_CACHE_DIR", str(tmp_path_factory.mktemp("cache")))
+        patch.setenv("OAMAP_DISK_CACHE_BYTES", "0")
         yield
 
 

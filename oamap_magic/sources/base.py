@@ -62,5 +62,9 @@ class Source(ABC):
         """As `read`, but numbers that belong to none of these entries, which rise, may be left 0. Offsets are whole."""
         return self.read(columns, start, stop)
 
+    def costly_decoder(self, column: str) -> str | None:
+        """If a column takes far longer to decode than to load from a disk, the name of what decodes it."""
+        return None
+
     def close(self) -> None:  # noqa: B027
         """Release file handles. A later `read` opens them again."""

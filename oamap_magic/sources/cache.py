@@ -1,17 +1,20 @@
-"""Caches of bounded size, and the one that holds decoded columns."""
+"""Caches of bounded size, and those that hold decoded columns, in memory and on disk."""
 
 import functools
 import os
 import re
+import shutil
 import sys
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
+from contextlib import suppress
 from typing import Any, Generic, TypeVar
 
 from numpy.typing import NDArray
 
 from ..errors import OamapError
+from ..native.store import Store, cache_folder
 from .memory import memory_limit
 
 T = TypeVar("T")
@@ -20,6 +23,8 @@ OVERHEAD = 512
 """What an entry costs apart from its data, so that many tiny arrays are bounded too."""
 
 _LARGEST_DEFAULT = 1 << 30
+_LARGEST_DISK_DEFAULT = 2 * 10**9
+_LARGEST_FILE, _MOST_FILES = 1 << 30, 50_000
 _SIZE = re.compile(r"(\d+\.?\d*(?:e\d{1,2})?) *(?:([kmgt])(i?))?b?")
 _CLEARERS: list[Callable[[], None]] = []
 _cap = sys.maxsize
@@ -27,7 +32,21 @@ _cap = sys.maxsize
 
 def cache_bytes() -> int:
     """The limit on all that is kept decoded: OAMAP_CACHE_BYTES, or a quarter of the memory up to 1 GiB."""
-    return min(_cap, _parsed(os.environ.get("OAMAP_CACHE_BYTES", "")))
+    return min(_cap, _default_bytes() if (size := _setting("OAMAP_CACHE_BYTES")) is None else size)
+
+
+def disk_cache_bytes() -> int:
+    """The limit on columns on disk: OAMAP_DISK_CACHE_BYTES, or a tenth of the free space up to 2 GB."""
+    if (size := _setting("OAMAP_DISK_CACHE_BYTES")) is not None:
+        return size
+    for folder in (cache_folder(), *cache_folder().parents):
+        with suppress(OSError):
+            return min(shutil.disk_usage(folder).free // 10, _LARGEST_DISK_DEFAULT)
+    return 0
+
+
+def disk_cache_is_on() -> bool:
+    return _setting("OAMAP_DISK_CACHE_BYTES") != 0
 
 
 def cap_cache(size: int) -> None:
@@ -37,13 +56,22 @@ def cap_cache(size: int) -> None:
     COLUMNS.trim()
 
 
-@functools.lru_cache(maxsize=1)
-def _parsed(setting: str) -> int:
+@functools.cache
+def _default_bytes() -> int:
+    return min(memory_limit() // 4, _LARGEST_DEFAULT)
+
+
+def _setting(name: str) -> int | None:
+    return _parsed(name, os.environ.get(name, ""))
+
+
+@functools.lru_cache(maxsize=4)
+def _parsed(name: str, setting: str) -> int | None:
     if not setting.strip():
-        return min(memory_limit() // 4, _LARGEST_DEFAULT)
+        return None
     found = _SIZE.fullmatch(setting.strip().lower())
     if not found:
-        raise OamapError(f"OAMAP_CACHE_BYTES is {setting!r}, not a size such as 500000000, 500MB or 2GiB")
+        raise OamapError(f"{name} is {setting!r}, not a size such as 500000000, 500MB or 2GiB")
     number, prefix, binary = found.groups()
     return int(float(number) * (1024 if binary else 1000) ** " kmgt".index(prefix or " "))
 
@@ -119,6 +147,7 @@ class Cache(Generic[T]):
 
 # The last quarter is for the windows of proxies, so that browsing and runs do not evict each other.
 COLUMNS: Cache[NDArray[Any]] = Cache(lambda: cache_bytes() * 3 // 4)
+DISK = Store("columns", ".column", _LARGEST_FILE, lambda: (disk_cache_bytes(), _MOST_FILES))
 
 
 def on_clear(function: Callable[[], None]) -> None:
@@ -126,7 +155,9 @@ def on_clear(function: Callable[[], None]) -> None:
     _CLEARERS.insert(0, function)
 
 
-def clear_cache() -> None:
-    """Drop all decoded columns from memory, and close the files. Whatever is touched next is read again."""
+def clear_cache(*, disk: bool = False) -> None:
+    """Drop all decoded columns from memory, and close the files. With `disk`, drop those on disk too."""
+    if disk:
+        DISK.clear()
     for clear in _CLEARERS[::-1]:
         clear()

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import DataError
-from ..native.diskcache import cache_folder
+from ..native.store import cache_folder
 from . import toy
 
 if sys.platform != "win32":

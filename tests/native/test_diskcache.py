@@ -1,4 +1,5 @@
 import errno
+import fcntl
 import os
 import stat
 from concurrent.futures import ThreadPoolExecutor
@@ -6,6 +7,10 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from oamap_magic.native import diskcache
+
+
+def kept(folder):
+    return [path for path in folder.iterdir() if path.name != "usage"]
 
 
 @pytest.fixture(autouse=True)
@@ -17,7 +22,7 @@ def folder(tmp_path, monkeypatch):
 @pytest.fixture
 def stored(folder):
     diskcache.store("key", b"machine code")
-    (path,) = folder.iterdir()
+    (path,) = kept(folder)
     assert diskcache.load("key") == b"machine code"
     return path
 
@@ -29,7 +34,7 @@ def test_any_key_gives_back_its_own_payload(key, folder):
     diskcache.store(key + "!", b"")
     diskcache.store(key, b"second")
     assert (diskcache.load(key), diskcache.load(key + "!")) == (b"second", b"")
-    assert len(list(folder.iterdir())) == 2
+    assert len(kept(folder)) == 2
 
 
 def test_what_is_written_is_private_under_any_umask(folder):
@@ -38,7 +43,7 @@ def test_what_is_written_is_private_under_any_umask(folder):
         diskcache.store("key", b"code")
     finally:
         os.umask(previous)
-    assert [stat.S_IMODE(path.stat().st_mode) for path in (folder, *folder.iterdir())] == [0o700, 0o600]
+    assert [stat.S_IMODE(path.stat().st_mode) for path in (folder, *folder.iterdir())] == [0o700, 0o600, 0o600]
 
 
 def test_any_damage_is_a_miss_and_storing_mends_it(stored):
@@ -53,7 +58,7 @@ def test_any_damage_is_a_miss_and_storing_mends_it(stored):
 
 def test_a_file_under_another_keys_name_is_a_miss(stored, folder):
     diskcache.store("other", b"other code")
-    (other,) = set(folder.iterdir()) - {stored}
+    (other,) = set(kept(folder)) - {stored}
     other.replace(stored)
     assert diskcache.load("key") is None
 
@@ -70,7 +75,7 @@ def test_another_users_cache_is_neither_read_nor_written(stored, folder, monkeyp
     monkeypatch.setattr(os, "geteuid", lambda: stored.stat().st_uid + 1)
     diskcache.store("other", b"code")
     assert diskcache.load("key") is None
-    assert list(folder.iterdir()) == [stored]
+    assert kept(folder) == [stored]
 
 
 @pytest.mark.parametrize("make", [os.mkfifo, os.mkdir, lambda path: path.symlink_to("moved")])
@@ -94,7 +99,7 @@ def test_a_cache_that_cannot_be_changed_still_serves(stored, folder, monkeypatch
     monkeypatch.setattr(os, "utime", refuse)
     diskcache.store("key", b"newer")
     assert diskcache.load("key") == b"machine code"
-    assert list(folder.iterdir()) == [stored]
+    assert kept(folder) == [stored]
 
 
 @pytest.mark.parametrize(("limit", "value"), [("LIMIT_BYTES", 3500), ("LIMIT_FILES", 3)])
@@ -102,7 +107,7 @@ def test_the_least_recently_used_make_room(folder, monkeypatch, limit, value):
     monkeypatch.setattr(diskcache, limit, value)
     for key in "abc":
         diskcache.store(key, bytes(1000))
-        for path in folder.iterdir():
+        for path in kept(folder):
             os.utime(path, (0, path.stat().st_mtime - 10))
     diskcache.load("a")
     diskcache.store("d", bytes(1000))
@@ -112,13 +117,14 @@ def test_the_least_recently_used_make_room(folder, monkeypatch, limit, value):
 def test_a_payload_beyond_the_limit_evicts_nothing(stored, folder, monkeypatch):
     monkeypatch.setattr(diskcache, "LIMIT_BYTES", 100)
     diskcache.store("large", bytes(100))
-    assert list(folder.iterdir()) == [stored]
+    assert kept(folder) == [stored]
 
 
 def test_what_a_killed_writer_left_is_removed_in_time(stored, folder):
     for name in ("old.partial", "new.partial"):
         (folder / name).touch()
-    os.utime(folder / "old.partial", (0, 0))
+    for name in ("old.partial", "usage"):
+        os.utime(folder / name, (0, 0))
     diskcache.store("key", b"code")
     assert [path.name for path in folder.glob("*.partial")] == ["new.partial"]
 
@@ -132,4 +138,21 @@ def test_concurrent_writers_always_leave_one_whole_payload(folder):
 
     with ThreadPoolExecutor(8) as pool:
         assert set(pool.map(write_and_read, range(200))) <= set(payloads)
-    assert len(list(folder.iterdir())) == 1
+    assert len(kept(folder)) == 1
+
+
+def test_a_writer_that_hangs_does_not_keep_others_out(stored, folder):
+    with open(folder / "usage") as held:
+        fcntl.flock(held, fcntl.LOCK_EX)
+        for _ in range(2):
+            diskcache.store("other", b"code")
+        assert diskcache.load("other") == b"code"
+
+
+@pytest.mark.parametrize("record", [b"", bytes(32), b"x" * 100])
+def test_a_damaged_record_of_usage_is_made_again(folder, monkeypatch, record):
+    monkeypatch.setattr(diskcache, "LIMIT_FILES", 3)
+    for key in "abcdef":
+        diskcache.store(key, b"code")
+        (folder / "usage").write_bytes(record)
+    assert len(kept(folder)) == 3

@@ -13,6 +13,7 @@ from ..formats.added import with_fields
 from ..formats.detection import open_source
 from ..io.access import File
 from ..io.files import open_file
+from .disk_cache import DiskCached
 from .locations import Location, is_pattern
 
 MOST_OPEN = 16
@@ -28,9 +29,10 @@ class Handle:
         self.size = self._file.size if self._file else 0
         try:
             self.stamp = self.current_stamp()
-            self.source = with_fields(
-                open_source(self._file or location.address, location.tree), dict(location.partition)
-            )
+            source = open_source(self._file or location.address, location.tree)
+            if self._file:
+                source = DiskCached(source, self._file, location)
+            self.source = with_fields(source, dict(location.partition))
         except BaseException:
             if self._file:
                 self._file.close()

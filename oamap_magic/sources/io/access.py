@@ -11,6 +11,11 @@ from ...errors import DataError
 
 Range = tuple[int, int]
 
+HEAD = 1 << 12
+"""The first bytes are part of a file's version. In a ROOT file they hold its UUID."""
+SETTLING_SECONDS = 2
+"""A time in whole seconds tells a version only once it is this old, as another write may get the same."""
+
 # A password may hold a slash, but `host:port/` is no user and password.
 _LOGIN = re.compile(r"(?<=://)(?:[^\s/:@]*:(?!\d*/)[^\s?]*|[^\s/]*)@")
 _QUERY = re.compile(r"(://[^\s?#]*[?#])\S*?(?=['\")]*[:,]?(?:\s|$))")
@@ -57,6 +62,10 @@ class File(ABC):
     @abstractmethod
     def stamp(self) -> Hashable:
         """What tells the version now at the file's location from other versions."""
+
+    def lasting_version(self) -> Hashable:
+        """Tells the version that is being read from any that the location will ever hold; None if nothing does."""
+        return None
 
     def check_unchanged(self) -> None:  # noqa: B027
         """Raise if the file is known to have changed since it was opened. Asks no server."""

@@ -3,13 +3,14 @@
 import os
 import stat
 import threading
+import time
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import contextmanager
 
 import numpy as np
 
 from ...errors import DataError
-from .access import File, Range
+from .access import HEAD, SETTLING_SECONDS, File, Range
 
 
 class LocalFile(File):
@@ -30,6 +31,7 @@ class LocalFile(File):
             )
         self.size = status.st_size
         self._opened = _stamp(status)
+        self._settled = bool(status.st_ctime_ns % 10**9) or time.time() - status.st_ctime > SETTLING_SECONDS
         self._descriptor: _Descriptor | None = None
         self._open()
 
@@ -38,6 +40,9 @@ class LocalFile(File):
             return _stamp(os.stat(self.path))
         except OSError:
             return None
+
+    def lasting_version(self) -> Hashable:
+        return (self._opened, bytes(self.read(0, min(self.size, HEAD)))) if self._settled else None
 
     def check_unchanged(self) -> None:
         if self.stamp() != self._opened:

@@ -20,12 +20,14 @@ import weakref
 from abc import abstractmethod
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from datetime import datetime
+from email.utils import parsedate_to_datetime
 from pathlib import Path
 from typing import Any, TypeVar
 from urllib.parse import quote, unquote, urlsplit, urlunsplit
 
 from ...errors import DataError
-from .access import File, Range, redact
+from .access import HEAD, SETTLING_SECONDS, File, Range, redact
 from .local import LocalFile
 
 T = TypeVar("T")
@@ -36,7 +38,9 @@ _GAP = 1 << 16  # bytes between two ranges that are cheaper to fetch than to ski
 _LARGEST_REQUEST = 1 << 25
 _PARALLEL_REQUESTS = 4
 _SLOWEST_RATE = 20_000  # bytes a second below which a transfer counts as stalled
-_HEAD = 1 << 12
+# What fsspec's file systems call the things that tell a version.
+_TAGS, _MODIFIED = ("etag", "generation", "crc"), ("mtime", "lastmodified", "last_modified")
+_CLOCK_SKEW = 60  # seconds by which a server's clock may be behind
 _PASSING_STATUSES = {408, 425, 429, 500, 502, 503, 504}
 
 
@@ -149,33 +153,36 @@ class HttpFile(_RemoteFile):
         self._url = url
         self._download: LocalFile | None = None
         self._downloading = threading.Lock()
-        self._version, self._head = self._retry(self._probe)
+        self._version, self._head, self._is_lasting = self._retry(self._probe)
         size = self._version[0]
         self.size = self._retry(self._copy).size if size is None else size
 
     def stamp(self) -> Hashable:
-        return self._retry(self._probe)
+        return self._retry(self._probe)[:2]
+
+    def lasting_version(self) -> Hashable:
+        return (self._version, self._head) if self._is_lasting else None
 
     def close(self) -> None:
         if self._download:
             self._download.close()
 
-    def _probe(self) -> tuple[tuple[int | None, str | None, str | None], bytes]:
-        """The version and the first bytes. It is a GET, as signed URLs often allow nothing else."""
+    def _probe(self) -> tuple[tuple[int | None, str | None, str | None], bytes, bool]:
+        """The version, the first bytes, and whether they last. It is a GET: signed URLs often allow no other."""
         try:
-            with self._get(0, _HEAD) as response:
-                version = _version(response)
+            with self._get(0, HEAD) as response:
+                version, lasting = _version(response), _is_lasting(response)
                 if response.status == 206 and _span(response)[0] != 0:
                     raise ConnectionError("the server sent other bytes than were asked for")
-                head = b"".join(self._body(response, _HEAD))
+                head = b"".join(self._body(response, HEAD))
         except urllib.error.HTTPError as error:
             if error.code != 416:
                 raise
             error.close()
-            return (0, None, None), b""
-        if len(head) < min(_HEAD, version[0] or 0):
+            return (0, None, None), b"", False
+        if len(head) < min(HEAD, version[0] or 0):
             raise ConnectionError("the connection was dropped")
-        return version, head
+        return version, head, lasting
 
     def _fetch(self, start: int, stop: int) -> bytes | memoryview:
         if stop <= len(self._head):
@@ -258,16 +265,46 @@ def _version(response: http.client.HTTPResponse) -> tuple[int | None, str | None
     return int(size) if size.isdigit() else None, headers.get("ETag"), headers.get("Last-Modified")
 
 
+def _is_lasting(response: http.client.HTTPResponse) -> bool:
+    """Whether the server gives a strong validator (RFC 9110, section 8.8), and lets its answer be kept."""
+    headers = response.headers
+    if "no-store" in ",".join(headers.get_all("Cache-Control", [])).lower():
+        return False
+    if _is_strong(headers.get("ETag")):
+        return True
+    try:
+        now, modified = (parsedate_to_datetime(headers.get(name, "")) for name in ("Date", "Last-Modified"))
+        return modified.timestamp() > 0 and (now - modified).total_seconds() > SETTLING_SECONDS
+    except (TypeError, ValueError, OverflowError):
+        return False
+
+
+def _is_strong(tag: object) -> bool:
+    return bool(tag) and not str(tag).startswith("W/")
+
+
 class FsspecFile(_RemoteFile):
     def __init__(self, url: str) -> None:
         import fsspec
 
         super().__init__(url)
         self._system, self._path = self._retry(lambda: self._in_time(lambda: fsspec.core.url_to_fs(url)))
-        self._opened = self.stamp()
-        self.size = int(self._opened[0])
+        info = self._info()
+        self._opened = _stamp(info)
+        self.size = int(info["size"])
+        times = (info.get(key) for key in _MODIFIED)
+        seconds = (when.timestamp() if isinstance(when, datetime) else when for when in times)
+        self._is_lasting = any(_is_strong(info.get(key)) for key in _TAGS) or any(
+            isinstance(when, int | float) and 0 < when < time.time() - _CLOCK_SKEW for when in seconds
+        )
 
     def stamp(self) -> tuple[str, ...]:
+        return _stamp(self._info())
+
+    def lasting_version(self) -> Hashable:
+        return (self._opened, bytes(self.read(0, min(self.size, HEAD)))) if self._is_lasting else None
+
+    def _info(self) -> dict[str, Any]:
         def ask() -> dict[str, Any]:
             self._system.invalidate_cache(self._path)
             # `info` may answer from a kept listing of the folder.
@@ -277,8 +314,7 @@ class FsspecFile(_RemoteFile):
         info = {key.lower(): value for key, value in self._retry(lambda: self._in_time(ask)).items()}
         if info.get("type") == "directory" or info.get("size") is None:
             raise DataError(f"{self.name} is not a file")
-        keys = "size", "etag", "mtime", "lastmodified", "last_modified", "generation", "created", "crc"
-        return tuple(str(info.get(key)) for key in keys)
+        return info
 
     def _read_ranges(self, ranges: Sequence[Range]) -> list[memoryview]:
         buffers = super()._read_ranges(ranges)
@@ -301,3 +337,7 @@ class FsspecFile(_RemoteFile):
 
         threading.Thread(target=work, name="oamap-request", daemon=True).start()
         return outcome.result(self._timeout + size / _SLOWEST_RATE)
+
+
+def _stamp(info: dict[str, Any]) -> tuple[str, ...]:
+    return tuple(str(info.get(key)) for key in ("size", "created", *_TAGS, *_MODIFIED))

@@ -24,7 +24,7 @@ class Handler(BaseHTTPRequestHandler):
 
     def send_file(self, path, fault):
         data = body = path.read_bytes()
-        headers = {"ETag": f'"{hash(data)}"'}
+        headers = {"ETag": f'"{hash(data)}"'} if self.server.validators is None else dict(self.server.validators)
         if (asked := self.headers["Range"]) and "ignore range" not in fault:
             start, last = map(int, re.findall(r"\d+", asked))
             if start >= len(data):
@@ -53,10 +53,14 @@ class Handler(BaseHTTPRequestHandler):
 
 @contextmanager
 def serving(folder):
-    """The next requests meet the server's `faults` in turn, and later ones the fault `always`."""
+    """The next requests meet the server's `faults` in turn, and later ones the fault `always`.
+
+    `validators` are headers to send in place of the ETag.
+    """
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
         server.folder, server.faults, server.always, server.requests = folder, [], None, []
         server.lock, server.stopping = threading.Lock(), threading.Event()
+        server.validators = None
         server.url = f"http://127.0.0.1:{server.server_port}"
         thread = threading.Thread(target=server.serve_forever, args=(0.01,))
         thread.start()

@@ -22,6 +22,7 @@ _CHECKSUM = 8
 _REPETITIVE = 1
 _DEFERRED, _HAS_RANGE = 1, 2
 _LARGE_LOCATOR = 1
+_LZMA = 2  # ROOT's settings are 100 times the algorithm, plus the level
 
 
 class Role(IntEnum):
@@ -56,6 +57,7 @@ class Pages(NamedTuple):
     """Of each page: its position, its size with any checksum, its elements, and whether it has a checksum."""
     starts: list[int]
     suppressed: bool
+    is_lzma: bool = False
 
 
 class _Cursor:
@@ -143,7 +145,9 @@ class Cluster:
         checked = elements < 0
         rows = np.empty((len(seeks), 4), np.int64)
         rows[:, 0], rows[:, 1], rows[:, 2], rows[:, 3] = seeks, nbytes + _CHECKSUM * checked, abs(elements), checked
-        return Pages(rows, [0, *rows[:, 2].cumsum().tolist()], cursor.take("<q")[0] < 0)
+        suppressed = cursor.take("<q")[0] < 0
+        is_lzma = not suppressed and cursor.take("<I")[0] // 100 == _LZMA
+        return Pages(rows, [0, *rows[:, 2].cumsum().tolist()], suppressed, is_lzma)
 
 
 class Descriptor:

@@ -123,6 +123,9 @@ class Column:
         dtype = np.result_type(*(encoding.dtype for encoding in encodings))
         self.dtype = np.dtype(np.float32) if dtype == np.float16 or (single and dtype.kind == "f") else dtype
 
+    def is_lzma(self, cluster: Cluster) -> bool:
+        return any(cluster.pages(number).is_lzma for number in self._representations)
+
     def needs(self, spans: Sequence[ElementRange], remote: bool) -> tuple[list[Piece[Any]], list[Range]]:
         """The pages at the ends of the spans, and in a remote file the ranges of the others."""
         parts = self._parts(spans)
@@ -174,7 +177,7 @@ class Column:
         start -= self.is_index and start > 0
         in_use = (number for number in self._representations if not cluster.pages(number).suppressed)
         number = next(in_use, next(iter(self._representations)))
-        record, (rows, starts, _) = self._representations[number], cluster.pages(number)
+        record, (rows, starts, *_) = self._representations[number], cluster.pages(number)
         zeros = max(0, record.first - cluster.first * self._per_entry) if self._per_entry else 0
         if stop > zeros + starts[-1]:
             raise damaged("a column has fewer elements than its lists or its cluster call for")

@@ -6,8 +6,10 @@ fields of a wide file. A field's C++ type says what its columns mean, and one th
 
 import bisect
 import re
+import struct
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from functools import partial
 from itertools import chain
 from typing import NamedTuple
@@ -90,6 +92,15 @@ class RNTupleSource(TreeSource[tuple[Field, int]]):
                 with reading(f"field {field.path!r} of {self.name}"):
                     request.decoded(field)
         return {column: request.decoded(field).arrays[number] for column, (field, number) in makers.items()}
+
+    def costly_decoder(self, column: str) -> str | None:
+        field: Field | None = self._maker(column)[0]
+        while field and self._clusters:
+            with suppress(ValueError, OverflowError, struct.error):  # reading reports the damage
+                if field.column and field.column.is_lzma(self._clusters[-1]):
+                    return "LZMA"
+            field = field.parent
+        return None
 
     def _spans(self, start: int, stop: int) -> list[ElementRange]:
         if start == stop:

@@ -3,12 +3,14 @@
 import struct
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .....errors import DataError
 from ....guards import damaged
 from ....io.access import File, Range
 from ..compression import Bytes, as_bytes, decompress
@@ -162,6 +164,15 @@ class Baskets:
         if len(firsts) != len(self._seeks) + len(self._embedded) + 1 or firsts[0] or firsts != sorted(firsts):
             raise damaged("its table of baskets is out of order")
         return firsts
+
+    def is_lzma(self, file: File) -> bool:
+        """By the largest basket itself: in a merged file, the recorded setting need not be the one that was used."""
+        with suppress(ValueError, IndexError, struct.error, DataError):  # reading reports the damage
+            seek = int(self._seeks[self._sizes.argmax()])
+            raw = file.read(seek, min(seek + _PEEK, file.size))
+            key, _ = key_at(raw)
+            return key.size != key.nbytes - key.length and bytes(raw[key.length : key.length + 2]) == b"XZ"
+        return False
 
     def select(self, start: int, stop: int, wanted: NDArray[Any] | None = None) -> Selection:
         """Those with entries in this range; or, given some of its entries in rising order, with any of these."""

@@ -69,6 +69,9 @@ class Reader(ABC):
     node: Node
     """The layout of one entry; with a counter, of one of the items that it counts."""
 
+    library: str | None = None
+    """The name and version of another package that decodes it."""
+
     def __init__(self, path: str, baskets: Baskets, counter: "Reader | None" = None) -> None:
         self.path = path
         self.baskets = baskets

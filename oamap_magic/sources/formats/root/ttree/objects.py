@@ -26,6 +26,8 @@ _OPTIONS = {"ak_add_doc": False}
 class Objects(Reader):
     """Strings, nested containers, unsplit classes, leaf lists and packed floats."""
 
+    library = f"uproot {uproot.__version__} and awkward {ak.__version__}"
+
     def __init__(
         self, path: str, baskets: Baskets, counter: Reader | None, branch: Any, lock: AbstractContextManager[Any]
     ) -> None:

@@ -65,6 +65,12 @@ class TTreeSource(TreeSource[Reader]):
             raise ValueError(f"the entries to read must rise from {start} to below {stop}")
         return self._read(columns, start, stop, entries)
 
+    def costly_decoder(self, column: str) -> str | None:
+        reader = self._maker(column)
+        if reader.library or self._file.remote or self.is_cheap:
+            return reader.library
+        return "LZMA" if any(each and each.baskets.is_lzma(self._file) for each in (reader, reader.counter)) else None
+
     def _read(self, columns: Sequence[str], start: int, stop: int, entries: NDArray[Any] | None) -> Columns:
         request = BranchRead(self._loader(start, stop), start, stop)
         readers = {column: self._maker(column) for column in columns}
