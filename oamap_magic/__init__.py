@@ -8,6 +8,7 @@ from .errors import CompileError, DataError, OamapError
 from .plur.types import List, Option, Primitive, Record, Union
 
 if TYPE_CHECKING:
+    from .compiler.host.batched import batched
     from .compiler.host.fallback import python
     from .engine.api import collect, explain, run
     from .engine.result import Result
@@ -24,13 +25,14 @@ if TYPE_CHECKING:
 
 __all__ = [
     "CompileError", "DataError", "List", "LumiMask", "OamapError", "Option", "Primitive", "Record", "Result", "Sample",
-    "Union", "__version__", "clear_cache", "collect", "delta_phi", "delta_r", "explain", "from_arrays", "from_arrow",
-    "from_awkward", "from_objects", "lookup", "normal", "open", "p4", "python", "replace", "run", "sample", "save",
-    "schema", "to_arrays", "to_arrow", "to_awkward", "to_python", "uniform",
+    "Union", "__version__", "batched", "clear_cache", "collect", "delta_phi", "delta_r", "explain", "from_arrays",
+    "from_arrow", "from_awkward", "from_objects", "lookup", "normal", "open", "p4", "python", "replace", "run",
+    "sample", "save", "schema", "to_arrays", "to_arrow", "to_awkward", "to_python", "uniform",
 ]  # fmt: skip
 
 # Each layer is imported when one of its names is first used.
 _HOMES = {
+    "compiler.host.batched": "batched",
     "compiler.host.fallback": "python",
     "engine.api": "collect explain run",
     "engine.result": "Result",

@@ -16,6 +16,7 @@ from .frontend.builder.facts import Facts
 from .frontend.builder.shapes import Number
 from .frontend.semantics.foreign import HostCall
 from .frontend.semantics.yields import RowType
+from .ir import batch_table
 from .ir import memory_map as words
 from .ir.outputs import Mode, Receiver, RegularBins, Rows
 from .ir.tree import Buffer
@@ -23,7 +24,7 @@ from .ir.tree import Buffer
 ROWS_IN_A_BATCH = 16_384
 # Few enough to stay in the processor's first cache, together with their bins.
 WORDS_TO_BIN = 1024
-_Callback = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64)
+Callback = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64)
 _ALWAYS_STOP = np.ones(1, np.int64)
 
 
@@ -36,6 +37,7 @@ class Scratch:
     def __init__(self) -> None:
         self._arrays: list[NDArray[np.uint8]] = []
         self._heap: NDArray[np.int64] | None = None
+        self._batch_table: NDArray[np.int64] | None = None
         self._taken = 0
 
     @classmethod
@@ -60,6 +62,11 @@ class Scratch:
         self._taken += 1
         taken: NDArray[Any] = self._arrays[self._taken - 1][:size].view(dtype)
         return taken
+
+    def batch_table(self) -> NDArray[np.int64]:
+        if self._batch_table is None:
+            self._batch_table = np.zeros(batch_table.SIZE, np.int64)
+        return self._batch_table
 
     def heap(self) -> NDArray[np.int64]:
         """Address space, which becomes memory only as it is used, so that it never has to move."""
@@ -96,11 +103,10 @@ class Host:
         self._kept: dict[Buffer, list[NDArray[np.int64]]] = {}
         self._room = memory_limit() // 8 if mode == "collect" else 0
         self._labels = list(facts.labels)
-        self._callback = _Callback(self._serve)
+        self._callback = Callback(self._serve)
         self.state = np.zeros(words.STATE_SIZE, np.int64)
         self.state[words.STOP_ADDRESS] = location(stop)
-        # `ctypes.cast` would make the callback refer to itself.
-        self.state[words.HOST] = ctypes.c_void_p.from_buffer_copy(self._callback).value or 0
+        self.state[words.HOST] = address_of(self._callback)
 
     def close(self) -> None:
         """The callback refers to this object, and would keep the chunk's columns until a garbage collection."""
@@ -132,9 +138,12 @@ class Host:
             else:
                 self._call(self.calls[-1 - number])
         except BaseException as error:
-            self.error = self.error or error
-            self.state[words.STOP_ADDRESS] = location(_ALWAYS_STOP)
+            self.abort(error)
         return int(self.error is not None)
+
+    def abort(self, error: BaseException) -> None:
+        self.error = self.error or error
+        self.state[words.STOP_ADDRESS] = location(_ALWAYS_STOP)
 
     def _take(self, number: int) -> NDArray[np.int64]:
         buffer, data, _ = self._streams[number]
@@ -187,9 +196,11 @@ class Host:
     def _table(self, buffer: Buffer) -> Any:
         return self.arrays[buffer] if buffer.role == "column" else self.facts.arrays[buffer.key].array
 
+    def _take_arguments(self) -> NDArray[np.int64]:
+        return self._take(next(n for n, (buffer, _, _) in enumerate(self._streams) if buffer.key == ("arguments",)))
+
     def _call(self, call: HostCall) -> None:
-        number = next(n for n, (buffer, _, _) in enumerate(self._streams) if buffer.key == ("arguments",))
-        pushed = self._take(number).tolist()
+        pushed = self._take_arguments().tolist()
         if self.error is not None:
             return
         reader = decoding.Arguments(self.facts, self.receiver, self._table, self.scratch.heap)
@@ -204,6 +215,31 @@ class Host:
         if call.returns is not None:
             self.state.view(np.float64 if call.returns == "float" else np.int64)[words.RESULT] = result
         self.failed_at = None
+
+
+class DryHost(Host):
+    """For runs over the same data that leave no trace: outputs are dropped, and the user's Python is not called."""
+
+    def __init__(self, real: Host) -> None:
+        super().__init__(real.facts, real.mode, real.calls, real.receiver, real.stop, Scratch.take())
+        for buffer, array in real.arrays.items():
+            if buffer.role == "stream":
+                array = self.open_stream(buffer, None)
+            elif buffer.role in ("state", "heap"):
+                array = (self.state if buffer.role == "state" else self.scratch.heap()).view(array.dtype)
+            self.arrays[buffer] = array
+
+    def _flush(self, number: int) -> None:
+        self._take(number)
+
+    def _call(self, call: HostCall) -> None:
+        self._take_arguments()
+        self.state.view(np.float64 if call.returns == "float" else np.int64)[words.RESULT] = 1
+
+
+def address_of(callback: Any) -> int:
+    # `ctypes.cast` would make the callback refer to itself.
+    return ctypes.c_void_p.from_buffer_copy(callback).value or 0
 
 
 def _point_at(header: NDArray[np.int64], data: NDArray[np.int64]) -> None:

@@ -11,7 +11,8 @@ from ..errors import CompileError
 from ..plur.place import Place
 from ..sources.base import Columns
 from . import decoding
-from .backend.runner import location
+from .backend.runner import Runner, location
+from .batching import run_in_batches
 from .cuts import Cut, Cuts, Passing
 from .frontend.semantics.yields import Histogram, RowType, collect_stream
 from .frontend.translator import Translator, infer
@@ -19,9 +20,10 @@ from .host.errstate import trapped_errors
 from .invocation import Host, Scratch, cell_filler
 from .ir.memory_map import CURRENT_ITEM, EXHAUSTED, FAILED, FAILURE, HEAP_ITEM, TOP
 from .ir.outputs import Collected, KernelFailure, Mode, Output, Receiver, Stopped
-from .ir.tree import DTYPES, Buffer, Kernel
+from .ir.tree import DTYPES, Buffer, Const, Kernel
 from .kernels import Kernels, arrays_for
 from .memo import Memo
+from .passes.instrumentation import mark_for_dry_runs
 from .passes.pipeline import run_passes
 from .passes.preselection import LISTED
 from .snapshot import Snapshot
@@ -48,6 +50,7 @@ def translate(
     if code is not None and (known := _programs.get(key, snapshot, places[0].root)) is not None:
         return known
     translator, kernel = infer(function, places, mode, given, indexed)
+    mark_for_dry_runs(kernel, {Const(at) for at, call in enumerate(translator.sinks.get("host", ())) if call.returns})
     plain = run_passes(kernel, optimise)
     program = Program(translator, kernel, plain, mode)
     if code is not None and not program.has_effects:
@@ -60,6 +63,7 @@ class Program:
         self._facts, self._mode = translator.facts, mode
         self.asked = tuple(translator.facts.asked)
         self._calls = translator.sinks.get("host", [])
+        self.batched = translator.sinks.get("batched", [])
         if mode != "collect" and not self._calls:
             self._facts = self._facts.for_running()
         self._collected = collect_stream(translator, ())
@@ -145,16 +149,23 @@ class Program:
             for buffer in kernels.main.arguments:
                 if isinstance(buffer, Buffer) and buffer.role != "function" and buffer not in host.arrays:
                     host.arrays[buffer] = self._array(buffer, host, given)
-            self._conclude(host, kernels, kernels.main.run(host.arrays, first, last))
+            self._conclude(host, kernels, self._execute(kernels.main, host, first, last))
         finally:
             host.close()
             scratch.give_back()
+
+    def _execute(self, kernel: Runner, host: Host, first: int, last: int) -> int | None:
+        if any(buffer.role == "batch" for buffer in host.arrays):
+            return run_in_batches(kernel, host, self.batched, first, last)
+        return kernel.run(host.arrays, first, last)
 
     def _array(self, buffer: Buffer, host: Host, given: dict[str, Any]) -> NDArray[Any]:
         if buffer.role == "stream":
             return host.open_stream(buffer, self._numbers.get(buffer))
         if buffer.role in ("state", "heap"):
             return (host.state if buffer.role == "state" else host.scratch.heap()).view(DTYPES[buffer.kind])
+        if buffer.role == "batch":
+            return host.scratch.batch_table().view(DTYPES[buffer.kind])
         if buffer.key in given:
             return np.ascontiguousarray(given[buffer.key], np.int64)
         return self._table(buffer)
@@ -198,7 +209,9 @@ class Program:
         if status:
             failure, item = kernels.main.interface.failures[status // FAILURE - 1], status % FAILURE
             arguments = (failure.message, failure.position) if failure.error is CompileError else (failure.message,)
-            error, position, replay = host.error or failure.error(*arguments), failure.position, host.error is None
+            error, position = host.error or failure.error(*arguments), failure.position
+            # A batched function may be called again, which an oam.python function may not.
+            replay = host.error is None or not self._calls
         elif heap is not None and heap[TOP] == EXHAUSTED:
             error, replay = MemoryError("the local lists of this entry need more memory than there is"), False
             item, heap[TOP] = int(heap[HEAP_ITEM]), 0

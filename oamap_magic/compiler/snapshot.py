@@ -16,7 +16,9 @@ import numpy as np
 from ..proxy.lists import ListProxy
 from ..proxy.records import RecordProxy
 from .frontend.library import rule_for
+from .host.batched import Batched
 from .host.capture import builtins_of, closure_of, globals_used
+from .host.corrections.objects import identify
 from .host.origins import is_library, is_ours, leads_into_c
 
 # Beyond these, translating again is no slower than comparing.
@@ -102,6 +104,12 @@ class Snapshot:
         elif cls is BuiltinFunctionType:
             # A method of a class is a new object each time, but an equal one.
             self._state.append(value)
+        elif (correction := identify(value)) is not None:
+            self._state.append(correction)
+        elif cls is Batched:
+            # It is called, not compiled, so what the function holds may change.
+            self._identity(value)
+            self._visit(value.returns)
         elif (
             self._shallow
             or cls is ModuleType

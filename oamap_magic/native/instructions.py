@@ -15,9 +15,10 @@ _INTRINSICS = ("sqrt", "floor", "ceil", "trunc", "rint")
 _ORDERS = {"<": "lt", "<=": "le", ">": "gt", ">=": "ge"}
 _BITWISE = {"&": "and", "|": "or", "^": "xor"}
 _UNARY = ("tan", "tanh", "acos", "asin", "atan", "acosh", "asinh", "atanh", "log2", "log10", "log1p", "expm1", "exp2")
-_C_ARITY = dict.fromkeys((*_UNARY, "cbrt", "erf", "erfc", "cos", "sin"), 1)
-_C_ARITY |= dict.fromkeys(("hypot", "fmod", "pow", "nextafter"), 2)
-_C_NAMES = {"pow": "power", "cos": "library_cos", "sin": "library_sin"}
+_ALSO_OURS = ("cos", "sin", "exp", "log", "cosh", "sinh")
+_C_ARITY = dict.fromkeys((*_UNARY, "cbrt", "erf", "erfc", *_ALSO_OURS), 1)
+_C_ARITY |= dict.fromkeys(("hypot", "fmod", "pow", "nextafter", "atan2"), 2)
+_C_NAMES = {"pow": "power"} | {name: f"library_{name}" for name in (*_ALSO_OURS, "atan2")}
 
 
 def _call(function: str, arity: int) -> str:

@@ -31,6 +31,7 @@ SIGNATURES = {
     "explain": "(function, data, params=None)",
     "Sample": "(data, *, xsec=None, sum_weights=None, group=None, is_data=None, **facts)",
     "python": "(function, returns=<class 'float'>)",
+    "batched": "(function, returns=<class 'float'>)",
     "p4": "(*arguments, **coordinates)",
     "delta_phi": "(a, b)",
     "delta_r": "(a, b)",

@@ -1,6 +1,7 @@
 """Calls a kernel on arrays. LLVM and Numba are loaded only when it does, so `explain` and refusals need not wait."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from numpy.typing import NDArray
@@ -48,12 +49,16 @@ class Runner:
 
     def run(self, arrays: Arrays, first: int, last: int) -> int | None:
         """The kernel's status, or None if it unwound."""
+        return self.bound(arrays)(first, last)
+
+    def bound(self, arrays: Arrays) -> Callable[[int, int], int | None]:
+        """`run` for these arrays, which the caller must keep."""
         entries = self._entry_points()
         words = [
             a.known if isinstance(a, Var) else entries[a].address if a in entries else location(arrays[a])
             for a in self.arguments
         ]
-        return self._native(arrays, entries).run(first, last, words)
+        return partial(self._native(arrays, entries).run, arguments=words)
 
 
 def location(array: NDArray[Any]) -> int:

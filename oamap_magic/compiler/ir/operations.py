@@ -108,5 +108,10 @@ OPERATIONS: dict[str, Operation] = {
     "call_host": Operation("bool", effect="writes"),
     "call_numba": Operation("int", effect="writes"),
     **{f"returned_{kind}": Operation(kind, effect="reads") for kind in BLANK},
+    **dict.fromkeys(("begin_item", "take_steps", "note_placeholder"), Operation(None, effect="writes")),
+    **dict.fromkeys(("open_row", "find_answer"), Operation("int", effect="writes")),
+    **dict.fromkeys(("edges_up_to", "find_key"), Operation("int", effect="reads")),
+    **dict.fromkeys(("bits", "hash_round", "hash_of_lanes", "hash_word"), Operation("int")),
+    **dict.fromkeys(("hashed_random", *(f"library_{name}" for name in VECTORISED)), Operation("float", costly=True)),
     "clear_heap": Operation(None, effect="writes"),
 }

@@ -60,7 +60,7 @@ class Buffer:
 
     name: str
     kind: Kind
-    role: Literal["column", "offsets", "table", "derived", "stream", "heap", "state", "function", "helper"]
+    role: Literal["column", "offsets", "table", "derived", "stream", "heap", "state", "batch", "function", "helper"]
     key: Any = None
     level: tuple[tuple[str, int], ...] = ()
     """For a column, the lists and unions above it."""

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from ..ir.batch_table import ALL_STEPS, CALLING_TURN, COUNTED_TURN, WHILE_TURN
 from ..ir.tree import LONGEST, Body, Buffer, Const, Kernel, Let, Loop, Operand, Statement, Var, bodies, reads, walk
 
 SHORT = 10_000
@@ -24,6 +25,31 @@ def instrument(kernel: Kernel) -> None:
         known = next((at + 1 for at, s in enumerate(items.body) if isinstance(s, Let) and s.target is kernel.item), 0)
         items.body.insert(known, Let(None, "clear_heap", (heap, kernel.item)))
     _add_cursors(kernel)
+
+
+def mark_for_dry_runs(kernel: Kernel, answering: set[Const]) -> None:
+    """For `batched`: tell its table where each item begins, and count the steps that an item takes.
+
+    `answering` are the numbers of the calls of the interpreter that have a result, for which a dry run has none.
+    """
+    statements = [statement for body in kernel.bodies for statement in walk(body)]
+    table = next((s.operands[0] for s in statements if isinstance(s, Let) and s.operation == "open_row"), None)
+    if table is None:
+        return
+    for body in [*kernel.bodies, *(inner for statement in statements for inner in bodies(statement))]:
+        for at, statement in reversed(list(enumerate(body))):
+            if isinstance(statement, Loop) and statement.counter is kernel.item:
+                statement.body.insert(0, Let(None, "begin_item", (table, kernel.item)))
+            elif isinstance(statement, Loop) and not statement.bounded and not _ends_soon(statement):
+                calls = any(getattr(s, "operation", "") in ("open_row", "call_helper") for s in walk(statement.body))
+                steps = COUNTED_TURN if statement.counter else CALLING_TURN if calls else WHILE_TURN
+                statement.body.insert(0, Let(None, "take_steps", (table, Const(steps))))
+            elif isinstance(statement, Let) and statement.operation == "call_numba":
+                body.insert(at, Let(None, "take_steps", (table, Const(ALL_STEPS))))
+            elif (
+                isinstance(statement, Let) and statement.operation == "call_host" and statement.operands[1] in answering
+            ):
+                body.insert(at, Let(None, "note_placeholder", (table,)))
 
 
 def _add_cursors(kernel: Kernel) -> None:

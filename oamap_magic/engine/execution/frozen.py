@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from ...compiler.host.batched import Batched
 from ...compiler.host.capture import globals_used, is_histogram
 from ...compiler.host.fallback import PythonFunction
 from ...compiler.host.origins import is_library
@@ -102,7 +103,7 @@ class _Copier:
             return value.copy(deep=False)
         if issubclass(kind, list | dict | tuple | set):
             return self._container(value, depth) if len(value) + self._items <= MOST_ITEMS else value
-        if kind is PythonFunction or _is_plain_object(value):
+        if kind is PythonFunction or kind is Batched or _is_plain_object(value):
             self._mention(kind)
             new = self._copies[id(value)] = SimpleNamespace() if kind is SimpleNamespace else object.__new__(kind)
             vars(new).update({name: self.copy(inner, depth) for name, inner in vars(value).items()})

@@ -176,10 +176,11 @@ class Work:
             outcome.seconds["compile"] = read.compile_seconds + program.prepare(read.columns, read.passing)
             run = partial(program.run, read.columns, items, chunk.tags, receiver, self.halt.flag, read.passing)
             started = time.perf_counter()
-        if not self.has_effects:
+        if not self.has_effects and not program.batched:
             run()
         elif self.compiled:
-            with feeding(self.function, self.own, receiver), self.halt.interruptible(), np.errstate(**self.errstate):
+            fed = feeding(self.function, self.own, receiver) if self.has_effects else contextlib.nullcontext()
+            with fed, self.halt.interruptible(), np.errstate(**self.errstate):
                 run()
         else:
             with self.halt.interruptible(), np.errstate(**self.errstate):

@@ -7,6 +7,7 @@ import numpy as np
 from ....physics import fourvector
 from ... import prelude
 from ...host.classes import OPERATORS, UNARY
+from ...host.corrections import objects as correctionlib
 from ...ir.operations import ARITHMETIC
 from ..builder import enums
 from ..builder.flow import Flow
@@ -127,6 +128,8 @@ def subscript(t: Flow, value: Value, index: Value) -> Value:
         method = getattr(shape.cls, "__getitem__", None)
         if isinstance(shape, Static) and hasattr(shape.cls, "_oamap_fields_"):
             return evaluate(t, method, [whole, key], {})
+        if correctionlib.is_own(method):
+            return t.call(method, whole, key)
         if method is not None:
             t.refuse(
                 f"Subscripts of this {whole.describe()} are not compiled. Make it a list, a dict or a NumPy array."

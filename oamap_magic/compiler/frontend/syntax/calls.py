@@ -14,6 +14,7 @@ from ....physics import marks
 from ....physics.random import STATEFUL
 from ....plur.types import Type
 from ... import prelude
+from ...host.batched import Batched
 from ...host.classes import PlainClass, defined
 from ...host.fallback import PythonFunction
 from ...host.origins import is_random, leads_into_c
@@ -23,9 +24,10 @@ from ..builder.lifting import class_of, enumeration_of, evaluate, is_constant, l
 from ..builder.scopes import Scopes
 from ..builder.shapes import Member, Static
 from ..builder.values import INT, NOTHING, Function, Value, bundle
+from ..external import batched, corrections
 from ..library import rule_for
 from ..semantics import comparison, foreign, methods
-from . import inlining
+from . import inlining, sharing
 
 
 def invoke(t: Scopes, callee: Value, arguments: list[Value], keywords: dict[str, Value]) -> Value:
@@ -51,6 +53,10 @@ def _call_object(
         return rule.apply(t, list(map(given, arguments)), {word: given(value) for word, value in keywords.items()})
     if any(function is marked for marked in marks.STATIC):
         return evaluate(t, function, arguments, keywords)
+    if type(function) is Batched:
+        return batched.call(t, function, arguments, keywords)
+    if corrections.is_method(function):
+        return corrections.call(t, function, arguments, keywords, sharing.call_or_inline)
     if _is_inlined(function):
         if function in marks.PER_TYPE:
             return t.split_all(arguments, lambda *members: inlining.call_function(t, function, list(members), keywords))

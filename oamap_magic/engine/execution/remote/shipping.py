@@ -14,6 +14,7 @@ import cloudpickle
 import numpy as np
 
 from ....compiler.host.capture import globals_used
+from ....compiler.host.corrections.objects import identify
 from ....compiler.host.origins import is_library
 from ....errors import ExecutorError
 
@@ -40,6 +41,9 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
             return marshal.loads, (marshal.dumps(value),)
         if type(value) is ModuleType and not is_library(value) and sys.modules.get(value.__name__) is not value:
             return ModuleType, (value.__name__,), {k: v for k, v in vars(value).items() if k != "__builtins__"}
+        # correctionlib can pickle all its objects but `cset.compound`.
+        if (correction := identify(value)) is not None and correction.cls == "_CompoundMap":
+            return getattr, (value._context, "compound")
         reduced = super().reducer_override(value)
         # Sent whole, a class would overwrite the user's own on its way back. So it is imported, and compared.
         if reduced is NotImplemented and self.check_classes and isinstance(value, type) and not is_library(value):

@@ -1,0 +1,206 @@
+"""Runs a kernel that calls `batched` functions, a block of items at a time.
+
+A dry run, which has no outputs and no effects, records the rows of a block and goes on with a placeholder for each
+answer. The functions then answer them all. Rows that depend on earlier answers take further rounds. The real run looks
+each row up, and for one that is not there it calls the function as Python would. So dry runs decide only the speed.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from .backend.runner import Runner
+from .frontend.external.batched import BatchedCall
+from .host.batched import Batched, WrongAnswers
+from .invocation import Callback, DryHost, Host, address_of
+from .ir import batch_table as words
+from .ir.outputs import Stopped
+
+Words = NDArray[np.int64]
+# The first blocks are small: they get one more dry run, which tells whether rows depend on answers.
+TRIAL_ROWS, BLOCK_ROWS, WORDS_A_ROW = 1024, 16_384, 32
+# Past the first number, rounds go on only while each finds as many rows that are surely needed.
+FEW_ROUNDS, MOST_ROUNDS = 8, 100
+# The calls of one batch that may raise, while it is halved in search of the rows that are to blame.
+MOST_FAILURES = 40
+ALLOWANCE = 32 * words.CALLING_TURN
+
+
+class Table:
+    """The rows of a block and their answers. Its size is fixed."""
+
+    def __init__(self, memory: Words, functions: list[Batched]) -> None:
+        self.memory, self._functions = memory, functions
+        self.clear()
+
+    def clear(self) -> None:
+        if self.memory[words.COUNT]:
+            self.memory[words.SLOTS : words.POSITIONS] = 0
+        self.memory[[words.TOP, words.COUNT]] = words.RECORDS, 0
+
+    @property
+    def count(self) -> int:
+        return int(self.memory[words.COUNT])
+
+    def answer_all(self) -> None:
+        memory = self.memory
+        records = memory[words.POSITIONS :][: self.count]
+        status = memory[records + words.STATUS]
+        # Those that are surely needed come first.
+        records = np.concatenate([records[status == words.WANTED], records[status == words.POSSIBLE]])
+        kinds = memory[records + words.FUNCTION] * (words.WIDEST_ROW + 1) + memory[records + words.WIDTH]
+        for kind in np.unique(kinds):
+            self._answer_batch(records[kinds == kind])
+
+    def _answer_batch(self, records: Words) -> None:
+        """An error is not raised from here: the real run will meet it again, if its row is real."""
+        pending, failures = [records], 0
+        while pending:
+            batch = pending.pop()
+            wanted = self.memory[batch + words.STATUS] == words.WANTED
+            try:
+                if failures < MOST_FAILURES:
+                    self.answer(batch)
+                    continue
+            except Exception as error:
+                if isinstance(error, WrongAnswers) and error.of_batch and wanted.all():
+                    raise
+                failures += 1
+                if len(batch) > 1:
+                    middle = int(wanted.sum()) % len(batch) or len(batch) // 2
+                    pending += batch[middle:], batch[:middle]
+                    continue
+            self.memory[batch + words.STATUS] = np.where(wanted, words.FAILED, words.SHELVED)
+
+    def answer(self, records: Words) -> int:
+        """Of one function and one width. Returns where the first answer is."""
+        function, width = self._functions[self.memory[records[0] + words.FUNCTION]], self.width(records[0])
+        answers = function.answers(sliding_window_view(self.memory.view(np.float64), width)[records + words.ROW])
+        starts = records + (words.ROW + width)
+        self.memory[starts[:, np.newaxis] + np.arange(function.count)] = answers.view(np.int64)
+        self.memory[records + words.STATUS] = words.ANSWERED
+        return int(starts[0])
+
+    def width(self, record: Any) -> int:
+        return int(self.memory[record + words.WIDTH])
+
+
+def run_in_batches(kernel: Runner, host: Host, calls: list[BatchedCall], first: int, last: int) -> int | None:
+    """The status of the real run."""
+    dry = DryHost(host)
+    try:
+        return _Blocks(kernel, host, dry, host.scratch.batch_table(), calls).run(first, last)
+    finally:
+        dry.close()
+        dry.scratch.give_back()
+
+
+class _Blocks:
+    def __init__(self, kernel: Runner, host: Host, dry: DryHost, memory: Words, calls: list[BatchedCall]) -> None:
+        self._host, self._dry, self._memory, self._calls = host, dry, memory, calls
+        self._run_real, self._run_dry = kernel.bound(host.arrays), kernel.bound(dry.arrays)
+        self._table = Table(memory, list(dict.fromkeys(call.function for call in calls)))
+        self._block_rows = BLOCK_ROWS
+        self._independent_rows = 0
+        """Seen so far; -1 once a row has depended on an answer."""
+        self._unverified: int | None = None
+        """The end of the block, if it has had one dry run only."""
+        self._next_refill: int | None = None
+        """In an item whose rows overflow the table, the call from which on it may be filled again."""
+
+    def run(self, first: int, last: int) -> int | None:
+        callback = Callback(self._serve)
+        self._memory[words.CALLBACK] = address_of(callback)
+        status: int | None = 0
+        while first < last and status == 0:
+            stop = self._prepare_block(first, last)
+            self._memory[[words.DRY, words.SKIP]] = 0
+            status, first = self._run_real(first, stop), stop
+        return status
+
+    def _prepare_block(self, first: int, stop: int) -> int:
+        """Have the answers ready for some items from `first` on. Returns where those end."""
+        memory, trusted = self._memory, self._independent_rows >= TRIAL_ROWS // 2
+        while True:
+            self._table.clear()
+            enough = self._block_rows if trusted or self._independent_rows < 0 else TRIAL_ROWS
+            reached, complete = self._dry_run(first, stop, enough)
+            stop = max(first + 1, reached)
+            if memory[words.FULL] and reached > first:
+                continue
+            self._table.answer_all()
+            self._unverified = stop if trusted and complete else None
+            if self._table.count and not memory[words.FULL] and self._unverified is None:
+                self._further_rounds(first, stop)
+            if not memory[words.FULL] or stop == first + 1:
+                break
+            stop, self._block_rows = (first + stop) // 2, max(1, enough // 4)
+        self._next_refill = 0 if memory[words.FULL] else None
+        if self._independent_rows >= 0:
+            self._independent_rows += self._table.count
+        return stop
+
+    def _further_rounds(self, first: int, stop: int) -> None:
+        """For the rows that depend on answers."""
+        for rounds in range(1, MOST_ROUNDS):
+            self._dry_run(first, stop)
+            wanted = self._memory[words.WANTED_MISSES]
+            if not (wanted or self._memory[words.MISSES] or self._memory[words.FULL]):
+                return
+            self._independent_rows = -1
+            self._table.answer_all()
+            if self._memory[words.FULL] or (rounds >= FEW_ROUNDS and wanted < FEW_ROUNDS):
+                return
+
+    def _dry_run(self, first: int, stop: int, enough: int = 0, skip: int = 0, steps: int = 0) -> tuple[int, bool]:
+        """Where it ended, and whether every item ran to its end. With `enough` rows, it takes no further item."""
+        memory, complete = self._memory, True
+        rows = enough or words.SIZE
+        memory[[words.DRY, words.MISSES, words.WANTED_MISSES, words.FULL]] = 1, 0, 0, 0
+        memory[[words.ENOUGH_ROWS, words.ENOUGH_WORDS]] = rows, words.RECORDS + WORDS_A_ROW * rows
+        memory[[words.SKIP, words.ALLOWANCE]] = skip, ALLOWANCE + 5 * steps
+        while first < stop and self._run_dry(first, stop) != 0:
+            if self._dry.error is not None:
+                raise self._dry.error
+            if self._host.stop[0]:
+                raise Stopped
+            item = int(memory[words.ITEM])
+            if memory[words.FULL]:
+                return item, complete
+            if not memory[words.GUESSED]:
+                # No placeholder is to blame: there are rows enough, or the real run will fail here too.
+                ended = memory[words.COUNT] >= rows or memory[words.TOP] >= memory[words.ENOUGH_WORDS]
+                return item + (not ended), complete
+            first, complete = item + 1, False
+        return stop, complete
+
+    def _serve(self, site: int) -> int:
+        """The real run has a row that the table lacks. Nothing may be raised into machine code."""
+        try:
+            self._catch_up()
+            self._host.failed_at = self._calls[site].position
+            self._memory[words.ANSWER] = self._table.answer(self._memory[[words.TOP]])
+            self._host.failed_at = None
+        except BaseException as error:
+            self._host.abort(error)
+        return 0
+
+    def _catch_up(self) -> None:
+        """Dry runs from the middle of the real one, if more rows are likely to be missing."""
+        memory = self._memory
+        item, calls, steps, top = map(int, memory[[words.ITEM, words.CALLS, words.STEPS, words.TOP]])
+        progress = memory[words.ITEM : words.SLOTS].copy()
+        record = memory[top : top + words.ROW + self._table.width(top)].copy()
+        if self._next_refill is not None and calls >= self._next_refill:
+            self._table.clear()
+            self._dry_run(item, item + 1, skip=calls, steps=steps)
+            self._table.answer_all()
+            # If these rows prove useless, they cost no more than the single calls until the next attempt.
+            self._next_refill = calls + max(self._table.count, FEW_ROUNDS)
+        elif self._next_refill is None and self._unverified is not None:
+            self._further_rounds(item, self._unverified)
+            self._unverified = None
+        memory[words.ITEM : words.SLOTS], memory[[words.DRY, words.SKIP]] = progress, 0
+        memory[memory[words.TOP] :][: len(record)] = record

@@ -1,0 +1,1 @@
+"""correctionlib, read without importing it: its objects, and their JSON as tables."""
