@@ -11,6 +11,7 @@ from ..errors import CompileError
 from ..plur.place import Place
 from ..sources.base import Columns
 from . import decoding
+from .backend.interface import named
 from .backend.runner import Runner, location
 from .batching import run_in_batches
 from .cuts import Cut, Cuts, Passing
@@ -98,7 +99,7 @@ class Program:
 
         parts = []
         for quick in (derivation.quick for derivation in self._whole.derivations):
-            given = ", ".join(_identifier(argument.name) for argument in quick.arguments)
+            given = ", ".join(_identifier(argument.name) for argument in named(quick.arguments))
             lowered = lower(quick.interface.kernel, short_names=True)
             parts.append(f"# First, over whole columns: {lowered.name}(..., {given})\n{lowered.code}")
         return "\n\n\n".join([*parts, lower(self._whole.main.interface.kernel).code]) + "\n"

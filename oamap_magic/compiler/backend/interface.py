@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from ..ir import tree
-from ..ir.tree import Buffer, Check, Failure, Helper, Kernel, Var, walk
+from ..ir.tree import Buffer, Check, Failure, Helper, Kernel, Literal, Var, walk
 
 Argument = Var | Buffer
 
@@ -40,3 +40,8 @@ def interface_of(kernel: Kernel) -> Interface:
     helpers = {helper: tuple(dict.fromkeys([kernel.state, *needs(helper, {helper})])) for helper in called}
     checks = (s for owner in (*called, kernel) for s in walk(owner.body) if isinstance(s, Check))  # type: ignore[attr-defined]
     return Interface(kernel, arguments, helpers, tuple(dict.fromkeys(check.failure for check in checks)))
+
+
+def named(arguments: tuple[Argument, ...]) -> tuple[Argument, ...]:
+    """The arguments of the Python, which spells out the numbers that the user's code does."""
+    return tuple(argument for argument in arguments if not isinstance(argument, Literal))

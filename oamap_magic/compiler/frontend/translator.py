@@ -2,7 +2,7 @@
 
 import ast
 from collections.abc import Callable, Mapping
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 from ...errors import CompileError
@@ -20,6 +20,7 @@ from .syntax import calls, expressions, statements
 
 MOST_ROUNDS = 60
 MOST_STEPS = 200_000
+_rule = cache(expressions.translate.dispatch)
 
 
 class TooLarge(Exception):
@@ -35,7 +36,7 @@ class Translator(Scopes):
             raise TooLarge
         outer, self.node = (self.position, self.node), node
         self.locate(node)
-        value = expressions.translate(node, self)
+        value = _rule(type(node))(node, self)
         self.position, self.node = outer
         return value
 
@@ -87,7 +88,7 @@ def infer(
 
 def _settled(facts: Facts, translate: Callable[[Translator], Kernel]) -> tuple[Translator, Kernel]:
     for _ in range(MOST_ROUNDS):
-        facts.changed, unrolled = False, len(facts.unrolled)
+        facts.changed, facts.rounds, unrolled = False, facts.rounds + 1, len(facts.unrolled)
         kernel = translate(t := Translator(facts))
         if len(facts.unrolled) > unrolled:
             facts.forget_types()

@@ -3,16 +3,20 @@
 from dataclasses import replace
 from typing import Any
 
-from .tree import Block, Body, Buffer, Check, Copy, Exit, Helper, If, Kernel, Let, Loop, Statement, Var
+from .tree import Block, Body, Buffer, Check, Const, Copy, Exit, Helper, If, Kernel, Let, Literal, Loop, Statement, Var
 
 
 def copied(kernel: Kernel) -> Kernel:
-    """Variables and helpers are new; arrays, labels and failures are shared. What branches imply is forgotten."""
+    """Variables and helpers are new; arrays, labels and failures are shared. What branches imply is forgotten,
+    and literals are constants again.
+    """
     new: dict[Any, Any] = {}
 
     def own(thing: Any) -> Any:
         if thing not in new:
-            if isinstance(thing, Var):
+            if isinstance(thing, Literal):
+                new[thing] = Const(thing.known, is_written=True)
+            elif isinstance(thing, Var):
                 new[thing] = Var(thing.kind, thing.name, None, thing.known, thing.low, thing.high)
             elif isinstance(thing, Buffer) and thing.role == "helper":
                 new[thing] = replace(thing, key=new[thing.key])

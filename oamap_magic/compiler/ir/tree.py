@@ -4,13 +4,14 @@ A variable is set by one `Let`, or by one `Copy` on each path into a join or a l
 fail: what Python would raise is an explicit `Check` in front of them.
 """
 
+import typing
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any
 
 from ...errors import Position
 
-Kind = Literal["bool", "int", "float"]
+Kind = typing.Literal["bool", "int", "float"]
 DTYPES: dict[Kind, str] = {"bool": "bool", "int": "int64", "float": "float64"}
 INT_MIN, INT_MAX = -(2**63), 2**63 - 1
 # No array is this long, so sums and differences of indices cannot overflow.
@@ -28,13 +29,23 @@ class Var:
     high: int = INT_MAX
 
 
-@dataclass(frozen=True, eq=False, slots=True)
-class Const:
-    known: Any
+class Literal(Var):
+    """A number written in the code. The machine code takes it as an argument, and `explain` shows it in its place."""
 
-    @property
-    def kind(self) -> Kind:
-        return kind_of(self.known)
+    __slots__ = ()
+
+
+class Const:
+    __slots__ = ("_spelling", "is_written", "kind", "known")
+    __match_args__ = ("known",)
+
+    def __init__(self, known: Any, is_written: bool = False) -> None:
+        self.known = known
+        self.kind = kind_of(known)
+        self.is_written = is_written
+        """Whether it follows from a number in the user's code, which may be edited."""
+        # This tells 1 from 1.0 and 0.0 from -0.0.
+        self._spelling = repr(known)
 
     @property
     def low(self) -> int:
@@ -42,12 +53,14 @@ class Const:
 
     high = low
 
-    # By spelling, which tells 1 from 1.0 and 0.0 from -0.0.
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Const) and repr(self.known) == repr(other.known)
+        return type(other) is Const and self._spelling == other._spelling
 
     def __hash__(self) -> int:
-        return hash(repr(self.known))
+        return hash(self._spelling)
+
+    def __repr__(self) -> str:
+        return f"Const({self._spelling})"
 
 
 def kind_of(number: object) -> Kind:
@@ -60,7 +73,9 @@ class Buffer:
 
     name: str
     kind: Kind
-    role: Literal["column", "offsets", "table", "derived", "stream", "heap", "state", "batch", "function", "helper"]
+    role: typing.Literal[
+        "column", "offsets", "table", "derived", "stream", "heap", "state", "batch", "function", "helper"
+    ]
     key: Any = None
     level: tuple[tuple[str, int], ...] = ()
     """For a column, the lists and unions above it."""

@@ -8,6 +8,7 @@ from .dead_code import eliminate_dead_code
 from .flatten import flatten_loops
 from .hoist import hoist_per_object_work
 from .instrumentation import instrument
+from .literals import pass_literals_as_arguments
 from .strip_mining import strip_mine_short_loops
 
 
@@ -35,4 +36,5 @@ def move_work(kernel: Kernel) -> Kernel:
         eliminate_dead_code(body)
     strip_mine_short_loops(kernel.body)
     instrument(kernel)
+    pass_literals_as_arguments(kernel)
     return kernel

@@ -10,6 +10,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
+from oamap_magic.compiler.backend.interface import named
 from oamap_magic.compiler.backend.lower import lower
 from oamap_magic.compiler.ir.memory_map import FAILURE
 from oamap_magic.compiler.ir.operations import LIBRARY
@@ -140,7 +141,7 @@ def run(texts, runner, arrays, first, last):
     texts.add(text)
     given = [
         a.known if isinstance(a, Var) else a.key.dispatcher if a.role == "function" else arrays[a]
-        for a in runner.arguments
+        for a in named(runner.arguments)
     ]
     try:
         return function(first, last, *given)

@@ -1,7 +1,5 @@
 """Appends straight-line statements to the typed tree, reusing what is already computed."""
 
-from collections.abc import Hashable
-from dataclasses import dataclass, field
 from typing import Any, NoReturn
 
 from ....errors import CompileError, Position
@@ -26,29 +24,13 @@ from ...ir.tree import (
     Var,
 )
 from .facts import Facts, Mismatch
-from .shapes import Choice, Shape
+from .shapes import Choice
+from .state import Narrowing, State, narrow
 from .values import Value
-
-# The values that a tag or a condition can still have.
-Narrowing = dict[Var, frozenset[Any]]
 
 
 class Unreachable(Exception):
     """Control does not get past the statement just emitted."""
-
-
-@dataclass
-class State:
-    """What holds at one point of the code."""
-
-    variables: dict[tuple[Any, str], Value] = field(default_factory=dict)
-    computed: dict[Hashable, Var] = field(default_factory=dict)
-    narrowed: Narrowing = field(default_factory=dict)
-    spent: frozenset[Shape] = frozenset()
-    """The generators that may have been run."""
-
-    def copy(self) -> "State":
-        return State(dict(self.variables), dict(self.computed), dict(self.narrowed), self.spent)
 
 
 class Emitter:
@@ -72,11 +54,11 @@ class Emitter:
         simpler: Atom | None = _simplify(name, operands)
         if simpler is not None:
             return simpler
-        if operation.effect == "none" and (name, operands) in self.state.computed:
-            return self.state.computed[name, operands]
+        if (earlier := self.state.computed.get((name, operands))) is not None:
+            return earlier
         known = None if operation.fold is None else folded(name, [operand.known for operand in operands])  # type: ignore[union-attr]
         if known is not None and all(isinstance(operand, Const) for operand in operands):
-            return Const(known)
+            return Const(known, any(operand.is_written for operand in operands))  # type: ignore[union-attr]
         target = Var(operation.result or operands[name == "select"].kind, known=known)
         self.operations += 1
         self.body.append(Let(target, name, operands, self.position))
@@ -155,21 +137,6 @@ class Emitter:
 
     def larger(self, a: Atom, b: Atom) -> Atom:
         return self.bounded(self.op("select", self.op(">", b, a), b, a), max(a.low, b.low), max(a.high, b.high))
-
-
-def narrow(narrowed: Narrowing, more: Narrowing) -> None:
-    for variable, possible in more.items():
-        narrowed[variable] = narrowed.get(variable, possible) & possible
-
-
-def common(narrowings: list[Narrowing]) -> Narrowing:
-    """What holds whichever of these does."""
-    first, *others = narrowings or [{}]
-    return {
-        variable: possible.union(*(other[variable] for other in others))
-        for variable, possible in first.items()
-        if all(variable in other for other in others)
-    }
 
 
 def folded(name: str, known: list[Any]) -> Any:

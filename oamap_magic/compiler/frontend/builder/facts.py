@@ -28,6 +28,7 @@ class ArrayCopy(NamedTuple):
 class Facts:
     def __init__(self) -> None:
         self.changed = False
+        self.rounds = 0
         self.carried: dict[int, dict[tuple[int, str], Shape]] = {}
         """For each loop, the variables that it changes."""
         self.may_roll = True

@@ -9,9 +9,10 @@ from typing import Any, NoReturn
 
 from ....errors import CompileError
 from ...ir.tree import BLANK, FALSE, TRUE, Atom, Block, Body, Check, Const, Copy, Exit, Failure, If, Label, Loop, Var
-from .emitter import State, Unreachable, common, narrow
+from .emitter import Unreachable
 from .facts import Facts, Mismatch
 from .shapes import Bundle, Choice, Number, OneOf, Shape
+from .state import Narrowing, State, changes, common, narrow
 from .turns import Counted, Turns
 from .values import AMBIGUOUS, FLOAT, MISSING, NONE, TEXT, Value, bundle, is_runaway, is_transient, members, number
 
@@ -27,6 +28,8 @@ class Edge:
     body: Body
     state: State
     value: Value
+    tested: Narrowing = field(default_factory=dict)
+    """What holds on this way and not on all."""
 
 
 @dataclass
@@ -60,6 +63,8 @@ class Flow(Turns):
         self.sinks: dict[Hashable, Any] = {}
         """The histograms and the calls of the interpreter that the code has, in the order they were met."""
         self.loops: tuple[Loop, ...] = ()
+        self.frames: dict[int, Any] = {}
+        """By site."""
         self.unrolling = False
         """Whether loops of few turns are written out."""
         self.inlined: dict[Hashable, int] = {}
@@ -198,15 +203,16 @@ class Flow(Turns):
             widened = self._loop(statement, step, carried)
             if carried == known:
                 return
-            if statement.counter is not None and not widened:
+            # The first round only sketches: an inner loop has mostly seen the wider type already.
+            if statement.counter is not None and not (widened and self.facts.rounds > 1):
                 self._enter(carried)
                 return
             self.inlined = dict(inlined)
 
     def _enter(self, carried: dict[tuple[int, str], Shape]) -> None:
         """Give each variable that a loop changes slots of its own."""
-        frames = {frame.site: frame for frame, _ in self.state.variables if frame.alive} if carried else {}
-        for frame, name in [(frames[site], name) for site, name in carried if site in frames]:
+        keys: list[Any] = [(self.frames.get(site), name) for site, name in carried]
+        for frame, name in [key for key in keys if _is_open(key[0], self.state)]:
             shape = self._carry(carried, (frame.site, name), self.state.variables.get((frame, name), MISSING))
             start_value = self.convert(self.state.variables.get((frame, name), MISSING), shape)
             head = Value(shape, tuple(Var(kind) for kind in shape.kinds))
@@ -217,16 +223,14 @@ class Flow(Turns):
     def _loop(self, statement: Loop, step: Callable[[Any], object], carried: dict[tuple[int, str], Shape]) -> bool:
         """Whether the type of a variable proved too narrow."""
         self._enter(carried)
-        before, widened = self.state.variables, []
+        before, widened = self.state, []
 
         def iteration() -> None:
             step(statement.counter)
             pairs: list[Any] = []
-            changed = [(key, value) for key, value in self.state.variables.items() if before.get(key) is not value]
-            frames = {frame for frame, _ in before if frame.alive} if changed else ()
-            for (frame, name), value in changed:
-                old = before.get((frame, name), MISSING)
-                if value is old or frame not in frames:
+            for frame, name in changes([before.variables, self.state.variables])[1]:
+                old, value = before.variables.get((frame, name), MISSING), self.state.variables.get((frame, name))
+                if value is None or value is old or not _is_open(frame, before):
                     continue
                 if old is MISSING and (frame.site, name) not in self.facts.read_unbound:
                     self.not_carried.add((frame.site, name))
@@ -270,20 +274,27 @@ class Flow(Turns):
         first, *others = (edge.state for edge in edges)
         # An int in one turn and a float in another never meet in Python.
         by_turn = any(state.narrowed.get(var) != first.narrowed.get(var) for var in self.rolled for state in others)
-        joined = State(
-            computed={
-                key: var for key, var in first.computed.items() if all(s.computed.get(key) is var for s in others)
-            },
-            narrowed=common([edge.state.narrowed for edge in edges]),
-            spent=first.spent.union(*(state.spent for state in others)),
-        )
-        for frame, name in dict.fromkeys(key for edge in edges for key in edge.state.variables if key[0].alive):
-            values = [edge.state.variables.get((frame, name), MISSING) for edge in edges]
-            joined.variables[frame, name] = value = self._meet(edges, values, by_turn)
-            if value is not values[0]:
-                name_slots(value, name if frame.shown else None)
+        states = [first, *others]
+        computed, keys = changes([state.computed for state in states])
+        for key in keys:
+            if (var := computed.pop(key, None)) and all(state.computed.get(key) is var for state in others):
+                computed[key] = var
+        narrowed, tested = changes([state.narrowed for state in states])
+        for edge in edges:
+            edge.tested = {var: edge.state.narrowed[var] for var in tested if var in edge.state.narrowed}
+        for var in tested:
+            narrowed.pop(var, None)
+        narrow(narrowed, common([edge.tested for edge in edges]))
+        variables, assigned = changes([state.variables for state in states])
+        for frame, name in assigned:
+            variables.pop((frame, name), None)
+            values = [state.variables.get((frame, name), MISSING) for state in states]
+            if frame.alive and any(value is not MISSING for value in values):
+                variables[frame, name] = value = self._meet(edges, values, by_turn)
+                if value is not values[0]:
+                    name_slots(value, name if frame.shown else None)
         result = self._meet(edges, [edge.value for edge in edges], exact or by_turn)
-        self.state = joined
+        self.state = State(variables, computed, narrowed, first.spent.union(*(state.spent for state in others)))
         return result
 
     def _meet(self, edges: list[Edge], values: list[Value], exact: bool) -> Value:
@@ -321,7 +332,7 @@ class Flow(Turns):
         ways = []
         for edge, atom in zip(edges, atoms, strict=True):
             if atom != Const(not outcome):
-                ways.append(dict(edge.state.narrowed))
+                ways.append(dict(edge.tested))
                 narrow(ways[-1], self.consequences(atom, outcome))
         return common(ways)
 
@@ -456,6 +467,10 @@ class Flow(Turns):
             return None
         columns = zip(*(value.slots for value in values), strict=True)
         return Value(shape, tuple(self.looked_up(cases, atoms) for atoms in columns))
+
+
+def _is_open(frame: Any, state: State) -> bool:
+    return (frame, "") in state.variables and frame.alive
 
 
 def joint_shape(shapes: Sequence[Shape]) -> Shape | None:

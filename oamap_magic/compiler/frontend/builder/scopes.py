@@ -125,10 +125,10 @@ class Scopes(Flow):
 
     def locate(self, node: Any) -> None:
         """Errors from here on are about this piece of code. Those in an installed package stay at its call."""
+        if not self.frame.shown:
+            return
         filename = self.frame.function.__code__.co_filename
-        if self.frame.shown and (
-            not is_library(self.frame.function) or self.position is None or filename == self.position.filename
-        ):
+        if self.position is None or filename == self.position.filename or not is_library(self.frame.function):
             end = node.end_col_offset if node.end_lineno == node.lineno else None
             self.position = Position(filename, node.lineno, node.col_offset, end, self.frame.name)
 
@@ -137,11 +137,17 @@ class Scopes(Flow):
         outer = self.frame, self.position
         self.frame = frame
         # A frame without variables must show in the table too, for a loop to know that it began outside.
-        self.state.variables.setdefault((frame, ""), NONE)
+        if (frame, "") not in self.state.variables:
+            self.state.variables[frame, ""], self.frames[frame.site] = NONE, frame
         try:
             yield
         finally:
             self.frame, self.position = outer
+
+    def forget(self, frame: Frame) -> None:
+        """Keep the table short. A path that has left early may still hold the variables, which a join then drops."""
+        for name in () if frame.alive else ("", *frame.names):
+            self.state.variables.pop((frame, name), None)
 
     def owner(self, name: str) -> Frame | None:
         frame: Frame | None = self.frame

@@ -13,8 +13,9 @@ import numpy as np
 
 from ...ir.operations import COMPARISONS, OPERATIONS
 from ...ir.tree import DTYPES, ZERO, Atom, Buffer, Const, Loop, Operand, Var
-from .emitter import Emitter, Narrowing, State, folded
+from .emitter import Emitter, folded
 from .facts import ArrayCopy, Facts
+from .state import Narrowing, State
 
 # The most values, or combinations of values, that are worked out one by one.
 MOST_CASES = 1024

@@ -66,7 +66,7 @@ UNBOUND = Marker("no value")
 AMBIGUOUS = Marker("one of several functions or generators")
 
 
-@dataclass(frozen=True)
+@dataclass(unsafe_hash=True, slots=True)
 class Value:
     shape: Shape
     slots: tuple[Atom, ...] = field(default=())
@@ -102,6 +102,13 @@ def number(atom: Atom) -> Value:
 
 def constant(python_number: bool | int | float) -> Value:
     return Value(NUMBERS[kind_of(python_number)], (Const(python_number),))
+
+
+def as_written(value: Value, is_written: bool) -> Value:
+    """Mark a constant that the user wrote, or that follows from one."""
+    if is_written and value.shape in (INT, FLOAT):
+        return Value(value.shape, (Const(value.atom.known, True),))
+    return value
 
 
 def bundle(items: "list[Value]", python_class: type = tuple, keys: tuple[Any, ...] | None = None) -> Value:

@@ -82,8 +82,8 @@ def snapshot(t: Flow, value: Value) -> Value:
     return value
 
 
-def iterate(t: Flow, value: Value, consume: Consumer) -> None:
-    """Compile `consume` for each item."""
+def iterate(t: Flow, value: Value, consume: Consumer, cost: int = 0) -> None:
+    """Compile `consume` for each item. `cost` is a guess at the operations that it takes."""
     value = sequences.tabulated(t, iterable(t, value))
     shape = value.shape
     if isinstance(shape, Generator):
@@ -93,7 +93,7 @@ def iterate(t: Flow, value: Value, consume: Consumer) -> None:
         shape.run(consume)
     elif isinstance(shape, Bundle):
         with t.at("items"):
-            _each_item(t, value.items, consume)
+            _each_item(t, value.items, consume, cost)
     elif may_change(t, shape):
         iterate(t, t.call(prelude.walk, value), consume)
     else:
@@ -101,13 +101,14 @@ def iterate(t: Flow, value: Value, consume: Consumer) -> None:
         t.loop(lambda at: consume(over.get(at)), over.start, over.stop)
 
 
-def _each_item(t: Flow, items: list[Value], consume: Consumer) -> None:
+def _each_item(t: Flow, items: list[Value], consume: Consumer, cost: int) -> None:
     """Written out, which is quickest to run, until that proves long; items that are alike then get one loop."""
     site, before = t.site, t.operations
     for number, item in enumerate(items):
-        if number and (t.operations - before) * len(items) > MOST_WRITTEN_OUT * number and _may_roll(t, items):
+        each = (t.operations - before) / number if number else cost
+        if each * len(items) > MOST_WRITTEN_OUT and site not in t.facts.rolled and _may_roll(t, items):
             t.facts.rolled.add(site)
-            t.facts.changed = True
+            t.facts.changed |= number > 0
         if site in t.facts.rolled and _may_roll(t, items):
             break
         with t.at("item", number):

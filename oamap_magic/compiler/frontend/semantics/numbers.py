@@ -13,7 +13,7 @@ from ..builder.enums import content
 from ..builder.flow import Flow
 from ..builder.lifting import lift
 from ..builder.shapes import Number, Shape, Static
-from ..builder.values import BOOL, FLOAT, INT, NUMBERS, Value, constant, number
+from ..builder.values import BOOL, FLOAT, INT, NUMBERS, Value, as_written, constant, number
 
 OVERFLOW = "the result does not fit a 64-bit integer"
 EXACT = 2**53
@@ -81,6 +81,10 @@ def _python(value: Value) -> Any:
     return value.atom.known if isinstance(value.atom, Const) and value.shape in (BOOL, INT, FLOAT) else None
 
 
+def _is_written(*values: Value) -> bool:
+    return any(isinstance(slot, Const) and slot.is_written for value in values for slot in value.slots)
+
+
 def _beside_float(t: Flow, value: Value) -> Value:
     if not isinstance(value.shape, Static):
         return value
@@ -97,7 +101,7 @@ def arithmetic(t: Flow, name: str, a: Value, b: Value) -> Value:
         except (ArithmeticError, TypeError, ValueError):
             folded = None
         if isinstance(folded, int | float):
-            return lift(t, folded)
+            return as_written(lift(t, folded), _is_written(a, b))
     if not a.slots or not b.slots:
         if "float" not in (*a.shape.kinds, *b.shape.kinds):
             t.fail(OverflowError, "an operand does not fit a 64-bit integer")
@@ -253,7 +257,7 @@ def unary(t: Flow, name: str, value: Value) -> Value:
     """`-`, `+`, `~` or `abs`."""
     function: Any = {"-": operator.neg, "+": operator.pos, "~": operator.invert, "abs": abs}[name]
     if isinstance(value.shape, Static) or (value.shape == INT and _python(value) is not None):
-        return lift(t, function(_python(value)))
+        return as_written(lift(t, function(_python(value))), _is_written(value))
     if name == "~" and value.atom.kind == "float":
         t.mismatch("~ takes an integer, not a float.")
     shape = numpy_result(t, function, value) if _is_numpy(value) else FLOAT if value.shape == FLOAT else INT

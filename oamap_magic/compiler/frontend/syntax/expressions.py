@@ -15,7 +15,18 @@ from ..builder import enums
 from ..builder.lifting import is_constant, key_of, lift, lower
 from ..builder.scopes import Frame, Scopes
 from ..builder.shapes import Bundle, Member, Number, OneOf
-from ..builder.values import MISSING, NONE, Formatted, Value, bundle, constant, dictionary, is_string, number
+from ..builder.values import (
+    MISSING,
+    NONE,
+    Formatted,
+    Value,
+    as_written,
+    bundle,
+    constant,
+    dictionary,
+    is_string,
+    number,
+)
 from ..semantics import attributes, comparison, dicts, heap, operators, sequences, strings, yields
 from ..semantics.iteration import Consumer, complete, generator, iterable, iterate, unrolled
 from . import inlining
@@ -57,7 +68,7 @@ def arithmetic_name(t: Scopes, operator: ast.operator) -> str:
 def _constant(node: ast.Constant, t: Scopes) -> Value:
     if isinstance(node.value, complex | bytes):
         t.refuse(f"{type(node.value).__name__} values are not compiled.")
-    return lift(t, node.value)
+    return as_written(lift(t, node.value), t.frame.shown)
 
 
 @translate.register
@@ -280,6 +291,7 @@ def _comprehension(t: Scopes, node: Any, element: ast.expr, unroll: bool = False
                     clauses(0)
             finally:
                 frame.alive = False
+            t.forget(frame)
 
     return run
 

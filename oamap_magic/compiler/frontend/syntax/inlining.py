@@ -4,8 +4,10 @@ import ast
 import functools
 from inspect import Parameter, Signature
 from types import FunctionType
+from typing import Any
 
 from ....errors import Position
+from ....physics import fourvector
 from ...host.capture import defaults_of, definition_of
 from ...host.origins import is_ours
 from ..builder.flow import Target
@@ -14,6 +16,7 @@ from ..builder.scopes import Frame, Scopes, is_generator, local_names
 from ..builder.values import Function, Value, bundle, dictionary, is_transient
 from ..semantics.iteration import Consumer, generator
 from .sharing import call_or_inline
+from .tracing import replay_or_inline
 
 DEEPEST_CALL = 40
 Node = ast.FunctionDef | ast.Lambda
@@ -60,6 +63,13 @@ def _signature(node: Node, defaulted: frozenset[str]) -> Signature:
     )
 
 
+def _bound(node: Node, defaults: dict[str, Value], arguments: list[Value], keywords: dict[str, Value]) -> Any:
+    given = node.args
+    if len(arguments) == len(given.args) and not (keywords or given.posonlyargs or given.kwonlyargs):
+        return {parameter.arg: value for parameter, value in zip(given.args, arguments, strict=True)}
+    return _signature(node, frozenset(defaults)).bind(*arguments, **keywords).arguments
+
+
 def _call(
     t: Scopes,
     node: Node,
@@ -73,7 +83,7 @@ def _call(
     if t.position is None:
         t.position = Position(function.__code__.co_filename, node.lineno, node.col_offset, function=name)
     try:
-        given = _signature(node, frozenset(defaults)).bind(*arguments, **keywords).arguments
+        given = _bound(node, defaults, arguments, keywords)
     except TypeError as error:
         t.mismatch(f"This call{'' if is_ours(function) else f' of {name}'} does not fit: {error}.")
     if node.args.vararg:
@@ -105,8 +115,11 @@ def _call(
 
     if is_generator(node):
         return generator(t, functools.partial(run, values))
-    if outermost or parent is not None or is_ours(function):
+    if outermost or parent is not None:
         return run(values)
+    if is_ours(function):
+        is_physics = function.__module__ == fourvector.__name__
+        return replay_or_inline(t, function, values, run) if is_physics else run(values)
     return call_or_inline(t, function, values, run)
 
 
@@ -143,5 +156,5 @@ def _run_body(t: Scopes, node: Node, frame: Frame, values: dict[str, Value]) -> 
 
     with t.inside(frame):
         result = t.block(build)
-    t.state.variables = {key: value for key, value in t.state.variables.items() if key[0].alive}
+    t.forget(frame)
     return result

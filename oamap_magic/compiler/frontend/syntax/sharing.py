@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from ...ir.tree import LONGEST, Atom, Body, Buffer, Const, Helper, Let, Var
-from ..builder.emitter import State
 from ..builder.flow import name_slots
 from ..builder.scopes import Scopes
 from ..builder.shapes import Span
+from ..builder.state import State
 from ..builder.values import AMBIGUOUS, Value, is_transient, parts
 from ..semantics.yields import output_spec
 

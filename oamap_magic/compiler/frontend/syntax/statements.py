@@ -11,7 +11,7 @@ from ...host.classes import OPERATORS
 from ..builder.flow import Target
 from ..builder.lifting import lift
 from ..builder.scopes import Scopes
-from ..builder.shapes import Static
+from ..builder.shapes import Bundle, Static
 from ..builder.values import NONE, Value, members
 from ..semantics import attributes, operators
 from ..semantics.iteration import iterate
@@ -110,10 +110,16 @@ def _for(node: ast.For, t: Scopes) -> None:
 
         values = consumed(t, node.iter)
         t.locate(node.iter)
-        iterate(t, values, step)
+        iterate(t, values, step, _cost(node) if isinstance(values.shape, Bundle) else 0)
         t.execute(node.orelse)
 
     t.block(build)
+
+
+def _cost(loop: ast.For) -> int:
+    """A guess at the operations of one turn, which saves writing one out to count them."""
+    costly = ast.Call | ast.BinOp | ast.Compare | ast.Attribute | ast.Subscript
+    return 2 * sum(isinstance(node, costly) for statement in loop.body for node in ast.walk(statement))
 
 
 @translate.register
