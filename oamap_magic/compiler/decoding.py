@@ -65,8 +65,8 @@ def _grouped(shapes: Sequence[Shape], slots: Sequence[Any]) -> Iterator[tuple[Sh
         start += len(shape.kinds)
 
 
-def collected(facts: Facts, streams: Callable[[Buffer], Words], stream: Buffer) -> Collected:
-    """All the values in a stream, column by column."""
+def collected(facts: Facts, streams: Callable[[Buffer], Words], stream: Buffer, root: Place) -> Collected:
+    """All the values in a stream, column by column. `root` is of the data at hand, which may be other than at first."""
 
     def rows(buffer: Buffer) -> tuple[Shape, Words]:
         shape = facts.outputs.get(buffer, NOTHING)
@@ -82,7 +82,7 @@ def collected(facts: Facts, streams: Callable[[Buffer], Words], stream: Buffer) 
                 labels = list(facts.labels)
                 return outputs.Strings([labels[code] for code in strings(shape, columns, labels).tolist()])
             case Item(place):
-                return outputs.Items(place, np.ascontiguousarray(columns[0]))
+                return outputs.Items(root.follow(place.path), np.ascontiguousarray(columns[0]))
             case Bundle(_, items, keys):
                 parts = (decode(item, words[:, list(slots)]) for item, slots in _grouped(items, range(len(columns))))
                 return outputs.Fields(len(words), dict(zip(keys or (), parts, strict=True)))

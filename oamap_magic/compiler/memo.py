@@ -7,18 +7,18 @@ import threading
 from collections import OrderedDict
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from ..errors import DataError
 from ..plur.layout import Records
 from ..plur.place import Path, Place
-from .frontend.builder.facts import Facts
+from .frontend.builder.facts import ArrayCopy, Facts
 from .snapshot import Snapshot
 
 T = TypeVar("T")
-MOST_KEPT = 64
+MOST_KEPT, MOST_BYTES = 64, 2**28
 Layout = list[tuple[Path, tuple[Any, ...]]]
 Lookups = list[tuple[dict[str, Any], str]]
 
@@ -43,13 +43,30 @@ def _found(snapshot: Snapshot, lookups: Lookups) -> Hashable | None:
     return snapshot.of(*((name in namespace, namespace.get(name)) for namespace, name in lookups))
 
 
+class Renaming(NamedTuple):
+    """What stands today for each of the files, and by id for each of the histograms, that a translation saw."""
+
+    files: dict[str, str]
+    histograms: dict[int, object]
+
+
 @dataclass(frozen=True)
 class _Entry(Generic[T]):
     value: T
     layout: Layout
     lookups: Lookups
     found: Hashable
-    held: list[object]
+    snapshot: Snapshot
+    overloads: list[tuple[Any, Any, Any]]
+    """Of the user's Numba functions, which `recompile` replaces."""
+    handed_over: list[ArrayCopy]
+    """The arrays that those are given, and might have changed."""
+    size: int
+
+    def is_current(self) -> bool:
+        return all(own.overloads.get(types) is overload for own, types, overload in self.overloads) and all(
+            np.array_equal(*copies, equal_nan=True) for copies in self.handed_over
+        )
 
 
 class Memo(Generic[T]):
@@ -59,22 +76,33 @@ class Memo(Generic[T]):
         self._kept: OrderedDict[Hashable, _Entry[T]] = OrderedDict()
         self._lock = threading.Lock()
 
-    def get(self, key: Hashable, snapshot: Snapshot, root: Place) -> T | None:
+    def get(self, key: Hashable, snapshot: Snapshot, root: Place) -> tuple[T, Renaming] | None:
         """`snapshot` is the one that the key was made with."""
-        entry = self._kept.get(key)
-        if entry is None or _found(snapshot.fork(), entry.lookups) != entry.found:
+        entry, snapshot = self._kept.get(key), snapshot.fork()
+        if entry is None or _found(snapshot, entry.lookups) != entry.found or not entry.is_current():
             return None
         try:
             fits = all(_summary(root.follow(path)) == summary for path, summary in entry.layout)
         except (AttributeError, TypeError, IndexError, DataError):
             return None
-        return entry.value if fits else None
+        files = dict(zip(entry.snapshot.files, snapshot.files, strict=True))
+        histograms = dict(zip(map(id, entry.snapshot.histograms), snapshot.histograms, strict=True))
+        return (entry.value, Renaming(files, histograms)) if fits else None
 
     def put(self, key: Hashable, snapshot: Snapshot, facts: Facts, value: T) -> None:
         lookups = list(facts.lookups.values())
         if not facts.reusable or (found := _found(snapshot, lookups)) is None:
             return
+        overloads = [(own, *pair) for own in snapshot.dispatchers for pair in own.overloads.items()]
+        handed_over = [copies for name, copies in facts.arrays.items() if name[0] == "exact"]  # type: ignore[index]
+        size = sum(copy.array.nbytes for copy in facts.arrays.values())
+        size += sum(histogram.view(flow=True).nbytes for histogram in snapshot.histograms)
+        if size > MOST_BYTES:
+            return
+        snapshot.finish()
         with self._lock:
-            self._kept[key] = _Entry(value, _layout_of(facts.places), lookups, found, snapshot.held)
-            if len(self._kept) > MOST_KEPT:
+            self._kept[key] = _Entry(
+                value, _layout_of(facts.places), lookups, found, snapshot, overloads, handed_over, size
+            )
+            while len(self._kept) > MOST_KEPT or sum(entry.size for entry in self._kept.values()) > MOST_BYTES:
                 self._kept.popitem(last=False)

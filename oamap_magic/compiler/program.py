@@ -1,7 +1,12 @@
 """The compiler from top to bottom: `translate` a function into a `Program`, which runs on one chunk at a time."""
 
+import copy
 import functools
-from collections.abc import Callable, Mapping
+import gc
+import linecache
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,13 +22,14 @@ from .batching import run_in_batches
 from .cuts import Cut, Cuts, Passing
 from .frontend.semantics.yields import Histogram, RowType, collect_stream
 from .frontend.translator import Translator, infer
+from .host.capture import user_histograms
 from .host.errstate import trapped_errors
 from .invocation import Host, Scratch, cell_filler
 from .ir.memory_map import CURRENT_ITEM, EXHAUSTED, FAILED, FAILURE, HEAP_ITEM, TOP
 from .ir.outputs import Collected, KernelFailure, Mode, Output, Receiver, Stopped
 from .ir.tree import DTYPES, Buffer, Const, Kernel
 from .kernels import Kernels, arrays_for
-from .memo import Memo
+from .memo import Memo, Renaming
 from .passes.instrumentation import mark_for_dry_runs
 from .passes.pipeline import run_passes
 from .passes.preselection import LISTED
@@ -46,26 +52,42 @@ def translate(
     """The notebook's variables are read now. `indexed` items are an array, with tags if there are several places."""
     given = dict(params or {})
     snapshot = Snapshot()
-    code = None if mode == "collect" else snapshot.of(function, given)
-    key = code, mode, indexed, optimise, trapped_errors(), tuple(place.path for place in places)
+    code = snapshot.of(function, given)
+    names = tuple(user_histograms(function, given)) if snapshot.histograms else ()
+    key = code, names, mode, indexed, optimise, trapped_errors(), tuple(place.path for place in places)
     if code is not None and (known := _programs.get(key, snapshot, places[0].root)) is not None:
-        return known
-    translator, kernel = infer(function, places, mode, given, indexed)
-    mark_for_dry_runs(kernel, {Const(at) for at, call in enumerate(translator.sinks.get("host", ())) if call.returns})
-    plain = run_passes(kernel, optimise)
-    program = Program(translator, kernel, plain, mode)
+        return known[0].renamed(known[1], places[0].root)
+    with _without_collector():
+        translator, kernel = infer(function, places, mode, given, indexed)
+        calls = translator.sinks.get("host", ())
+        mark_for_dry_runs(kernel, {Const(at) for at, call in enumerate(calls) if call.returns})
+        plain = run_passes(kernel, optimise)
+    program = Program(translator, kernel, plain, mode, places[0].root)
     if code is not None and not program.has_effects:
         _programs.put(key, snapshot, translator.facts, program)
     return program
 
 
+@contextmanager
+def _without_collector() -> Iterator[None]:
+    """Translating makes many objects that stay, and each time the collector would walk all of the notebook's too."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
 class Program:
-    def __init__(self, translator: Translator, kernel: Kernel, plain: Kernel | None, mode: Mode) -> None:
-        self._facts, self._mode = translator.facts, mode
+    def __init__(self, translator: Translator, kernel: Kernel, plain: Kernel | None, mode: Mode, root: Place) -> None:
+        self._facts, self._mode, self._root = translator.facts, mode, root
+        self._files: dict[str, str] = {}
         self.asked = tuple(translator.facts.asked)
         self._calls = translator.sinks.get("host", [])
         self.batched = translator.sinks.get("batched", [])
-        if mode != "collect" and not self._calls:
+        if not self._calls:
             self._facts = self._facts.for_running()
         self._collected = collect_stream(translator, ())
         self._whole = Kernels(kernel)
@@ -84,6 +106,17 @@ class Program:
         self.sources = self._facts.sources
         self.has_effects = bool(self._calls)
         self._variables, self._held = self._notebook_variables()
+
+    def renamed(self, renaming: Renaming, root: Place) -> "Program":
+        """The same program for a cell that has run again, or for other data of the same layout."""
+        other = copy.copy(self)
+        other._files, other._root = renaming.files, root
+        other.outputs = tuple(
+            replace(output, target=renaming.histograms.get(id(output.target), output.target)) for output in self.outputs
+        )
+        other.sources = {renaming.files.get(name, name): lines for name, lines in self.sources.items()}
+        other.sources |= {name: linecache.getlines(name) for name in other.sources if name not in self.sources}
+        return other
 
     def _notebook_variables(self) -> tuple[dict[tuple[Any, str], object], list[object]]:
         """Their states, if the kernel calls Python code that could change them behind its back; and what those hold."""
@@ -107,7 +140,7 @@ class Program:
     @property
     def empty(self) -> Collected:
         """In "collect" mode, a batch of no values, which still has their type."""
-        return decoding.collected(self._facts, lambda _: np.empty(0, np.int64), self._collected)
+        return decoding.collected(self._facts, lambda _: np.empty(0, np.int64), self._collected, self._root)
 
     def prepare(self, columns: Columns | None = None, passing: Passing | None = None) -> float:
         """Have the machine code ready, for the widths of these columns. Returns the seconds spent compiling."""
@@ -190,8 +223,7 @@ class Program:
         if status != 0:
             raise self._failure(host, kernels, status or int(host.state[FAILED]))
         for key in (buffer.key for buffer in host.arrays if buffer.role == "table" and buffer.key[0] == "exact"):
-            copy, original = self._facts.arrays[key]
-            if not np.array_equal(copy, original, equal_nan=True):
+            if not np.array_equal(*self._facts.arrays[key], equal_nan=True):
                 raise CompileError("A Numba function changes an array that it is given, which threads cannot share.")
         for (_, name), _ in (now for now in self._notebook_variables()[0].items() if now[1] != self._variables[now[0]]):
             raise CompileError(
@@ -199,7 +231,7 @@ class Program:
             )
         host.finish()
         if self._mode == "collect":
-            host.receiver.collected(decoding.collected(self._facts, host.kept, self._collected))
+            host.receiver.collected(decoding.collected(self._facts, host.kept, self._collected, self._root))
 
     def _failure(self, host: Host, kernels: Kernels, status: int) -> Exception:
         heap = next(
@@ -209,6 +241,8 @@ class Program:
         error: BaseException
         if status:
             failure, item = kernels.main.interface.failures[status // FAILURE - 1], status % FAILURE
+            if failure.position is not None and (file := self._files.get(failure.position.filename)):
+                failure = replace(failure, position=replace(failure.position, filename=file))
             arguments = (failure.message, failure.position) if failure.error is CompileError else (failure.message,)
             error, position = host.error or failure.error(*arguments), failure.position
             # A batched function may be called again, which an oam.python function may not.

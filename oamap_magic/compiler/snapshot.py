@@ -4,7 +4,6 @@ import abc
 import functools
 import struct
 import sys
-import zlib
 from collections import OrderedDict
 from collections.abc import Hashable, Iterable
 from enum import Enum
@@ -12,17 +11,19 @@ from types import BuiltinFunctionType, FunctionType, MemberDescriptorType, Metho
 from typing import Any
 
 import numpy as np
+import xxhash
 
 from ..proxy.lists import ListProxy
 from ..proxy.records import RecordProxy
 from .frontend.library import rule_for
+from .frontend.semantics.foreign import is_dispatcher
 from .host.batched import Batched
-from .host.capture import builtins_of, closure_of, globals_used
+from .host.capture import builtins_of, closure_of, globals_used, is_histogram
 from .host.corrections.objects import identify
 from .host.origins import is_library, is_ours, leads_into_c
 
-# Beyond these, translating again is no slower than comparing.
-MOST_ITEMS, MOST_BYTES = 50_000, 2**18
+# Beyond this, translating again is no slower than comparing.
+MOST_ITEMS = 50_000
 _IMMUTABLE_TYPE = 1 << 8
 _CONTAINERS = {id(cls) for cls in (tuple, list, set, frozenset, dict, OrderedDict)}
 _CONTENTS: dict[type, Any] = {
@@ -46,6 +47,11 @@ class Snapshot:
     def __init__(self, shallow: bool = False) -> None:
         self.held: list[object] = []
         """The objects whose ids are in the states. They must live as long as those do."""
+        self.files: list[str] = []
+        """The user's files and cells. A cell gets a new name each time it runs, so the states only number them."""
+        self.histograms: list[Any] = []
+        """The states hold only what filling them looks at."""
+        self.dispatchers: list[Any] = []
         self._shallow = shallow
         self._seen: dict[int, tuple[int, object]] = {}
         self._state: list[object] = []
@@ -61,8 +67,12 @@ class Snapshot:
 
     def fork(self) -> "Snapshot":
         other = Snapshot(self._shallow)
-        other._seen = dict(self._seen)
+        other._seen, other.files, other.histograms = dict(self._seen), list(self.files), list(self.histograms)
         return other
+
+    def finish(self) -> None:
+        """Let go of the objects that only count by content."""
+        self._seen.clear()
 
     def _all(self, values: Iterable[object]) -> None:
         for value in values:
@@ -95,8 +105,8 @@ class Snapshot:
         if id(cls) in _CONTAINERS and not getattr(value, "__dict__", None):
             self._state.append(cls)
             self._all((*value, *value.values()) if isinstance(value, dict) else value)
-        elif cls is np.ndarray and value.dtype.kind in "biuf" and (self._shallow or value.nbytes <= MOST_BYTES):
-            content = zlib.crc32(np.ascontiguousarray(value).data) if self._shallow else value.tobytes()
+        elif cls is np.ndarray and value.dtype.kind in "biuf":
+            content = xxhash.xxh3_128_digest(np.ascontiguousarray(value).reshape(-1).view(np.uint8).data)
             self._state.append((cls, value.dtype.str, value.shape, content))
         elif cls is MethodType:
             self._state.append(cls)
@@ -122,6 +132,12 @@ class Snapshot:
             self._function(value)
         elif issubclass(cls, type):
             self._class(value)
+        elif is_dispatcher(value):
+            self._identity(value)
+            self.dispatchers.append(value)
+        elif is_histogram(value) and "fill" not in getattr(value, "__dict__", ()):
+            self.histograms.append(value)
+            self._all((cls, value.ndim, tuple(getattr(value.axes, "name", ()))))
         elif cls is functools.partial:
             self._state.append(cls)
             self._all((value.func, value.args, value.keywords, vars(value)))
@@ -132,7 +148,10 @@ class Snapshot:
         if leads_into_c(function) or (is_ours(function) and not function.__closure__):
             return self._identity(function)
         code, own, builtins = function.__code__, function.__globals__, builtins_of(function)
-        self._state += code, code.co_filename, function.__name__
+        file = code.co_filename
+        if not is_library(function) and file not in self.files:
+            self.files.append(file)
+        self._state += code, self.files.index(file) if file in self.files else file, function.__name__
         self._all(own[name] if name in own else builtins.get(name, _UNDEFINED) for name in globals_used(code))
         return self._all((closure_of(function), function.__defaults__, function.__kwdefaults__, vars(function)))
 

@@ -2,12 +2,15 @@
 
 import enum
 import functools
+import linecache
 import math
 import sys
 from dataclasses import dataclass
 from types import ModuleType, SimpleNamespace
 from typing import NamedTuple
 
+import boost_histogram as bh
+import numba
 import numpy as np
 import pytest
 
@@ -211,3 +214,79 @@ def test_a_python_function_may_not_change_a_large_array_that_compiled_code_reads
     bump = oam.python(lambda: table.fill(table[0] + 1), returns=None)
     with pytest.raises(oam.CompileError, match="changes 'table'"):
         oam.collect(lambda x: bump() or table[0], DATA)
+
+
+def cell(source, number, **namespace):
+    """The function `f` of a cell, as a notebook runs it."""
+    name = f"<cell {number} of {__name__}>"
+    linecache.cache[name] = len(source), None, source.splitlines(keepends=True), name
+    exec(compile(source, name, "exec"), namespace)
+    return namespace["f"]
+
+
+def test_a_cell_that_is_run_again_is_not_translated_and_errors_point_at_it(translations):
+    source = "def helper(x):\n    return (-x) ** 0.5\ndef f(x):\n    return helper(x)\n"
+    for number in (1, 2):
+        with pytest.raises(oam.CompileError, match="complex") as caught:
+            oam.run(cell(source, number), DATA)
+        assert caught.value.position.filename.startswith(f"<cell {number} ")
+    assert len(translations) == 1
+    with pytest.raises(oam.CompileError, match="complex") as caught:
+        oam.run(cell(source.replace("return (", "return   ("), 3), DATA)
+    assert caught.value.position.column == 13
+
+
+def test_collected_records_are_those_of_the_data_at_hand(translations):
+    def hard(event):
+        return [mu for mu in event.muons if mu.pt > 1], event.muons[0] if event.muons else "none"
+
+    for pt in (2.0, 3.0):
+        data = oam.from_objects([{"muons": [{"pt": 0.5}, {"pt": pt}]}, {"muons": []}])
+        assert oam.to_python(oam.collect(hard, data)) == [([{"pt": pt}], {"pt": 0.5}), ([], "none")]
+    assert len(translations) == 1
+
+
+def test_a_new_histogram_is_the_one_that_is_filled(translations):
+    source = "def f(x):\n    h.fill(x)\n"
+    for bins in (2, 4):
+        h = bh.Histogram(bh.axis.Regular(bins, 0, 4))
+        result = oam.run(cell(source, bins, h=h), DATA)
+        assert result["h"].values().tolist() == h.values().tolist() == [bins == 2, bins == 4, 0, 0][:bins]
+    assert len(translations) == 1
+    with pytest.raises(oam.CompileError, match="2 axes"):
+        oam.run(cell(source, 5, h=bh.Histogram(*h.axes, *h.axes)), DATA)
+    for h.offset in (1, 2):
+        assert value(cell("def f(x):\n    return h.offset\n", "offset", h=h)) == h.offset
+
+
+def test_a_large_array_and_a_numba_function(translations):
+    table, by = np.zeros(1_000_000), [1]
+    first = numba.njit(lambda numbers: numbers[-1])
+
+    def function(x):
+        return x + first(table) + table[0] * by[0]
+
+    assert [value(function), value(function), len(translations)] == [1, 1, 1]
+    table[-1] = 1
+    assert value(function) == 2
+    table[0] = 1
+    assert value(function) == 3
+    first.py_func.__code__ = (lambda numbers: numbers[-1] > 5).__code__
+    first.recompile()
+    assert value(function) == 2
+
+
+@pytest.mark.parametrize(("old", "new"), [("25.0", "27.5"), (">= 2", ">= 3"), ("-2.4", "-1"), ("1.03", "1.1")])
+def test_an_edited_number_compiles_nothing(old, new):
+    source = """def f(event):
+    jets = [jet for jet in event.Jet if jet.pt * 1.03 > 25.0 and jet.eta > -2.4]
+    if len(jets) >= 2:
+        yield (jets[0] + jets[1]).mass
+"""
+    events = oam.sample()[:500]
+    before = oam.run(cell(source, "before"), events, bins=10, range=(0, 300))
+    edited = cell(source.replace(old, new), new)
+    after = oam.run(edited, events, bins=10, range=(0, 300))
+    assert after.stats.seconds["compile"] == 0
+    assert before.hist != after.hist == oam.run(edited, events, bins=10, range=(0, 300), compiled=False).hist
+    assert new.removeprefix(">= ") in oam.explain(edited, events)

@@ -4,7 +4,9 @@ from collections import namedtuple
 from dataclasses import dataclass
 from math import sqrt as root
 
-from tests.compiler.law import Cases, holds
+import oamap_magic as oam
+from oamap_magic.compiler.frontend import translator
+from tests.compiler.law import EVENTS, Cases, holds
 
 case = Cases()
 
@@ -300,3 +302,29 @@ case((lambda e: e.x, lambda e: e.y)[1])
 @case.each
 def test_control_flow(function):
     holds(function)
+
+
+def test_the_rounds_of_inference_do_not_grow_with_the_loops(monkeypatch):
+    def best_above(e, floor):
+        best = None
+        for mu in e.Muon:
+            if mu.pt > floor.pt and (best is None or mu.pt < best.pt):
+                best = mu
+        return best
+
+    def rounds(steps):
+        def climb(e):
+            best = e.MET
+            for _ in steps:
+                best = best_above(e, best)
+                if best is None:
+                    return None
+            return best.pt
+
+        made.clear()
+        oam.explain(climb, oam.from_objects(EVENTS))
+        return len(made)
+
+    made, kernel = [], translator._kernel
+    monkeypatch.setattr(translator, "_kernel", lambda *given: made.append(1) or kernel(*given))
+    assert rounds((1, "a", None, 1.5) * 3) == rounds((1, "a")) <= 3

@@ -10,6 +10,7 @@ from types import DynamicClassAttribute, FunctionType, ModuleType
 from typing import Any, NamedTuple, TypeVar
 
 from ....errors import CompileError
+from ...host.capture import is_histogram
 from ...host.errstate import trapped_errors
 from ...host.origins import is_library
 from .shapes import Bundle, Choice, Local, Member, OneOf, Shape
@@ -69,9 +70,10 @@ class Facts:
         self._mutable: set[int] = set()
 
     def for_running(self) -> "Facts":
-        """What filling histograms needs, which holds no reference to a dataset."""
+        """What filling histograms and collecting need, which holds no reference to a dataset."""
         few = Facts()
         few.outputs, few.labels, few.sources, few.arrays = self.outputs, self.labels, self.sources, self.arrays
+        few._tags = self._tags
         return few
 
     def forget_types(self) -> None:
@@ -87,7 +89,7 @@ class Facts:
         """Record that the translation depends on an attribute of a notebook object, or on its absence."""
         if isinstance(owner, ModuleType):
             self.look_up(vars(owner), name)
-        self.reusable &= _is_stored(owner, name)
+        self.reusable &= _is_stored(owner, name) and not is_histogram(owner)
 
     def once(self, key: Hashable, make: Callable[[], T], alive: object = None) -> T:
         """An object that must be the same one in every round. `alive` is whatever the key holds the id of."""
