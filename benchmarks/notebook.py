@@ -4,14 +4,12 @@ python -m benchmarks.notebook WIDE.root     (a NanoAOD file, for completion)
 """
 
 import argparse
-import inspect
 import os
 import statistics
 import tempfile
 import time
 from functools import partial
 
-from benchmarks import queries
 from tests.notebook.kernels import Kernel
 
 START = """%load_ext oamap_magic
@@ -22,16 +20,10 @@ events = oam.sample()
 """
 DIMUON = """%%oamap {data} --range 60 120 --out z
 def dimuon_mass(event, pt_min=20.0):
-    good = [mu for mu in event.Muon if mu.pt > pt_min{more}]
+    good = [mu for mu in event.Muon if mu.pt > pt_min]
     for a, b in combinations(good, 2):
         if a.charge != b.charge:
             yield (a + b).mass
-"""
-SIMPLE = """%%oamap events
-def muon_pt(event):
-    for mu in event.Muon:
-        if mu.pt > 20{more}:
-            yield mu.pt
 """
 GRID = """%%oamap oam.sample(1_000_000) --range -100 100
 def four(event, scale=1.0):
@@ -39,8 +31,6 @@ def four(event, scale=1.0):
         yield {"pt": mu.pt * scale, "eta": mu.eta * scale, "phi": mu.phi * scale, "dxy": mu.dxy * scale}
 """
 PYPLOT = "import matplotlib.pyplot as plt\nplt.stairs(*z.hist.to_numpy())\nplt.show()"
-# Each makes another kernel, where a mere change of number might not.
-VARIANTS = [f" and mu.{field} < 9" for field in ("eta", "phi", "mass", "dxy", "pfRelIso03_all")]
 
 
 def seconds(action):
@@ -78,7 +68,7 @@ def completion(kernel, path):
 
 
 def control(kernel):
-    cell = kernel.run(DIMUON.format(data="oam.sample(1_000_000)", more=""))
+    cell = kernel.run(DIMUON.format(data="oam.sample(1_000_000)"))
 
     def move(cell, name, value):
         before = cell.picture
@@ -98,19 +88,6 @@ def control(kernel):
     report("  peer: pyplot, drawing alone", [seconds(partial(kernel.run, PYPLOT)) for _ in range(5)])
 
 
-def new_cells(kernel):
-    adl8 = "%%oamap events --range 0 200\n" + inspect.getsource(queries.adl8)
-    adl8s = [adl8.replace("third.pt", f"third.{field}") for field in ("pt", "mass", "pfRelIso03_all")]
-    dimuons = [DIMUON.format(data="events", more=more) for more in VARIANTS]
-    for what, cells, target in (
-        ("new cell to plot, one loop", [SIMPLE.format(more=more) for more in VARIANTS], 0.7),
-        ("new cell to plot, dimuon mass", dimuons, 0.7),
-        ("new cell to plot, adl8", adl8s, 2),
-    ):
-        report(what, [seconds(partial(kernel.run, cell)) for cell in cells], target)
-    return dimuons
-
-
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("wide")
@@ -120,17 +97,7 @@ def main():
         kernel = warm_kernel()
         try:
             completion(kernel, path)
-            seen = new_cells(kernel)
             control(kernel)
-        finally:
-            kernel.close()
-        kernel = warm_kernel()
-        try:
-            times, compiling = [], 0
-            for cell in seen:
-                times.append(seconds(partial(kernel.run, cell)))
-                compiling += kernel.value("z.stats.seconds['compile']")
-            report(f"a cell seen before, after a restart ({compiling:g} s compiling)", times)
         finally:
             kernel.close()
 

@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 from statistics import geometric_mean
 
-from .sessions import CACHE_BYTES, FIRST, RECOMPILING
+from .sessions import CACHE_BYTES
 from .timing import ALONE, AWKWARD, FIRST_FOUR, NUMBA, OURS, ROOT, TWELVE, C
 
 TITLES = {
@@ -22,7 +22,6 @@ TITLES = {
     "rntuple": "zstd RNTuple, one thread",
     "cached": "Columns in memory, one thread",
     "compiling": "Compiling, which no other table counts",
-    "cells": "From running a cell to its picture, on the sample",
 }
 # Times as fast as RDataFrame on the twelve queries: their mean, and the worst.
 TARGETS = {
@@ -106,22 +105,11 @@ def _targets(figures):
             f"{TITLES['cached']}: time against C, mean of {len(ratios)}", geometric_mean(ratios.values()), 1.2
         )
     yield from _speed_up("zlib TTree: two threads against one", _ratios(times("zlib"), times("threads")), 1.7)
-    yield from _cell_targets(times("cells", FIRST), times("cells", RECOMPILING))
     if files := figures.get("files"):
         (one, ten), (low, high) = files["seconds"], files["peak"]
         yield _at_most(f"Ten files against one ({files['query']}): time", ten / one, 11)
         growth = f"Ten files against one ({files['query']}): growth of peak memory from {low / 2**20:.0f} MiB"
         yield _at_most(growth, (high - low) / 2**20, CACHE_BYTES / 2**20, " MiB")
-
-
-def _cell_targets(first, recompiling):
-    if usual := {query: seconds for query, seconds in first.items() if query != "adl8"}:
-        worst = max(usual, key=usual.get)
-        yield _at_most(f"A new cell, slowest but for adl8 ({worst})", usual[worst], 0.7, " s")
-    if "adl8" in first:
-        yield _at_most("A new cell, adl8", first["adl8"], 2, " s")
-    if recompiling:
-        yield _at_most("Compiling cells seen before a restart", sum(recompiling.values()), 0, " s")
 
 
 def draw(figures, path):

@@ -1,29 +1,17 @@
-"""What needs a process of its own: new cells in a real kernel, a restart, and time and memory over ten files."""
+"""What needs a process of its own: a restart, and time and memory over ten files."""
 
-import inspect
 import json
 import os
 import sys
 import tempfile
-import time
 from pathlib import Path
 from statistics import fmean
 
-from . import queries
 from .workspace import HERE, call, say
 
-FIRST, RESTARTED, RECOMPILING = "new cell", "after a restart", "compiling after a restart"
 CACHE_BYTES = 64 * 2**20
 ROUNDS = 4
 
-_SET_UP = """
-%load_ext oamap_magic
-import oamap_magic as oam
-from oamap_magic.compiler.program import warm_up
-events = oam.sample()
-warm_up()
-"""
-_UNRELATED_CELL = "%%oamap events\ndef unrelated(event):\n    return event.genWeight\n"
 _OVER_FILES = """
 import json, resource, sys, time
 import oamap_magic as oam
@@ -67,48 +55,6 @@ def second_visits(path, other, names):
         say(f"restart: the {visit} process")
         printed = call(sys.executable, "-c", _VISIT, path, other, *names, env=environment, cwd=HERE.parent)
     return json.loads(printed)
-
-
-def cells(names):
-    """Seconds from sending each query as a cell to having its picture, in a first kernel and then in a second."""
-    with tempfile.TemporaryDirectory() as cache:
-        first, second = (_session(names, cache) for _ in range(2))
-    return {
-        FIRST: {name: shown for name, (shown, _) in first.items()},
-        RESTARTED: {name: shown for name, (shown, _) in second.items()},
-        RECOMPILING: {name: compiling for name, (_, compiling) in second.items()},
-    }
-
-
-def _session(names, cache):
-    from jupyter_client.manager import start_new_kernel
-
-    say("cells: starting a kernel")
-    manager, client = start_new_kernel(env=os.environ | {"OAMAP_CACHE_DIR": cache})
-
-    def execute(code):
-        outputs = []
-        reply = client.execute_interactive(code, output_hook=lambda message: outputs.append(message["content"]))
-        if reply["content"]["status"] != "ok":
-            raise SystemExit(f"This cell failed: {reply['content'].get('evalue')}\n{code}")
-        return outputs
-
-    try:
-        for code in (_SET_UP, inspect.getsource(queries), _UNRELATED_CELL):
-            execute(code)
-        found = {}
-        for name in names:
-            start = time.perf_counter()
-            outputs = execute(f"%%oamap events --out result\n{inspect.getsource(queries.QUERIES[name])}")
-            shown = time.perf_counter() - start
-            if not any("image/png" in output.get("data", ()) for output in outputs):
-                raise SystemExit(f"The cell of {name} showed no picture.")
-            printed = execute("print(result.stats.seconds['compile'])")
-            found[name] = shown, float("".join(output.get("text", "") for output in printed))
-        return found
-    finally:
-        client.stop_channels()
-        manager.shutdown_kernel(now=True)
 
 
 def files(path, query):

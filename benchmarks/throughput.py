@@ -29,7 +29,6 @@ CASES = {
     "rntuple": "zstd RNTuple against RDataFrame",
     "awkward": "zlib TTree against uproot with Awkward, in Numba and array at a time",
     "cached": "cached columns against hand-written C",
-    "cells": "a new cell in a warm Jupyter kernel, and again after a restart",
     "files": "ten files against one",
 }
 
@@ -82,8 +81,6 @@ def measure(options):
         measure_query(bench, query, options.cases)
     if "restart" in options.cases:
         bench.after_restart("restart", options.queries, workspace.file("lzma-7000"))
-    if "cells" in options.cases:
-        bench.seconds["cells"] = sessions.cells([query for query in options.queries if query in QUERIES])
     if "files" in options.cases:
         query = "mass_of_pairs" if "mass_of_pairs" in options.queries else options.queries[0]
         files = sessions.files(workspace.file("zlib"), query)

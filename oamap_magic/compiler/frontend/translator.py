@@ -20,7 +20,7 @@ from .syntax import calls, expressions, statements
 
 MOST_ROUNDS = 60
 MOST_STEPS = 200_000
-_rule: Any = cache(expressions.translate.dispatch)
+_rule: Callable[[Any], Callable[..., Value]] = cache(expressions.translate.dispatch)
 
 
 class TooLarge(Exception):

@@ -197,3 +197,12 @@ def test_a_label_from_a_number_without_bounds_is_refused():
         oam.run(lambda e: {f"n{len(e.Muon)}": e.x}, DATA)
     with pytest.raises(oam.CompileError, match="only over a tuple, a dict or a short range"):
         oam.run(lambda e: {"pt": mu.pt for mu in e.Muon}, DATA)  # noqa: B035
+
+
+def test_a_number_that_python_cannot_work_out_gets_no_other_label():
+    def function(e):
+        for i in range(2):
+            yield f"{np.float64(1.0) / i}"
+
+    with np.errstate(all="ignore"), pytest.raises(oam.CompileError, match="formatted string that varies"):
+        oam.run(function, DATA)

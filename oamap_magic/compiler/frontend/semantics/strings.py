@@ -76,14 +76,15 @@ def _from_table(t: Flow, function: Callable[..., Any], values: list[Value]) -> V
         return None
     if not every:
         t.fail(CompileError, "This code was taken to be out of reach.")
+    if any(t.value_in(case, value.atom) is None for case in every for value in varying):
+        return None
     spelled = list(t.facts.labels)
 
     def known_in(case: dict[Var, Any], value: Value) -> Value | None:
         """None in a case that cannot arise."""
         if not any(value is own for own in varying):
             return value
-        if (known := t.value_in(case, value.atom)) is None:
-            return None
+        known = t.value_in(case, value.atom)
         if not isinstance(value.shape, Choice):
             return Value(value.shape, (Const(known),))
         return t.label(spelled[known]) if 0 <= known < len(spelled) and spelled[known] in value.shape.strings else None
