@@ -2,7 +2,7 @@
 
 import importlib
 import math
-import random
+import statistics
 import sys
 import traceback
 from collections import defaultdict, namedtuple
@@ -34,7 +34,7 @@ refused("math has no attribute 'sqr'. Did you mean 'sqrt'", lambda e: math.sqr(e
 refused("pass key=", lambda e: max(e.Muon).pt)
 refused("pass key=", lambda e: sorted(e.Muon)[0].pt)
 refused("factorial is recursive", lambda e: factorial(e.n))
-refused("oam.python(gauss)", lambda e: random.gauss(0, 1))
+refused("oam.python(fmean)", lambda e: statistics.fmean((0, e.x)))
 refused("oam.python(np.mean)", lambda e: np.mean(e.Muon.pt))
 refused("single numbers", lambda e: np.sqrt(e.Muon.pt))
 refused("whole arrays", lambda e: (ARRAY * 2)[0])
