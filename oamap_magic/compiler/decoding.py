@@ -3,7 +3,6 @@
 import ctypes
 import operator
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import fields, is_dataclass
 from functools import reduce
 from itertools import groupby
 from typing import Any
@@ -18,6 +17,7 @@ from .frontend.builder.facts import Facts
 from .frontend.builder.shapes import (
     Bundle,
     Choice,
+    Instance,
     Item,
     Local,
     Member,
@@ -29,8 +29,9 @@ from .frontend.builder.shapes import (
     Streamed,
     Text,
 )
-from .frontend.builder.values import NOTHING, UNBOUND, members, rebuilt
+from .frontend.builder.values import NOTHING, UNBOUND, is_object, members, rebuilt
 from .frontend.semantics.foreign import Template
+from .host.classes import real_class
 from .ir import outputs
 from .ir.memory_map import LENGTH, START
 from .ir.outputs import Collected, Receiver
@@ -112,6 +113,7 @@ class Arguments:
         self.facts, self.receiver, self.array, self.heap = facts, receiver, array, heap
         self.labels = list(facts.labels)
         self.copies: list[tuple[Any, Any]] = []
+        self.instances: dict[int, Any] = {}
 
     def unchanged(self) -> bool:
         """The function got copies of lists and dicts, so the kernel would not see a change."""
@@ -119,7 +121,7 @@ class Arguments:
 
     def decode(self, shape: Shape, words: Sequence[int]) -> Any:
         value = self._decode(shape, words)
-        if (isinstance(value, list | dict) or is_dataclass(value)) and not isinstance(shape, Static | Member | OneOf):
+        if (isinstance(value, list | dict) or is_object(shape)) and not isinstance(shape, Static | Member | OneOf):
             self.copies.append((value, _entries(value)))
         return value
 
@@ -149,9 +151,23 @@ class Arguments:
                 if shape.python_class is None:
                     return self._joined(item, table)
                 return shape.python_class(self.decode(item, row) for row in table)
+            case Instance():
+                return self._instance(shape, words[0])
             case Bundle():
                 return _bundle(shape, [self.decode(*part) for part in _grouped(shape.items, words)])
         return UNBOUND
+
+    def _instance(self, shape: Instance, position: int) -> Any:
+        if position not in self.instances:
+            made: Any = object.__new__(shape.cls)
+            self.instances[position] = made
+            attributes = self.facts.attributes(shape)
+            words = self.heap()[position : position + sum(len(own.kinds) for own in attributes.values())].tolist()
+            for name, part in zip(attributes, _grouped(list(attributes.values()), words), strict=True):
+                if (item := self.decode(*part)) is not UNBOUND:
+                    object.__setattr__(made, name, item)
+            self.instances[position] = made if real_class(shape.cls) is shape.cls else made._real()
+        return self.instances[position]
 
     def _joined(self, shape: Shape, rows: list[list[int]]) -> Any:
         """A list proxy, as `event.Muon + event.Electron` is."""
@@ -180,8 +196,11 @@ class Arguments:
 
 
 def _entries(container: Any) -> list[Any]:
-    if is_dataclass(container):
-        return [id(getattr(container, field.name, None)) for field in fields(container)]
+    if isinstance(container, np.ndarray | set):
+        return [container.tobytes() if isinstance(container, np.ndarray) else frozenset(container)]
+    if not isinstance(container, list | dict):
+        state = object.__getstate__(container)
+        return [_entries(part or {}) for part in (state if isinstance(state, tuple) else [state])]
     return [(key, id(container[key])) for key in (container if isinstance(container, dict) else range(len(container)))]
 
 

@@ -204,9 +204,17 @@ class Host:
         if self.error is not None:
             return
         reader = decoding.Arguments(self.facts, self.receiver, self._table, self.scratch.heap)
-        arguments, keywords = reader.decode(call.arguments, pushed)
-        self.failed_at = call.position
-        result = call.function(*arguments, **keywords)
+        try:
+            arguments, keywords = reader.decode(call.arguments, pushed)
+            self.failed_at = call.position
+            result = call.function(*arguments, **keywords)
+        except Exception as error:
+            if not isinstance(error, call.caught):
+                raise
+            message = (
+                f"Compiled code cannot catch this {type(error).__name__}. Put the 'try' in the oam.python function."
+            )
+            raise CompileError(message, call.position) from error
         if not reader.unchanged():
             raise CompileError(
                 "This function changes a list, a dict or an object that it is given. Return the result instead.",

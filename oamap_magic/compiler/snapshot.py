@@ -19,12 +19,12 @@ from .frontend.library import rule_for
 from .frontend.semantics.foreign import is_dispatcher
 from .host.batched import Batched
 from .host.capture import builtins_of, closure_of, globals_used, is_histogram
+from .host.classes import IMMUTABLE_TYPE
 from .host.corrections.objects import identify
 from .host.origins import is_library, is_ours, leads_into_c
 
 # Beyond this, translating again is no slower than comparing.
 MOST_ITEMS = 50_000
-_IMMUTABLE_TYPE = 1 << 8
 _CONTAINERS = {id(cls) for cls in (tuple, list, set, frozenset, dict, OrderedDict)}
 _CONTENTS: dict[type, Any] = {
     int: int.__int__,
@@ -93,7 +93,7 @@ class Snapshot:
             self._state.append(struct.pack("d", value))
         elif cls is bool or cls is range or cls is bytes:
             self._state.append((cls, repr(value)))
-        elif issubclass(cls, np.generic) and cls.__flags__ & _IMMUTABLE_TYPE and cls is not np.void:
+        elif issubclass(cls, np.generic) and cls.__flags__ & IMMUTABLE_TYPE and cls is not np.void:
             self._state.append((cls, value.dtype.str, value.tobytes()))
         elif id(value) in self._seen:
             self._state.append((self._seen[id(value)][0],))
@@ -169,7 +169,7 @@ class Snapshot:
                 self._all((kind, member.__func__))
             elif is_library(kind) and hasattr(kind, "__get__") and kind is not FunctionType:
                 self._identity(member)
-                self._visit(getattr(member, "fget", None))
+                self._all(getattr(member, part, None) for part in ("fget", "fset", "fdel", "func"))
             elif name == "_abc_impl" or (name.startswith("__") and name.endswith("__") and kind is not FunctionType):
                 self._identity(member)
             else:
@@ -182,7 +182,7 @@ class Snapshot:
             raise _Opaque
         self._visit(cls)
         for base in cls.__mro__[:-1]:
-            if base.__flags__ & _IMMUTABLE_TYPE and base is not SimpleNamespace and base.__name__ != "Generic":
+            if base.__flags__ & IMMUTABLE_TYPE and base is not SimpleNamespace and base.__name__ != "Generic":
                 if base not in _CONTENTS:
                     raise _Opaque
                 self._visit(_CONTENTS[base](value))
@@ -201,6 +201,6 @@ def _slot(value: object, descriptor: Any) -> object:
 def _is_fixed(cls: type) -> bool:
     """Whether a class holds nothing of the user's. One that a library has made on request only bears its name."""
     module = sys.modules.get(cls.__module__)
-    if cls.__flags__ & _IMMUTABLE_TYPE or is_ours(cls):
+    if cls.__flags__ & IMMUTABLE_TYPE or is_ours(cls):
         return True
     return module is not None and leads_into_c(module) and vars(module).get(cls.__name__) is cls

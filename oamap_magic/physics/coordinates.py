@@ -141,3 +141,7 @@ def _arguments(count: int, keywords: tuple[str, ...]) -> dict[str, str | int]:
 
 def _describe(fields: tuple[str, ...]) -> str:
     return f"A record of {', '.join(fields[:6])}{', ...' if len(fields) > 6 else ''}"
+
+
+def is_coordinate(field: str) -> bool:
+    return bool(_held((field,)))

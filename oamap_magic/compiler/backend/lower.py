@@ -78,7 +78,7 @@ def _assign(target: ast.expr, value: ast.expr) -> ast.stmt:
 def _hint(operation: str, operands: Any) -> str:
     """A name for a result that the user gave none."""
     if operation != "load":
-        return {"new_list": "items", "new_item": "slot"}.get(operation, "t")
+        return {"new_list": "items", "new_item": "slot", "allocate": "instance"}.get(operation, "t")
     name: str = operands[0].name.rpartition(".")[2]
     return name.replace("_offsets", "_stop" if isinstance(operands[1], Nested) else "_start")
 

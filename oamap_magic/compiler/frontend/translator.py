@@ -10,7 +10,7 @@ from ...plur.place import Place
 from ..host.capture import user_histograms
 from ..ir.outputs import Mode, NotAHistogram, output_name
 from ..ir.tree import LONGEST, ZERO, Atom, Const, Kernel, Var
-from .builder.facts import Facts
+from .builder.facts import Facts, Restart
 from .builder.lifting import lift
 from .builder.scopes import Scopes
 from .builder.values import Generator, Value
@@ -89,7 +89,11 @@ def infer(
 def _settled(facts: Facts, translate: Callable[[Translator], Kernel]) -> tuple[Translator, Kernel]:
     for _ in range(MOST_ROUNDS):
         facts.changed, facts.rounds, unrolled = False, facts.rounds + 1, len(facts.unrolled)
-        kernel = translate(t := Translator(facts))
+        try:
+            kernel = translate(t := Translator(facts))
+        except Restart:
+            facts.forget_types()
+            continue
         if len(facts.unrolled) > unrolled:
             facts.forget_types()
         if not facts.changed and facts.read_unbound.isdisjoint(t.not_carried):

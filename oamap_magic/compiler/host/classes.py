@@ -1,18 +1,19 @@
 """Whether a class is plain, from a list of what it and its bases may define.
 
 To allow another special method, make compiled code call it wherever Python would (or refuse there), then list it.
-To allow another way of making objects, add a function to `_FIELD_FINDERS`.
 """
 
+import abc
 import dataclasses
 import inspect
+import sys
 from collections import namedtuple
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from types import FunctionType, MemberDescriptorType
-from typing import Any
+from types import FunctionType, MemberDescriptorType, SimpleNamespace
+from typing import Any, Generic, TypeVar
 
-from .origins import origin_of
+from .origins import is_ours, leads_into_c, origin_of
 
 OPERATORS = {
     "+": "add",
@@ -32,6 +33,9 @@ COMPARATORS = {"==": "eq", "!=": "ne", "<": "lt", "<=": "le", ">": "gt", ">=": "
 UNARY = {"-": "neg", "+": "pos", "~": "invert", "abs": "abs"}
 TUPLE_FIELD: type = type(vars(namedtuple("Pair", "first"))["first"])
 ABSENT: Any = object()
+IMMUTABLE_TYPE = 1 << 8
+C = TypeVar("C", bound=type)
+_REAL_CLASSES: dict[int, type] = {}
 
 
 def _special(*groups: str) -> frozenset[str]:
@@ -55,18 +59,26 @@ _CALLED = _special(
 )
 # The operations that would call these are refused, on an object that is not also a number, a string or a tuple.
 _NUMERIC = _special("int float complex index round trunc floor ceil")
-_CONTAINER = _special("len getitem iter next reversed contains divmod rdivmod array")
 _REFUSED = _special("getattr setitem delitem matmul rmatmul imatmul enter exit")
+# On an object that is nothing else, those for items and attributes are called too.
+_OF_AN_OBJECT = (
+    _INERT
+    | _CALLED
+    | _NUMERIC
+    | _REFUSED
+    | _special("init post_init len getitem iter next reversed contains divmod rdivmod array")
+)
 _OF_A_METACLASS = _INERT | _special("new init prepare instancecheck subclasscheck")
 
 
 @dataclass(frozen=True)
 class PlainClass:
-    """A class whose instances are nothing but their fields."""
+    """A class whose instances are nothing but their attributes."""
 
-    fields: tuple[str, ...]
-    signature: inspect.Signature | None
-    """Its parameters are the fields. None if making an instance does more than store them."""
+    fields: tuple[str, ...] = ()
+    """Those that a named tuple or a dataclass declares."""
+    signature: inspect.Signature | None = None
+    """Of a named tuple, unless making one does more than store the fields."""
 
 
 class NotPlain(Exception):
@@ -76,6 +88,25 @@ class NotPlain(Exception):
 def defined(cls: type, name: str) -> Any:
     """What the instances of a class find under a name, with no descriptor or metaclass consulted; or ABSENT."""
     return next((vars(base)[name] for base in cls.__mro__ if name in vars(base)), ABSENT)
+
+
+def stands_for(real: type) -> Callable[[C], C]:
+    """Marks a class, written in the language, whose objects compiled code has where Python has those of `real`.
+
+    `isinstance`, `type`, `hasattr` and messages see `real`. What that defines and the class does not is refused.
+    The class's own names start with an underscore. `_collected(self)` is compiled, and gives what `oam.collect` takes
+    in an object's place; `_real(self)` runs in the interpreter, and gives what `print` and `oam.python` get.
+    """
+
+    def mark(cls: C) -> C:
+        _REAL_CLASSES[id(cls)] = real
+        return cls
+
+    return mark
+
+
+def real_class(cls: type) -> type:
+    return _REAL_CLASSES.get(id(cls), cls)
 
 
 def is_generated(method: object) -> bool:
@@ -122,36 +153,36 @@ def _named_tuple(cls: Any) -> PlainClass | None:
     return PlainClass(names, inspect.signature(cls) if generated and cls.__init__ is object.__init__ else None)
 
 
-def _dataclass(cls: Any) -> PlainClass | None:
-    if not dataclasses.is_dataclass(cls):
-        return None
-    assert isinstance(cls, type)
-    _allow(cls, _INERT | _CALLED | _NUMERIC | _CONTAINER | _REFUSED | {"__init__"})
-    fields = dataclasses.fields(cls)
-    for field in fields:
-        kind = type(defined(cls, field.name))
+def _is_foreign(base: type) -> bool:
+    """Whether a class may keep state that is not in its attributes, or lean on code that is not compiled."""
+    if any(base is known for known in (object, SimpleNamespace, abc.ABC, Generic)):
+        return False
+    if is_ours(base):
+        return not dataclasses.is_dataclass(base) and ".compiler." not in base.__module__
+    module = sys.modules.get(base.__module__)
+    is_theirs = module is not None and leads_into_c(module) and vars(module).get(base.__name__) is base
+    return is_theirs or bool(base.__flags__ & IMMUTABLE_TYPE)
+
+
+def _object(cls: type) -> PlainClass:
+    for base in filter(_is_foreign, cls.__mro__):
+        raise NotPlain("it is a library's class" if base is cls else f"{cls.__name__} derives from {base.__name__}")
+    _allow(cls, _OF_AN_OBJECT, SimpleNamespace)
+    names = tuple(field.name for field in dataclasses.fields(cls)) if dataclasses.is_dataclass(cls) else ()
+    for name in names:
+        kind = type(defined(cls, name))
         if kind is not MemberDescriptorType and (hasattr(kind, "__set__") or hasattr(kind, "__delete__")):
-            raise NotPlain(f"the field {field.name} of {cls.__name__} is a property or a descriptor")
-    names = tuple(field.name for field in fields)
-    stores = all(field.init and field.default_factory is dataclasses.MISSING for field in fields)
-    if not stores or not is_generated(defined(cls, "__init__")):
-        return PlainClass(names, None)
-    signature = inspect.signature(cls)
-    return PlainClass(names, signature if set(names) == set(signature.parameters) else None)
-
-
-_FIELD_FINDERS = (_named_tuple, _dataclass)
+            raise NotPlain(f"the field {name} of {cls.__name__} is a property or a descriptor")
+    return PlainClass(names)
 
 
 def plain_class(cls: type) -> PlainClass:
     """Raises NotPlain. Classes can be edited, so the answer holds for one translation."""
-    for find in _FIELD_FINDERS:
-        if (found := find(cls)) is not None:
-            _allow(type(cls), _OF_A_METACLASS, type)
-            if inspect.isabstract(cls):
-                raise NotPlain(f"{cls.__name__} is abstract")
-            return found
-    raise NotPlain(f"{cls.__name__} is not a named tuple or a dataclass")
+    found = _named_tuple(cls) or _object(cls)
+    _allow(type(cls), _OF_A_METACLASS, type)
+    if inspect.isabstract(cls):
+        raise NotPlain(f"{cls.__name__} is abstract")
+    return found
 
 
 def is_plain_enum(cls: type, base: type) -> bool:

@@ -96,6 +96,7 @@ OPERATIONS: dict[str, Operation] = {
     "counting_list": Operation("int", effect="writes"),
     "store": Operation(None, effect="writes"),
     "new_list": Operation("int", effect="writes"),
+    "allocate": Operation("int", effect="writes"),
     "new_item": Operation("int", effect="writes"),
     "order_of_floats": Operation("int", effect="writes"),
     "order_of_ints": Operation("int", effect="writes"),

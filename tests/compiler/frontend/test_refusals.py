@@ -78,17 +78,9 @@ def assigns_a_global(e):
     TOTAL += 1
 
 
-@refused("Objects cannot be changed")
+@refused("oam.replace")
 def changes_the_data(e):
     e.MET.pt = 0
-
-
-@refused("'try' is not compiled")
-def catches(e):
-    try:
-        return e.Muon[0].pt
-    except IndexError:
-        return 0
 
 
 @refused("holds under this one name")

@@ -15,7 +15,7 @@ case = Cases()
 by_pt = operator.attrgetter("pt")
 
 case(lambda e: e.Muon[e.n].pt)
-case(lambda e: e.Muon[-2].pt + e.Muon[True].pt)
+case(lambda e: e.Muon[-2].pt + list(e.Muon)[True].pt)
 case(lambda e: e.Jet[-1].hits[e.m])
 case(lambda e: (e.pair[0], e.pair[-1], (10, 20, 30)[e.m], (1, 2, 3, 4, 5, 6, 7, 8)[e.n]))
 case(lambda e: [muon.pt for muon in e.Muon[e.m : e.n]])

@@ -176,6 +176,17 @@ def subtracted_in_place(e):
     return budget.value
 
 
+@right
+def scaled_in_place(e):
+    alias = weight = Energy(e.x)
+    weight *= 2
+    return alias.value
+
+
+ANSWERING, UNIQUE = hooked("__getattr__", lambda self, name: 1), make_dataclass("Unique", ["x"], eq=False)
+right(lambda e: (hasattr(Energy(e.x), "missing"), hasattr(ANSWERING(e.n), "y"), UNIQUE(e.n) == UNIQUE(e.n)))
+
+
 @right.each
 def test_compiled_rightly(function):
     holds(function, with_passes=[True])
@@ -208,7 +219,6 @@ MAKERS = [
     hooked("__setattr__", lambda self, name, value: None),
     hooked("__getattribute__", lambda self, name: 1),
     hooked("__new__", lambda cls, x: None),
-    hooked("__post_init__", lambda self: None),
     hooked("__del__", lambda self: None),
     hooked("__get__", lambda self, instance, owner: None),
     hooked("x", property(lambda self: 1, lambda self, value: None)),
@@ -227,22 +237,12 @@ def test_a_class_with_hooks_is_not_made(maker):
         oam.collect(lambda e: maker(e.n) is None, DATA)
 
 
-def scaled_in_place(e, thing):
-    alias = weight = thing(e.x)
-    weight *= 2
-    return alias.value
-
-
 @pytest.mark.parametrize(
     ("function", "thing"),
     [
-        (scaled_in_place, Energy),
         (lambda e, thing: thing(e.n, e.m).x, Swapped),
         (lambda e, thing: thing(e.n) in {0: 1}, Energy),
         (lambda e, thing: (1, thing(e.n)) in {2: 1}, Energy),
-        (lambda e, thing: hasattr(thing(e.x), "missing"), Energy),
-        (lambda e, thing: hasattr(thing(e.n), "y"), hooked("__getattr__", lambda self, name: 1)),
-        (lambda e, thing: thing(e.n) == thing(e.n), make_dataclass("Unique", ["x"], eq=False)),
         (lambda e, thing: -thing(e.n), hooked("__neg__", staticmethod(lambda: 1))),
         (lambda e, thing: np.float64(2) * thing(e.n, 1), type("Scaled", (Pair,), {"__rmul__": lambda a, b: 1})),
         (lambda e, thing: thing[e.n], changed(dict, "__missing__")),

@@ -6,6 +6,7 @@ settle. If the round has taught anything new, its code is thrown away. Facts onl
 
 import inspect
 from collections.abc import Callable, Hashable
+from enum import IntEnum
 from types import DynamicClassAttribute, FunctionType, ModuleType
 from typing import Any, NamedTuple, TypeVar
 
@@ -13,8 +14,8 @@ from ....errors import CompileError
 from ...host.capture import is_histogram
 from ...host.errstate import trapped_errors
 from ...host.origins import is_library
-from .shapes import Bundle, Choice, Local, Member, OneOf, Shape
-from .values import AMBIGUOUS, FLOAT, INT, TEXT, UNBOUND, Transient, is_string, members
+from .shapes import Bundle, Choice, Instance, Local, Member, OneOf, Shape
+from .values import AMBIGUOUS, FLOAT, INT, TEXT, UNBOUND, Transient, is_string, members, parts
 
 T = TypeVar("T")
 
@@ -24,6 +25,21 @@ class ArrayCopy(NamedTuple):
 
     array: Any
     original: Any
+
+
+class Storage(IntEnum):
+    """Where the objects of a class are kept: in the cheapest way that the code is not found to rule out."""
+
+    VALUES = 0
+    """Side by side, like the items of a tuple."""
+    HEAP = 1
+    """From the end of `__init__` on, since they are changed or asked who they are."""
+    HEAP_AT_ONCE = 2
+    """Since `__init__` hands them on."""
+
+
+class Restart(Exception):
+    """The types found so far do not hold."""
 
 
 class Facts:
@@ -56,6 +72,7 @@ class Facts:
         """The names that the code has looked for in modules, and among the modules."""
         self.stand_ins: dict[type, type] = {}
         """For str and ndarray, the subclass of NumPy's that some values of that type really have."""
+        self.storage: dict[type, Storage] = {}
         self.numbers_replaced = False
         """Whether each replaced record gets a serial number, because the code asks if two are one."""
         self.reusable = True
@@ -68,6 +85,7 @@ class Facts:
         self._merged: dict[int, int] = {}
         self._items: dict[int, Shape] = {}
         self._mutable: set[int] = set()
+        self._attributes: dict[int, dict[str, Shape]] = {}
 
     def for_running(self) -> "Facts":
         """What filling histograms and collecting need, which holds no reference to a dataset."""
@@ -81,6 +99,7 @@ class Facts:
         self.changed = True
         for found in (self.carried, self.outputs, self.read_unbound, self._merged, self._items, self._mutable):
             found.clear()
+        self._attributes.clear()
 
     def look_up(self, namespace: dict[str, Any], name: str) -> None:
         self.lookups[id(namespace), name] = namespace, name
@@ -129,6 +148,33 @@ class Facts:
         """For a list that the runtime makes whole, and that meets no other."""
         self._items[shape.cell] = item
 
+    def attributes(self, shape: Instance) -> dict[str, Shape]:
+        """In the order in which they lie."""
+        return self._attributes.setdefault(self.cell(shape.cell), {})
+
+    def admit_attribute(self, shape: Instance, name: str, item: Shape) -> Shape:
+        """Widen an attribute's type to hold this one too."""
+        while True:
+            old = self.attributes(shape).get(name)
+            new = item if old is None else self.unify(old, item)
+            # Where objects hold their like, that may have widened this very attribute.
+            if self.attributes(shape).get(name) == old:
+                self.attributes(shape)[name] = new
+                self.changed |= new != old
+                return new
+
+    def reachable(self, shape: Shape) -> list[Shape]:
+        """A type and all those that its values may hold, also in the heap."""
+        found = list(parts(shape))
+        for own in found:
+            held = (
+                self.attributes(own).values()
+                if isinstance(own, Instance)
+                else [isinstance(own, Local) and self.item_shape(own)]
+            )
+            found += {part: None for inner in held if inner for part in parts(inner) if part not in found}
+        return found
+
     def is_mutable(self, shape: Local) -> bool:
         return self.cell(shape.cell) in self._mutable
 
@@ -164,7 +210,7 @@ class Facts:
             return (a.cls, a.exact_class, len(a.items), a.keys) == (b.cls, b.exact_class, len(b.items), b.keys)
         if isinstance(a, Member) and isinstance(b, Member):
             return a.cls is b.cls
-        if isinstance(a, Local) and isinstance(b, Local):
+        if isinstance(a, Local | Instance) and isinstance(b, Local | Instance):
             return a.python_class is b.python_class
         return (is_string(a) and is_string(b)) or (not exact and {a, b} == {INT, FLOAT})
 
@@ -173,6 +219,9 @@ class Facts:
             return self._widen_bundle(a, b, exact)
         if isinstance(a, Local) and isinstance(b, Local):
             self._share_cell(a, b)
+            return a
+        if isinstance(a, Instance) and isinstance(b, Instance):
+            self._share_layout(a, b)
             return a
         if isinstance(a, Choice) and isinstance(b, Choice):
             return Choice(a.strings | b.strings)
@@ -188,6 +237,14 @@ class Facts:
             return Bundle(dict, tuple(self.unify(x, y, exact) for x, y in pairs), keys, a.exact_class)
         items = tuple(self.unify(x, y, exact) for x, y in zip(a.items, b.items, strict=True))
         return Bundle(a.cls, items, a.keys, a.exact_class)
+
+    def _share_layout(self, a: Instance, b: Instance) -> None:
+        if self.cell(a.cell) != self.cell(b.cell):
+            attributes = dict(self.attributes(b))
+            self._merged[self.cell(b.cell)] = self.cell(a.cell)
+            self.changed = True
+            for name, item in attributes.items():
+                self.admit_attribute(a, name, item)
 
     def _share_cell(self, a: Local, b: Local) -> None:
         if self.cell(a.cell) == self.cell(b.cell):

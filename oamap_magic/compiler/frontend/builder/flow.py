@@ -11,7 +11,7 @@ from ....errors import CompileError
 from ...ir.tree import BLANK, FALSE, TRUE, Atom, Block, Body, Check, Const, Copy, Exit, Failure, If, Label, Loop, Var
 from .emitter import Unreachable
 from .facts import Facts, Mismatch
-from .shapes import Bundle, Choice, Number, OneOf, Shape
+from .shapes import Bundle, Caught, Choice, Number, OneOf, Shape
 from .state import Narrowing, State, changes, common, narrow
 from .turns import Counted, Turns
 from .values import AMBIGUOUS, FLOAT, MISSING, NONE, TEXT, Value, bundle, is_runaway, is_transient, members, number
@@ -38,6 +38,20 @@ class Target:
 
     label: Label = field(default_factory=Label)
     edges: list[Edge] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Handler:
+    """Where exceptions of some classes go, as the class. With no target, compiled code cannot follow them further."""
+
+    classes: tuple[type, ...]
+    target: Target | None = None
+    passes_on: bool = False
+    """Whether it raises them again, as `finally` does."""
+
+
+# Checks for these are limits of compiled code, where Python may well go on.
+_LIMITS = (CompileError, OverflowError, RuntimeError)
 
 
 class Flow(Turns):
@@ -69,6 +83,8 @@ class Flow(Turns):
         """Whether loops of few turns are written out."""
         self.inlined: dict[Hashable, int] = {}
         """For each helper and set of argument types, the operations spent on copies of it."""
+        self.handlers: tuple[Handler, ...] = ()
+        """Those around the code, outermost first."""
         self.errors: list[CompileError] = []
         """Kept until the types are final, since a wider type may clear them."""
 
@@ -150,6 +166,47 @@ class Flow(Turns):
         self.body += [Block(Label(), copies), Exit(target.label)]
         target.edges.append(Edge(copies, self.state, value))
         raise Unreachable
+
+    @contextmanager
+    def handling(self, *handlers: Handler) -> Iterator[None]:
+        outer, self.handlers = self.handlers, handlers
+        try:
+            yield
+        finally:
+            self.handlers = outer
+
+    def handler(self, error: type[BaseException]) -> Handler | None:
+        return next((own for own in reversed(self.handlers) if issubclass(error, own.classes)), None)
+
+    def throw(self, error: type[BaseException]) -> NoReturn:
+        """Raise just what Python raises here. If nothing catches it, the replay makes the exception."""
+        handler = self.handler(error)
+        if handler is None:
+            self.fail(CompileError, "The function raised an exception when compiled, but not when replayed in Python.")
+        if handler.target is None:
+            self.fail(
+                CompileError, f"Compiled code cannot catch the {error.__name__} from here. Test for it with 'if'."
+            )
+        self.leave(handler.target, Value(Caught(error)))
+
+    def check(self, condition: Atom, error: type[BaseException], message: str) -> None:
+        if error in _LIMITS or self.handler(error) is None:
+            super().check(condition, error, message)
+        else:
+            self.branch(condition, lambda: None, partial(self.throw, error))
+
+    def fail(self, error: type[BaseException], message: str) -> NoReturn:
+        if error in _LIMITS or self.handler(error) is None:
+            super().fail(error, message)
+        self.throw(error)
+
+    def mismatch(self, message: str, error: type[BaseException] | None = None) -> NoReturn:
+        """`error` is what Python raises, if that is certain. Code that catches it has made no mistake."""
+        if error is not None and any(
+            own.target and not own.passes_on and issubclass(error, own.classes) for own in self.handlers
+        ):
+            self.throw(error)
+        super().mismatch(message)
 
     def loop(
         self, step: Callable[[Any], object], start: Atom | None = None, stop: Atom | None = None, rolled: bool = False

@@ -14,7 +14,7 @@ import numpy as np
 from ....physics import marks
 from ....physics.marks import STATIC
 from ....proxy.records import RecordProxy
-from ...host.classes import NotPlain, PlainClass, plain_class
+from ...host.classes import NotPlain, PlainClass, compared_fields, plain_class
 from ...host.enumerations import Enumeration
 from ...host.kinds import ValueKind, is_number, kind_of_value, look_alike
 from ...host.origins import is_library
@@ -23,7 +23,7 @@ from ...ir.tree import LONGEST, ONE, ZERO, Const, Var
 from .facts import ArrayCopy
 from .flow import Flow
 from .shapes import Bundle, Choice, FlatArray, Member, Number, Shape, Span, Static, dtype_kind
-from .values import FLOAT, NUMBERS, Value, bundle, parts, rebuilt
+from .values import FLOAT, NUMBERS, Value, bundle, is_object, parts, rebuilt
 
 DEEPEST, WIDEST = 8, 1000
 # Tuples up to this length keep a type and a value for each item; longer ones of numbers become arrays.
@@ -177,7 +177,7 @@ def lower(t: Flow, value: Value) -> Any:
         return shape.cls(value.atom.known)
     if isinstance(shape, Member) and shape.codes is not None and len(shape.codes) == 1:
         return shape.enumeration.member(*shape.codes)
-    if isinstance(shape, Bundle):
+    if isinstance(shape, Bundle) and not (is_object(shape) and compared_fields(shape.cls, "__eq__") is None):
         return rebuilt(shape, [lower(t, item) for item in value.items])
     if isinstance(shape, Span) and shape.content is None and all(slot.known is not None for slot in value.slots):
         start, length, step = (slot.known for slot in value.slots)

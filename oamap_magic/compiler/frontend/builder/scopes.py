@@ -3,9 +3,11 @@
 import ast
 import builtins
 import functools
+import sys
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from itertools import pairwise
 from types import FunctionType
 from typing import Any, NoReturn
 
@@ -16,9 +18,10 @@ from ...ir.tree import Helper
 from .facts import Facts
 from .flow import Flow, Target, name_slots
 from .lifting import lift
-from .shapes import Local, Marker, OneOf
+from .shapes import Caught, Local, Marker, OneOf
 from .values import AMBIGUOUS, MISSING, NONE, UNBOUND, Formatted, Value, members, parts
 
+SHARED = "Yield the values instead: oam.run counts them, and oam.collect gives them as a list."
 _SCOPES = (ast.FunctionDef, ast.AsyncFunctionDef, ast.Lambda, ast.ClassDef)
 
 
@@ -39,6 +42,16 @@ class Frame:
     """Whether what it yields goes straight out of the kernel."""
     loops: list[tuple[Target, Target]] = field(default_factory=list)
     """Where `break` and `continue` go."""
+    handled: list[Value] = field(default_factory=list)
+    """The exceptions whose `except` clauses are being compiled."""
+
+    def mangled(self, name: str) -> str:
+        """An attribute's name as Python spells it: inside a class, `__x` is `_Class__x`."""
+        if name.startswith("__") and not name.endswith("__"):
+            for outer, inner in reversed(list(pairwise(self.function.__code__.co_qualname.split(".")))):
+                if "<locals>" not in (outer, inner):
+                    return f"_{outer.lstrip('_')}{name}" if outer.strip("_") else name
+        return name
 
     @functools.cached_property
     def shown(self) -> bool:
@@ -72,6 +85,10 @@ def local_names(function: ast.FunctionDef | ast.Lambda) -> frozenset[str]:
                 names.add(node.id)
             case ast.FunctionDef() | ast.AsyncFunctionDef() | ast.ClassDef():
                 names.add(node.name)
+            case ast.ExceptHandler(name=str(name)) | ast.MatchAs(name=str(name)) | ast.MatchStar(name=str(name)):
+                names.add(name)
+            case ast.MatchMapping(rest=str(name)):
+                names.add(name)
             case ast.alias():
                 names.add(node.asname or node.name.partition(".")[0])
             case ast.Nonlocal() | ast.Global():
@@ -117,7 +134,8 @@ class Scopes(Flow):
         frame = self.frame
         assert frame.returns is not None
         if frame.outermost and frame.yields is None:
-            self.deliver(value)
+            with self.handling():
+                self.deliver(value)
         self.leave(frame.returns, NONE if frame.outermost or frame.yields else value)
 
     def call(self, function: Any, *arguments: Value, **keywords: Value) -> Value:
@@ -162,21 +180,30 @@ class Scopes(Flow):
         if frame is None:
             return self._load_outer(name)
         value = self.narrowed(self.state.variables.get((frame, name), MISSING))
+        if any(isinstance(shape, Caught) for shape in members(value.shape)):
+            self.refuse(f"Compiled code keeps only the class of an exception, so {name!r} can only be raised again.")
         if not isinstance(value.shape, Marker | OneOf):
             return value
         if UNBOUND in members(value.shape) or value.shape == AMBIGUOUS:
             self.facts.read_unbound.add((frame.site, name))
         if value.shape == UNBOUND:
-            self.mismatch(f"{name!r} is used before it is given a value.")
+            self.mismatch(f"{name!r} is used before it is given a value.", self._unbound_error(frame))
         if value.shape == AMBIGUOUS:
             self.refuse(f"{name!r} may be {AMBIGUOUS.describe()} here. Define it once, before any branch or loop.")
-        self.check(self.is_one_of(value, lambda shape: shape != UNBOUND), UnboundLocalError, f"{name!r} has no value")
+        self.check(
+            self.is_one_of(value, lambda shape: shape != UNBOUND), self._unbound_error(frame), f"{name!r} has no value"
+        )
         return self.narrowed(value)
+
+    def _unbound_error(self, owner: Frame) -> type[NameError]:
+        # Whether a comprehension is a function of its own depends on the version of Python.
+        inlined = sys.version_info >= (3, 12) and owner.node is self.frame.node
+        return UnboundLocalError if owner is self.frame or inlined else NameError
 
     def store(self, name: str, value: Value) -> None:
         frame = self.owner(name)
         if frame is None:
-            self.refuse(f"Compiled code cannot assign to the outer variable {name!r}. Yield the value instead.")
+            self.refuse(f"Compiled code cannot assign to the outer variable {name!r}. {SHARED}")
         if isinstance(value.shape, Formatted) and any(
             isinstance(p, Local) for v in value.shape.values for p in parts(v.shape)
         ):

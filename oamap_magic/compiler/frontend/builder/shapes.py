@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ....plur.place import Place
+from ...host.classes import real_class
 from ...host.enumerations import Enumeration
 from ...ir.tree import Buffer, Kind
 
@@ -26,7 +27,7 @@ class Shape:
         return object
 
     def describe(self) -> str:
-        return self.cls.__name__
+        return real_class(self.cls).__name__
 
 
 @dataclass(frozen=True)
@@ -170,8 +171,21 @@ class Local(Shape):
 
 
 @dataclass(frozen=True)
+class Instance(Shape):
+    """An object in the scratch heap: where its attributes are. Objects that may meet share a cell, and so a layout."""
+
+    cell: int
+    python_class: type
+    kinds = ("int",)
+
+    @property
+    def cls(self) -> type:
+        return self.python_class
+
+
+@dataclass(frozen=True)
 class Bundle(Shape):
-    """A fixed number of values: a tuple, a dict with constant keys, a dataclass, or a constant list or set."""
+    """A fixed number of values: a tuple, a dict with constant keys, an unchanging object, or a constant list."""
 
     python_class: type
     items: tuple[Shape, ...]
@@ -214,6 +228,16 @@ class OneOf(Shape):
 
     def describe(self) -> str:
         return " or ".join(dict.fromkeys(member.describe() for member in self.members))
+
+
+@dataclass(frozen=True)
+class Caught(Shape):
+    """An exception, of which only the class is known."""
+
+    error: type[BaseException]
+
+    def describe(self) -> str:
+        return f"a caught {self.error.__name__}"
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,12 @@ from typing import Any
 
 from ....plur.place import Place
 from ....proxy.records import Replaced
+from ...host.classes import real_class
 from ...ir.tree import Atom, Const, Kind, kind_of
 from .shapes import (
     Bundle,
     Choice,
+    Instance,
     Item,
     Local,
     Marker,
@@ -56,6 +58,31 @@ class Formatted(Transient):
 
     def describe(self) -> str:
         return "a formatted string that varies"
+
+
+@dataclass(eq=False)
+class Unfinished(Transient):
+    """An object while its `__init__` runs. Its attributes are variables, for which it serves as the frame."""
+
+    python_class: type
+    site: int
+    alive: bool = True
+    shown = False
+
+    @property
+    def cls(self) -> type:
+        return self.python_class
+
+
+@dataclass(frozen=True, eq=False)
+class Super(Transient):
+    """What `super()` gives: an object or a class, and the classes that are left to look in."""
+
+    value: "Value"
+    classes: tuple[type, ...]
+
+    def describe(self) -> str:
+        return "super()"
 
 
 BOOL, INT, FLOAT = Number(bool), Number(int), Number(float)
@@ -160,10 +187,12 @@ def rebuilt(shape: Bundle, items: list[Any]) -> Any:
     named = {key: item for key, item in zip(shape.keys, items, strict=True) if item is not UNBOUND}
     if shape.cls is dict:
         return cls(named)
-    made = object.__new__(cls)
+    if cls is slice:
+        return slice(*items)
+    made = cls.__new__(cls)
     for name, item in named.items():
         object.__setattr__(made, name, item)
-    return made
+    return made if real_class(cls) is cls else made._real()
 
 
 def members(shape: Shape) -> tuple[Shape, ...]:
@@ -189,6 +218,13 @@ def is_runaway(shape: Shape, depth: int = 0) -> bool:
 
 def is_transient(shape: Shape) -> bool:
     return any(isinstance(part, Transient) for part in parts(shape))
+
+
+def is_object(shape: Shape) -> bool:
+    """Whether it is an object of a plain class, other than a named tuple, that compiled code holds itself."""
+    if isinstance(shape, Bundle):
+        return shape.keys is not None and not issubclass(shape.cls, tuple | dict | slice | Replaced)
+    return isinstance(shape, Instance | Unfinished)
 
 
 def is_string(shape: Shape) -> bool:

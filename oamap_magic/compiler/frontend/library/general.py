@@ -14,10 +14,12 @@ from ....plur import types as plur
 from ....plur.place import Place
 from ....proxy.bulk import type_at
 from ....proxy.records import with_fields
-from ... import prelude
+from ... import prelude, protocols
+from ...host.classes import defined, real_class
 from ...ir.operations import ARITHMETIC, COMPARISONS
 from ...ir.tree import ONE, ZERO
 from ..builder import enums
+from ..builder.flow import Handler
 from ..builder.lifting import lift, lower, required
 from ..builder.scopes import Scopes
 from ..builder.shapes import (
@@ -37,6 +39,7 @@ from ..builder.shapes import (
 from ..builder.values import (
     FLOAT,
     INT,
+    MISSING,
     NONE,
     NOTHING,
     Formatted,
@@ -47,14 +50,17 @@ from ..builder.values import (
     constant,
     dictionary,
     is_data_list,
+    is_object,
     is_record,
     is_replaced,
     is_string,
+    members,
     number,
     record_parts,
 )
 from ..semantics import attributes, comparison, foreign, heap, numbers, operators, sequences
 from ..semantics.iteration import snapshot, unrolled
+from ..semantics.objects import lookup
 from ..semantics.strings import for_constants
 from .table import replace, rule
 
@@ -105,7 +111,7 @@ def _int(t: Scopes, value: Value = constant(0), /) -> Value:  # noqa: B008
         if is_string(member.shape):
             return for_constants(t, int, [member]) or t.refuse("int() of a string that varies is not compiled.")
         if not numbers.is_numeric(member.shape):
-            t.mismatch(f"int needs a number, not {member.describe()}.")
+            t.mismatch(f"int needs a number, not {member.describe()}.", numbers.with_none(member.shape))
         if not member.slots:
             return member
         atom = member.atom
@@ -161,7 +167,9 @@ def _sorted_aside(t: Scopes, local: Value, key: Value, reverse: Value) -> Value:
     values, cell = heap.frozen_copy(t, local), t.facts.cell(local.shape.cell)
     heap.set_length(t, local, ZERO)
     before = t.appends[cell]
-    result = _sorted(t, values, key=key, reverse=reverse)
+    # CPython leaves the list half sorted.
+    with t.handling(*t.handlers, *[Handler((BaseException,))] * bool(t.handlers)):
+        result = _sorted(t, values, key=key, reverse=reverse)
     if t.appends[cell] != before:
         t.refuse("The key of a sort cannot add to the list that is being sorted. Use sorted().")
     return result
@@ -190,9 +198,35 @@ def _attribute_name(t: Scopes, name: Value, use: Any) -> Value:
     return t.each_string(name, use)
 
 
+def _is_looked_up(t: Scopes, value: Value, name: str) -> bool:
+    """Whether only reading an attribute can tell if it is there."""
+    return any(
+        is_object(shape)
+        and real_class(shape.cls) is shape.cls
+        and not isinstance(defined(shape.cls, name), types.FunctionType)
+        for shape in members(t.narrowed(value).shape)
+    )
+
+
+@rule(setattr)
+def _setattr(t: Scopes, value: Value, name: Value, item: Value, /, *, _thawed: bool = False) -> Value:
+    return _attribute_name(t, name, lambda word: attributes.assign(t, value, word, item, _thawed))
+
+
+rule(object.__setattr__)(lambda t, value, name, item, /: _setattr(t, value, name, item, _thawed=True))
+rule(delattr)(lambda t, value, name, /: _setattr(t, value, name, MISSING))
+
+
 @rule(hasattr)
 def _hasattr(t: Scopes, value: Value, name: Value, /) -> Value:
     def one(word: str) -> Value:
+        if _is_looked_up(t, value, word):
+            return t.split(
+                value,
+                lambda own: t.call(
+                    protocols.has_attribute if _is_looked_up(t, own, word) else hasattr, own, t.label(word)
+                ),
+            )
         attributes.try_property(t, word, value)
         return number(t.is_one_of(value, partial(attributes.has_attribute, t, word)))
 
@@ -204,6 +238,13 @@ def _getattr(t: Scopes, value: Value, name: Value, default: Value = ABSENT, /) -
     def one(word: str) -> Value:
         if default == ABSENT:
             return attributes.attribute(t, value, word)
+        if _is_looked_up(t, value, word):
+            return t.split(
+                value,
+                lambda own: t.call(
+                    protocols.attribute_or if _is_looked_up(t, own, word) else getattr, own, t.label(word), default
+                ),
+            )
         present = t.is_one_of(value, partial(attributes.has_attribute, t, word))
         return t.branch(present, lambda: attributes.attribute(t, value, word), lambda: default)
 
@@ -246,6 +287,8 @@ def _field_names(t: Scopes, value: Value) -> Value:
         shape = member.shape
         if isinstance(shape, Static):
             return lift(t, marks.field_names(shape.object))
+        if is_object(shape):
+            return lift(t, lookup.field_names(t, member))
         if is_record(shape):
             place, changes = record_parts(shape)
             names = (*place.field_names(), *(name for name in changes if not place.has_field(name)))
@@ -278,8 +321,10 @@ def _isinstance(t: Scopes, value: Value, wanted: Value, /) -> Value:
             if hasattr(shape.cls, "_oamap_place_") and any(type(kind) is RecordClass for kind in kinds):
                 t.refuse("A record of the notebook cannot be tested against type(). Use oam.Record({}, name=...).")
             return isinstance(shape.object, kinds)
-        if isinstance(shape, Transient) and all(
-            isinstance(kind, type) and kind.__module__ == "builtins" for kind in kinds
+        if (
+            isinstance(shape, Transient)
+            and not is_object(shape)
+            and all(isinstance(kind, type) and kind.__module__ == "builtins" for kind in kinds)
         ):
             return object in kinds or (str in kinds and isinstance(shape, Formatted))
         classes = tuple(kind for kind in kinds if isinstance(kind, type))

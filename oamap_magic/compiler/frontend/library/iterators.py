@@ -5,14 +5,25 @@ from collections.abc import Callable
 from functools import partial, reduce
 
 from ....errors import CompileError
-from ... import prelude
+from ... import prelude, protocols
 from ...ir.tree import INT_MAX, ONE, ZERO, Atom
 from ..builder.lifting import required
 from ..builder.scopes import Scopes
 from ..builder.shapes import Bundle, Span, Static
 from ..builder.values import NONE, Generator, Value, bundle, constant, is_sequence, is_string, members, number
 from ..semantics import numbers, sequences
-from ..semantics.iteration import Consumer, Positions, generator, iterable, iterate, may_change, positions, snapshot
+from ..semantics.iteration import (
+    Consumer,
+    Positions,
+    generator,
+    iterable,
+    iterate,
+    iterator,
+    may_change,
+    positions,
+    snapshot,
+)
+from ..semantics.objects import methods
 from .table import replace, rule
 
 MOST_LOOPS = 8
@@ -23,9 +34,7 @@ replace(itertools.chain, prelude.chained)
 
 def _lazy(written: Callable[..., object], first: int, t: Scopes, /, *arguments: Value) -> Value:
     """The arguments from `first` on are looped over later, but one that cannot be is an error at once."""
-    for value in arguments[first:]:
-        iterable(t, value)
-    return t.call(written, *arguments)
+    return t.call(written, *arguments[:first], *(iterable(t, value) for value in arguments[first:]))
 
 
 rule(map)(partial(_lazy, prelude.mapped, 1))
@@ -47,7 +56,7 @@ def _range(t: Scopes, first: Value, second: Value | None = None, third: Value = 
 
 @rule(itertools.islice)
 def _islice(t: Scopes, values: Value, first: Value, second: Value | None = None, /) -> Value:
-    iterable(t, values)
+    values = iterable(t, values)
     start, stop = (NONE, first) if second is None else (first, second)
     skipped = constant(0) if start == NONE else number(numbers.as_index(t, start, "The start of islice"))
     count = constant(INT_MAX) if stop == NONE else number(numbers.as_index(t, stop, "The stop of islice"))
@@ -59,6 +68,8 @@ def _islice(t: Scopes, values: Value, first: Value, second: Value | None = None,
 
 @rule(next)
 def _next(t: Scopes, values: Value, default: Value = Value(Static(prelude.ABSENT)), /) -> Value:  # noqa: B008
+    if methods.special(t, values.shape, "__next__") is not None:
+        values = iterator(t, values)
     if not isinstance(values.shape, Generator):
         t.mismatch(f"next needs a generator, not {values.describe()}. Use an index.")
     return t.call(prelude.first_of, values, default)
@@ -117,6 +128,10 @@ def _zip(t: Scopes, /, *given: Value, strict: Value = NO) -> Value:
 @rule(reversed)
 def _reversed(t: Scopes, values: Value, /) -> Value:
     values = t.narrowed(values)
+    if (method := methods.special(t, values.shape, "__reversed__")) is not None:
+        return iterator(t, t.call(method, values))
+    if methods.special(t, values.shape, "__getitem__") is not None:
+        return t.call(protocols.indexed_back, values, number(sequences.length(t, values)))
     if not any(is_sequence(shape) or is_string(shape) or shape.cls is dict for shape in members(values.shape)):
         t.mismatch(f"{sequences.capital(values.describe())} cannot be reversed. Wrap it in list().")
     values = _looped(t, values)

@@ -23,6 +23,7 @@ INFINITY = Const(math.inf)
 _BINARY = ("atan2", "hypot", "fmod", "power", "nextafter", "copysign")
 # These give a finite result for every finite argument, and accept infinities.
 _TOTAL = ("atan", "atan2", "tanh", "asinh", "cbrt", "erf", "erfc", "hypot", "nextafter", "copysign")
+_OVERFLOWING = ("exp", "exp2", "expm1", "cosh", "sinh", "power")
 _NUMPY_NAMES = {name: f"arc{name[1:]}" for name in ("acos", "asin", "atan", "atan2", "acosh", "asinh", "atanh")}
 Formula = Callable[..., Atom]
 _function: Any
@@ -45,6 +46,8 @@ def _checked(t: Scopes, name: str, *atoms: Atom) -> Atom:
     if name == "sqrt":
         t.check(t.op("not", t.op("<", atoms[0], Const(0.0))), ValueError, "math domain error")
     elif name not in _TOTAL:
+        if t.handlers and name in _OVERFLOWING:
+            numbers.check_overflow(t, result, atoms[0], atoms[-1])
         t.check(t.op("no_math_error", result, atoms[0], atoms[-1]), ValueError, "math domain error")
     return result
 

@@ -16,24 +16,27 @@ from ....plur.place import Place
 from ....proxy import readers
 from ....proxy.lists import ListProxy
 from ....proxy.records import RecordProxy
-from ... import prelude
+from ... import prelude, protocols
 from ...host.capture import is_histogram
-from ...host.classes import ABSENT, TUPLE_FIELD, defined, is_written
+from ...host.classes import ABSENT, TUPLE_FIELD, defined, real_class
 from ...host.origins import is_library, is_ours, is_random
 from ...host.sample import SampleInfo
 from ...ir.tree import Const
 from ..builder import enums
 from ..builder.flow import Flow
 from ..builder.lifting import lift, sample_string, steady
+from ..builder.scopes import SHARED
 from ..builder.shapes import Bundle, DictView, FlatArray, Item, Local, Member, Number, RecordClass, Shape, Span, Static
 from ..builder.values import (
     NOTHING,
     Function,
+    Super,
     Transient,
     Value,
     bundle,
     constant,
     is_data_list,
+    is_object,
     is_record,
     is_replaced,
     is_sequence,
@@ -44,6 +47,8 @@ from ..builder.values import (
     unpacked,
 )
 from . import comparison, data, dicts, heap, masks, numbers, sequences, strings, yields
+from .objects import lookup, methods
+from .objects.lookup import bound, is_compiled, through_class
 
 _CHANGERS: dict[str, Callable[..., Any]] = {
     function.__name__: function
@@ -55,12 +60,12 @@ _SEARCHES: dict[str, Callable[..., Any]] = {"index": prelude.index_of, "count": 
 def python_class(shape: Shape) -> type:
     if isinstance(shape, Bundle) and shape.exact_class is not None:
         return shape.exact_class  # type: ignore[no-any-return]
-    return RecordProxy if isinstance(shape, Item) else ListProxy if is_data_list(shape) else shape.cls
+    return RecordProxy if isinstance(shape, Item) else ListProxy if is_data_list(shape) else real_class(shape.cls)
 
 
 def possible_classes(t: Flow, shape: Shape) -> tuple[type, ...]:
     """The class that a value has in Python; several if compiled code cannot tell."""
-    if isinstance(shape, Transient) or shape.cls is DictView:
+    if (isinstance(shape, Transient) and not is_object(shape)) or shape.cls is DictView:
         t.refuse(f"The type of {shape.describe()} is not known to compiled code.")
     if isinstance(shape, Item):
         own = {"__module__": RecordProxy.__module__, "__doc__": RecordProxy.__doc__, "__slots__": ()}
@@ -78,10 +83,6 @@ def type_of(t: Flow, value: Value) -> Value:
     if others or type(getattr(value.shape, "object", None)) is RecordClass:
         t.refuse(f"The exact type of this {value.describe()} is not known to compiled code. Use isinstance.")
     return lift(t, cls)
-
-
-def bound(t: Flow, function: Any, *first: Value) -> Value:
-    return Value(Function(lambda arguments, keywords: t.call(function, *first, *arguments, **keywords)))
 
 
 def attribute(t: Flow, value: Value, name: str) -> Value:
@@ -103,13 +104,15 @@ def has_field(t: Flow, shape: Shape, name: str) -> bool:
     return bool(places) and all(place.has_field(name) for place in places)
 
 
-def field(t: Flow, value: Value, name: str) -> Value:
+def field(t: Flow, value: Value, name: str, error: type[Exception] | None = None) -> Value:
     """A field of a record, or the projection of a list."""
     value, changes = unpacked(value)
     if name in changes:
         return changes[name]
     shape = value.shape
-    places = [data.field_of(t, place, name) for place in _places(t, shape)]
+    places = [
+        data.field_of(t, place, name, error if isinstance(shape, Item | Span) else None) for place in _places(t, shape)
+    ]
     if not places:
         t.mismatch(f"The items of {value.describe()} have no field {name!r}.")
     if isinstance(shape, Item):
@@ -123,6 +126,10 @@ def _attribute(t: Flow, value: Value, name: str) -> Value:
     shape = value.shape
     if name == "__class__" and not isinstance(shape, Static):
         return type_of(t, value)
+    if is_object(shape):
+        return lookup.attribute(t, value, name)
+    if isinstance(shape, Super):
+        return lookup.inherited(t, shape, name)
     if isinstance(shape, Member):
         return _of_member(t, value, shape, name)
     if isinstance(shape, Static) and shape != NOTHING and shape.cls is not dict:
@@ -131,16 +138,16 @@ def _attribute(t: Flow, value: Value, name: str) -> Value:
         if name.startswith("_"):
             t.refuse(f"A name that starts with an underscore is not a field here. Write [{name!r}].")
         if has_field(t, shape, name) or not (hasattr(python_class(shape), name) or name == "shape"):
-            return field(t, value, name)
+            return field(t, value, name, AttributeError)
     if isinstance(shape, Bundle) and shape.cls is not dict and name in (shape.keys or ()):
         return value.entries[name]
     member = defined(shape.cls, name)
-    if isinstance(shape, Bundle) and _is_compiled(member):
-        return _through_class(t, value, member, name)
+    if isinstance(shape, Bundle) and is_compiled(member):
+        return through_class(t, value, member, name)
     if isinstance(shape, Bundle) and member is not ABSENT and not hasattr(type(member), "__get__"):
         return lift(t, member, name, (id(shape.cls), name))
     if isinstance(shape, Bundle) and issubclass(shape.cls, tuple) and shape.keys and name in ("_replace", "_asdict"):
-        if _is_compiled(defined(shape.cls, "_make")):
+        if is_compiled(defined(shape.cls, "_make")):
             t.refuse(f"{value.describe()}.{name} is not compiled, since the class defines _make.")
         rebuild = shape.cls if name == "_replace" else dict
         return Value(Function(lambda arguments, keywords: t.call(rebuild, *arguments, **(value.entries | keywords))))
@@ -156,7 +163,7 @@ def _attribute(t: Flow, value: Value, name: str) -> Value:
             hint = f" Write [{name!r}]."
         elif isinstance(shape, Local) and shape.cls is list:
             hint = hint or f" Only lists of the data project: write [x.{name} for x in ...]."
-        t.mismatch(f"{sequences.capital(value.describe())} has no attribute {name!r}.{hint}")
+        t.mismatch(f"{sequences.capital(value.describe())} has no attribute {name!r}.{hint}", _certain(shape))
     if is_string(shape) or shape.cls is dict:
         return Value(Function(partial(strings.method if is_string(shape) else dicts.method, t, value, name)))
     if isinstance(shape, Number) and shape.numpy and name == "item":
@@ -164,14 +171,8 @@ def _attribute(t: Flow, value: Value, name: str) -> Value:
     t.refuse(f"{value.describe()}.{name} is not compiled.")
 
 
-def _is_compiled(member: Any) -> bool:
-    """Whether it is a method or a property whose source is to be compiled. A subclass of `property` may be neither."""
-    getter = defined(type(member), "__get__")
-    if getter is property.__get__ or getter is enum.property.__get__:
-        return member.fget is not None and (is_written(member.fget) or not isinstance(member.fget, FunctionType))
-    if getter is staticmethod.__get__ or getter is classmethod.__get__:
-        return is_written(member.__func__) or (getter is staticmethod.__get__ and callable(member.__func__))
-    return is_written(member)
+def _certain(shape: Shape) -> type[AttributeError] | None:
+    return None if shape.cls in (object, DictView) else AttributeError
 
 
 def _is_hooked(cls: type) -> bool:
@@ -181,8 +182,8 @@ def _is_hooked(cls: type) -> bool:
 def _of_member(t: Flow, value: Value, shape: Member, name: str) -> Value:
     member, enumeration = defined(shape.cls, name), shape.enumeration
     if not _is_hooked(shape.cls) and not any(name in vars(own) for own in enumeration.members.values()):
-        if _is_compiled(member):
-            return _through_class(t, value, member, name)
+        if is_compiled(member):
+            return through_class(t, value, member, name)
         if name == "value" and enumeration.by_value and member is defined(enum.Enum, name):
             return number(value.atom)
         if enums.behaves_as(shape, str) and member is not ABSENT and member is defined(str, name):
@@ -221,14 +222,49 @@ def changing(t: Flow, value: Value) -> Value:
     """A list that is about to be changed."""
     if not isinstance(value.shape, Local) or value.shape.cls is not list:
         if value.shape.cls in (list, np.ndarray):
-            t.refuse("Compiled code cannot change a list or an array of the notebook. Yield, or copy it with list().")
+            fix = f"{SHARED} To work on a copy, use list()."
+            t.refuse(f"Compiled code cannot change a list or an array of the notebook. {fix}")
         t.mismatch(f"{sequences.capital(value.describe())} cannot be changed. Copy it with list().")
     t.facts.mutate(value.shape)
     return value
 
 
 def assign_item(t: Flow, whole: Value, index: Value, value: Value) -> None:
-    heap.put(t, changing(t, whole), sequences.position(t, whole, index), value)
+    if (method := methods.special(t, whole.shape, "__setitem__")) is not None:
+        t.call(method, whole, index, value)
+    elif index.shape.cls is slice:
+        t.refuse("Assigning to a slice is not compiled. Build a new list.")
+    else:
+        heap.put(t, changing(t, whole), sequences.position(t, whole, index), value)
+
+
+def delete_item(t: Flow, whole: Value, index: Value) -> None:
+    if (method := methods.special(t, whole.shape, "__delitem__")) is not None:
+        t.call(method, whole, index)
+    elif whole.shape.cls is dict:
+        t.refuse("'del' is not compiled for a dict with constant keys. Give the entry None.")
+    elif index.shape.cls is slice:
+        first, count, step = sequences.extent(t, changing(t, whole), *index.items)
+        t.call(protocols.delete_slice, whole, first, count, step)
+    else:
+        t.call(prelude.pop, changing(t, whole), number(sequences.position(t, whole, index)))
+
+
+def assign(t: Flow, whole: Value, name: str, value: Value, thawed: bool = False) -> None:
+    """`whole.name = value`, or with MISSING `del whole.name`."""
+
+    def one(member: Value) -> None:
+        shape = member.shape
+        if is_object(shape):
+            return lookup.assign(t, member, name, value, thawed)
+        if is_record(shape):
+            t.refuse(f"The data cannot be changed. Make a changed copy: x = oam.replace(x, {name}=...).")
+        if isinstance(shape, Static) and shape != NOTHING:
+            t.refuse(f"Compiled code cannot change {shape.name}.{name}, which outlives the entry. {SHARED}")
+        fix = f" Make a changed copy: x = x._replace({name}=...)." * (name in getattr(shape.cls, "_fields", ()))
+        t.mismatch(f"The attributes of {member.describe()} cannot be changed.{fix}")
+
+    t.split(whole, one)
 
 
 def _of_object(t: Flow, value: Value, shape: Static, name: str) -> Value:
@@ -241,8 +277,8 @@ def _of_object(t: Flow, value: Value, shape: Static, name: str) -> Value:
     if isinstance(owner, RecordClass) and name not in ("__name__", "__qualname__"):
         t.refuse(f"{name} of the type of a record is not compiled. Ask the record itself.")
     if not isinstance(owner, type) and member is defined(type(owner), name) and not _is_hooked(type(owner)):
-        if _is_compiled(member) and (isinstance(member, property) or name not in getattr(owner, "__dict__", ())):
-            return _through_class(t, value, member, name)
+        if is_compiled(member) and (isinstance(member, property) or name not in getattr(owner, "__dict__", ())):
+            return through_class(t, value, member, name)
         stored = type(member) in (MemberDescriptorType, TUPLE_FIELD, cached_property)
         if hasattr(type(member), "__get__") and not stored and name not in getattr(owner, "__dict__", ()):
             fix = "Work it out before the function, or call it through oam.python."
@@ -257,7 +293,7 @@ def _read(t: Flow, owner: Any, called: str, name: str) -> Value:
     try:
         found = t.facts.once(identity, lambda: steady(t, partial(getattr, owner, name), f"{called}.{name}"), owner)
     except AttributeError:
-        t.mismatch(f"{called} has no attribute {name!r}.{did_you_mean(name, dir(owner))}")
+        t.mismatch(f"{called} has no attribute {name!r}.{did_you_mean(name, dir(owner))}", AttributeError)
     except LookupError as error:
         t.mismatch(f"{called}.{name} raises {error!r}.")
     t.facts.watched[id(owner), name] = partial(getattr, owner, name, None)
@@ -268,16 +304,6 @@ def _read(t: Flow, owner: Any, called: str, name: str) -> Value:
             return sample_string(t, owner, name, identity)
         fixed, name = name == "is_data", f"sample_{name}"
     return lift(t, found, name, None if fixed else identity)
-
-
-def _through_class(t: Flow, value: Value, member: Any, name: str) -> Value:
-    if isinstance(member, property | enum.property):
-        return t.call(member.fget, value)
-    if isinstance(member, staticmethod):
-        return lift(t, member.__func__, name)
-    if isinstance(member, classmethod):
-        return bound(t, member.__func__, lift(t, value.shape.cls))
-    return bound(t, member, value)
 
 
 def has_attribute(t: Flow, name: str, shape: Shape) -> bool:

@@ -4,6 +4,7 @@ import operator
 from collections import OrderedDict
 from enum import Enum
 from functools import partial
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -15,12 +16,13 @@ from ....proxy.masks import NO_TRUTH, kind_of_value
 from ... import prelude
 from ...host.classes import COMPARATORS, compared_fields, defined
 from ...host.kinds import equals_only_itself, is_number
+from ...host.origins import is_ours
 from ...ir.operations import COMPARISONS
 from ...ir.tree import FALSE, TRUE, ZERO, Atom, Const
 from ..builder import enums
 from ..builder.flow import Flow
 from ..builder.lifting import derived, evaluate, is_constant, lift, lower
-from ..builder.shapes import Bundle, Item, Local, Member, Number, Shape, Span, Static
+from ..builder.shapes import Bundle, Instance, Item, Local, Member, Number, Shape, Span, Static
 from ..builder.values import (
     BOOL,
     INT,
@@ -32,6 +34,7 @@ from ..builder.values import (
     Value,
     constant,
     is_data_list,
+    is_object,
     is_record,
     is_replaced,
     is_sequence,
@@ -39,9 +42,10 @@ from ..builder.values import (
     number,
     unpacked,
 )
-from . import data, masks, methods, numbers, sequences, strings
+from . import data, masks, numbers, sequences, strings
 from .iteration import complete
 from .keys import as_key
+from .objects import methods, storage
 
 # Comparing records reads every field.
 WIDEST_RECORD = 200
@@ -66,6 +70,8 @@ def truth(t: Flow, value: Value) -> Atom:
             )
         if isinstance(shape, Member):
             return enums.truth(t, member)
+        if methods.special(t, shape, "__len__") is not None:
+            return number(t.op(">", sequences.length(t, member), ZERO))
         if shape.cls is np.ndarray or isinstance(shape, Formatted):
             t.refuse(f"The truth of {member.describe()} is not compiled. Test its len().")
         if isinstance(shape, Span | Local) or (
@@ -92,6 +98,10 @@ def _identical(t: Flow, a: Value, b: Value) -> Atom:
     x, y = a.shape, b.shape
     if isinstance(x, Item) and isinstance(y, Item):
         return t.op("==", a.atom, b.atom) if x.place is y.place else FALSE
+    if is_object(x) and is_object(y):
+        return t.op("==", storage.identity(t, a), storage.identity(t, b)) if x.cls is y.cls else FALSE
+    if _is_new_and_old(x, y) or _is_new_and_old(y, x):
+        return FALSE
     if is_replaced(x) and is_replaced(y):
         t.facts.changed |= not t.facts.numbers_replaced
         t.facts.numbers_replaced = True
@@ -106,6 +116,10 @@ def _identical(t: Flow, a: Value, b: Value) -> Atom:
         t.refuse(f"Whether {a.describe()} 'is' another depends on the interpreter. Compare with ==.")
     _refuse_foreign(t, "is", a, b)
     return FALSE
+
+
+def _is_new_and_old(made: Shape, other: Shape) -> bool:
+    return is_object(made) and isinstance(other, Static) and not is_ours(made.cls)
 
 
 def _refuse_foreign(t: Flow, name: str, *values: Value) -> None:
@@ -140,7 +154,7 @@ def _negates_equality(t: Flow, *shapes: Shape) -> bool:
     """Whether `!=` is the opposite of an `__eq__` that the user wrote."""
     if not any(methods.written(t, shape, "__eq__") for shape in shapes):
         return False
-    own = [shape for shape in shapes if isinstance(shape, Bundle | Static | Member) and shape != NOTHING]
+    own = [shape for shape in shapes if isinstance(shape, Bundle | Static | Member | Instance) and shape != NOTHING]
     inherited = [defined(shape.cls, "__ne__") is object.__ne__ for shape in own]
     if any(inherited) and not all(inherited):
         t.refuse("'!=' is not compiled between these two classes. Write 'not a == b'.")
@@ -162,10 +176,11 @@ def _compare_builtin(t: Flow, name: str, a: Value, b: Value) -> Value:
     x, y = a.shape, b.shape
     if (isinstance(x, Member) or isinstance(y, Member)) and (result := _compare_members(t, name, a, b)) is not None:
         return result
-    if isinstance(x, Bundle) and isinstance(y, Bundle) and x.cls is y.cls and name not in ("==", "!="):
+    if is_object(x) and is_object(y) and x.cls is y.cls and name not in ("==", "!="):
         names = compared_fields(x.cls, f"__{COMPARATORS[name]}__")
         if names is not None:
-            return _order_items(t, name, *([own.entries[field] for field in names] for own in (a, b)))
+            fields = (storage.as_fields(t, own).entries for own in (a, b))
+            return _order_items(t, name, *([own[field] for field in names] for own in fields))
     _refuse_foreign(t, name, a, b)
     if any(isinstance(one, Number) and one.numpy and is_sequence(other) for one, other in ((x, y), (y, x))):
         t.refuse("NumPy would compare this number with each item. Use a comprehension.")
@@ -173,11 +188,14 @@ def _compare_builtin(t: Flow, name: str, a: Value, b: Value) -> Value:
         equal = _equal(t, a, b)
         return number(equal if name == "==" else t.op("not", equal))
     if _family(x) is not _family(y) or _family(x) not in (list, tuple):
-        if any(isinstance(shape, Bundle) and not is_sequence(shape) and shape.cls is not dict for shape in (x, y)):
+        if any(
+            isinstance(shape, Bundle | Instance) and not is_sequence(shape) and shape.cls is not dict
+            for shape in (x, y)
+        ):
             t.refuse(f"{name!r} is not compiled for {a.describe()} and {b.describe()}. Compare a field, or pass key=.")
         records = isinstance(x, Item) or isinstance(y, Item)
         fix = " Records have no order: compare a field, or pass key=, as in key=lambda x: x.pt." if records else ""
-        t.mismatch(f"{name!r} does not work between {a.describe()} and {b.describe()}.{fix}")
+        t.mismatch(f"{name!r} does not work between {a.describe()} and {b.describe()}.{fix}", numbers.with_none(x, y))
     if isinstance(x, Bundle) and isinstance(y, Bundle):
         return _order_items(t, name, a.items, b.items)
     return t.call(prelude.ordered, a, b, fresh(x, y), lift(t, COMPARISONS[name][1]))
@@ -220,8 +238,9 @@ def same(t: Flow, a: Value, b: Value, is_fresh: bool = False) -> Atom:
         for whole, part in ((x.shape, y.shape), (y.shape, x.shape)) if is_fresh else ():
             if (is_data_list(whole) or masks.is_mask(whole)) and kind_of_value(part.cls) != "other":
                 return constant(False)
-        if methods.written(t, x.shape, "__eq__") or methods.written(t, y.shape, "__eq__"):
-            if not isinstance(x.shape, Member) and not isinstance(y.shape, Member):
+        shapes = x.shape, y.shape
+        if any(methods.written(t, own, "__eq__") or isinstance(own, Instance) for own in shapes):
+            if not any(isinstance(own, Member) or is_object(own) for own in shapes):
                 t.refuse("In a container, Python asks if two objects are one before it calls __eq__. Compare with ==.")
             return t.branch(
                 _identical(t, x, y), lambda: constant(True), lambda: number(truth(t, _compare(t, "==", x, y)))
@@ -237,6 +256,8 @@ def _equal(t: Flow, a: Value, b: Value, is_fresh: bool = False) -> Atom:
     x, y = a.shape, b.shape
     if is_record(x) and is_record(y):
         return _equal_records(t, a, b)
+    if is_object(x) or is_object(y):
+        return _equal_objects(t, a, b, is_fresh)
     if isinstance(x, Bundle) and isinstance(y, Bundle):
         return _equal_bundles(t, a, b, is_fresh)
     if _family(x) is not None and _family(x) is _family(y):
@@ -246,10 +267,19 @@ def _equal(t: Flow, a: Value, b: Value, is_fresh: bool = False) -> Atom:
     return Const(isinstance(x, Static) and x == y)
 
 
+def _equal_objects(t: Flow, a: Value, b: Value, is_fresh: bool) -> Atom:
+    if a.shape.cls is b.shape.cls and (names := compared_fields(a.shape.cls, "__eq__")) is not None:
+        left, right = (storage.as_fields(t, own).entries for own in (a, b))
+        return _all_same(t, [(left[name], right[name]) for name in names], is_fresh)
+    if all(issubclass(own.shape.cls, SimpleNamespace) for own in (a, b)):
+        t.refuse("== on SimpleNamespace is not compiled. Use 'is', or compare the attributes.")
+    return _identical(t, a, b)
+
+
 def _require_plain_equality(t: Flow, shape: Shape) -> None:
     if not isinstance(shape, Bundle) or shape.cls in (list, dict) or is_replaced(shape):
         return
-    if compared_fields(shape.cls, "__eq__") is None and defined(shape.cls, "__eq__") is not tuple.__eq__:
+    if defined(shape.cls, "__eq__") is not tuple.__eq__:
         t.refuse(f"== on {shape.describe()} is not compiled. Compare the numbers in it.")
 
 
@@ -258,8 +288,6 @@ def _equal_bundles(t: Flow, a: Value, b: Value, is_fresh: bool) -> Atom:
         _require_plain_equality(t, value.shape)
     if (_family(a.shape) or a.shape.cls) is not (_family(b.shape) or b.shape.cls) or len(a.items) != len(b.items):
         return FALSE
-    if (names := compared_fields(a.shape.cls, "__eq__")) is not None:
-        return _all_same(t, [(a.entries[name], b.entries[name]) for name in names], is_fresh)
     if a.shape.cls is not dict:
         return _all_same(t, list(zip(a.items, b.items, strict=True)), is_fresh)
     left, right = complete(t, a).entries, complete(t, b).entries
@@ -299,6 +327,8 @@ def _equal_records(t: Flow, a: Value, b: Value) -> Atom:
 def contains(t: Flow, container: Value, wanted: Value) -> Atom:
     def one(whole: Value) -> Value:
         shape = whole.shape
+        if (method := methods.special(t, shape, "__contains__")) is not None:
+            return number(truth(t, t.call(method, whole, wanted)))
         if is_string(shape):
             return t.split(enums.content(t, wanted), partial(strings.contains, t, whole))
         if enums.behaves_as(shape, str):

@@ -49,9 +49,11 @@ def read(t: Flow, place: Place, index: Atom) -> Value:
             raise DataError(f"{place.label} cannot be read: {reason}")
 
 
-def field_of(t: Flow, place: Place, name: str) -> Place:
+def field_of(t: Flow, place: Place, name: str, error: type[Exception] | None = None) -> Place:
     if not place.has_field(name):
-        t.mismatch(place.no_field(name))
+        if error is not None and t.handler(error):
+            t.facts.asked[place.path, name] = None
+        t.mismatch(place.no_field(name), error)
     t.facts.places[place.field(name)] = None
     return place.field(name)
 

@@ -37,7 +37,7 @@ def lookup(t: Flow, whole: Value, key: Value, default: Value | None = None) -> V
         if wanted in entries:
             return found(entries[wanted])
         if default is None and isinstance(wanted, str):
-            t.mismatch(f"The dict has no key {wanted!r}.{did_you_mean(wanted, map(str, entries))}")
+            t.mismatch(f"The dict has no key {wanted!r}.{did_you_mean(wanted, map(str, entries))}", KeyError)
         return missing()
     if entries is not None and isinstance(key.shape, Choice):
         plain = {t.facts.labels.get(own): value for own, value in entries.items() if type(own) is str}

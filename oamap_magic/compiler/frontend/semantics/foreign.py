@@ -1,20 +1,21 @@
 """Calls that leave compiled code: `print` and `oam.python` into the interpreter, and the user's own Numba functions."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, is_dataclass
 from typing import Any
 
 import numpy as np
 
 from ....errors import CompileError, Position
+from ...host.classes import real_class
 from ...host.jitted import result_kinds
 from ...ir.memory_map import CURRENT_ITEM, RESULT
 from ...ir.tree import Atom, Buffer, Const, Kind
 from ..builder.facts import ArrayCopy
 from ..builder.flow import Flow
 from ..builder.lifting import lift
-from ..builder.shapes import DictView, FlatArray, Number, RecordClass, Shape, Span
-from ..builder.values import AMBIGUOUS, NONE, Formatted, Transient, Value, bundle, dictionary, number, parts
+from ..builder.shapes import DictView, FlatArray, Instance, Number, RecordClass, Shape, Span
+from ..builder.values import AMBIGUOUS, NONE, Formatted, Transient, Value, bundle, dictionary, is_object, number, parts
 from . import numbers
 from .yields import output_spec, push
 
@@ -26,6 +27,8 @@ class HostCall:
     """A pair of the positional and the keyword arguments, whose slots the kernel pushes."""
     returns: Kind | None
     position: Position | None
+    caught: tuple[type, ...] = ()
+    """The exceptions that a `try` around the call would catch."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +52,11 @@ def interpret(
             return bundle([t.label(shape.template), *map(passable, shape.values)], Template)
         if any(isinstance(part, Transient) or part == AMBIGUOUS or part.cls is DictView for part in parts(shape)):
             t.refuse(f"{value.describe().capitalize()} cannot be handed to the interpreter.")
+        for part in filter(is_object, t.facts.reachable(shape)):
+            # The order in which its attributes were set is not kept, and shows unless the class declares them.
+            unordered = isinstance(part, Instance) and not is_dataclass(part.cls)
+            if not hasattr(part.cls, "_real") if real_class(part.cls) is not part.cls else unordered:
+                t.refuse(f"This {part.describe()} cannot be handed to the interpreter. Hand it the attributes.")
         if function is not print and any(issubclass(part.cls, RecordClass) for part in parts(shape)):
             t.refuse("The type of a record cannot be handed to the interpreter. Hand it the record.")
         return t.narrowed(value)
@@ -56,7 +64,8 @@ def interpret(
     given = bundle([bundle(list(map(passable, arguments))), dictionary({k: passable(v) for k, v in keywords.items()})])
     kind = None if returns is None else Number(returns).kind
     calls: list[HostCall] = t.sinks.setdefault("host", [])
-    calls.append(HostCall(function, given.shape, kind, t.position))
+    caught = tuple(cls for handler in t.handlers if handler.target for cls in handler.classes)
+    calls.append(HostCall(function, given.shape, kind, t.position, caught))
     tables = (
         part.content for part in parts(given.shape) if isinstance(part, Span) and isinstance(part.content, FlatArray)
     )

@@ -42,7 +42,7 @@ def append(t: Flow, local: Value, item: Value) -> None:
     item = _admit(t, local, item)
     t.appends[t.facts.cell(local.shape.cell)] += 1
     position = t.op("new_item", heap(t), local.atom, _width(t, local.shape))
-    _store(t, t.bounded(position), item)
+    store(t, t.bounded(position), item)
 
 
 def get(t: Flow, local: Value, index: Atom) -> Value:
@@ -50,13 +50,16 @@ def get(t: Flow, local: Value, index: Atom) -> Value:
     shape = t.facts.item_shape(local.shape)
     if shape is None:
         t.fail(IndexError, "list index out of range")
-    position = _position(t, local, index)
+    return fetch(t, _position(t, local, index), shape)
+
+
+def fetch(t: Flow, position: Atom, shape: Shape) -> Value:
     words = (t.op("fetch", heap(t, kind), t.op("+", position, Const(n))) for n, kind in enumerate(shape.kinds))
     return Value(shape, tuple(cast(t, word, kind) for word, kind in zip(words, shape.kinds, strict=True)))
 
 
 def put(t: Flow, local: Value, index: Atom, item: Value) -> None:
-    _store(t, _position(t, local, index), _admit(t, local, item))
+    store(t, _position(t, local, index), _admit(t, local, item))
 
 
 def _admit(t: Flow, local: Value, item: Value) -> Value:
@@ -80,7 +83,7 @@ def _position(t: Flow, local: Value, index: Atom) -> Atom:
     return t.op("+", t.op("fetch", heap(t), local.atom), t.op("*", index, _width(t, local.shape)))
 
 
-def _store(t: Flow, position: Atom, item: Value) -> None:
+def store(t: Flow, position: Atom, item: Value) -> None:
     for offset, slot in enumerate(item.slots):
         word = cast(t, slot, "int") if slot.kind == "bool" else slot
         t.do("store", heap(t, word.kind), t.op("+", position, Const(offset)), word)

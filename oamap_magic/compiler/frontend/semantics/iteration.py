@@ -3,15 +3,17 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from ... import prelude
+from ... import prelude, protocols
 from ...ir.tree import ONE, ZERO, Atom, Const
 from ..builder import enums
-from ..builder.flow import Flow, joint_shape
+from ..builder.flow import Flow, Handler, joint_shape
 from ..builder.lifting import is_constant, lift, lower
 from ..builder.shapes import Bundle, Local, Member, OneOf, Shape, Span, Static
 from ..builder.turns import MOST_CASES
 from ..builder.values import UNBOUND, Generator, Transient, Value, bundle, is_sequence, is_string, members, parts
 from . import heap, sequences
+from .numbers import with_none
+from .objects import methods
 
 Consumer = Callable[[Value], None]
 # A loop over constants is written out if that takes no more operations than this.
@@ -37,6 +39,10 @@ def iterable(t: Flow, value: Value) -> Value:
     def one(member: Value) -> Value:
         member = enums.looped(t, member)
         shape = member.shape
+        if (method := methods.special(t, shape, "__iter__")) is not None:
+            return iterator(t, t.narrowed(t.call(method, member)))
+        if methods.special(t, shape, "__getitem__") is not None:
+            return t.call(protocols.indexed, member)
         if isinstance(shape, Bundle) and shape.cls is dict:
             return bundle([lift(t, key) for key in complete(t, member).entries])
         if isinstance(shape, Bundle) and shape.cls is set:
@@ -46,10 +52,19 @@ def iterable(t: Flow, value: Value) -> Value:
         if isinstance(shape, Static) and hasattr(shape.cls, "__iter__"):
             t.refuse(f"A loop over this {member.describe()} is not compiled. Make it a list or a NumPy array first.")
         if not (is_sequence(shape) or is_string(shape) or isinstance(shape, Generator)):
-            t.mismatch(f"{sequences.capital(member.describe())} cannot be looped over.")
+            t.mismatch(f"{sequences.capital(member.describe())} cannot be looped over.", with_none(shape))
         return member
 
     return t.split(value, one)
+
+
+def iterator(t: Flow, value: Value) -> Value:
+    """What `__iter__` or `__reversed__` has returned, as a generator."""
+    if (step := methods.special(t, value.shape, "__next__")) is not None:
+        return t.call(protocols.stepped, value, lift(t, step))
+    if not isinstance(value.shape, Generator):
+        t.mismatch(f"A loop needs an iterator from this method, not {value.describe()}. Use iter(), or yield.")
+    return value
 
 
 def complete(t: Flow, dictionary: Value) -> Value:
@@ -90,7 +105,7 @@ def iterate(t: Flow, value: Value, consume: Consumer, cost: int = 0) -> None:
         if shape in t.state.spent or t.loops[: len(shape.loops)] != t.loops:
             t.refuse("A generator gives its values only once, and this one may be used again. Keep them with list().")
         t.state.spent |= {shape}
-        shape.run(consume)
+        _run(t, shape, consume)
     elif isinstance(shape, Bundle):
         with t.at("items"):
             _each_item(t, value.items, consume, cost)
@@ -131,6 +146,18 @@ def _may_roll(t: Flow, items: list[Value]) -> bool:
         return False
     shape = joint_shape([item.shape for item in items])
     return shape is not None and not any(isinstance(part, Transient | Member | OneOf) for part in parts(shape))
+
+
+def _run(t: Flow, shape: Generator, consume: Consumer) -> None:
+    outer = t.handlers
+
+    def resume(value: Value) -> None:
+        with t.handling(*outer):
+            consume(value)
+
+    # Python makes something else of a StopIteration that leaves a generator, but not of one from its consumer.
+    with t.handling(*outer, *[Handler((StopIteration,))] * bool(outer)):
+        shape.run(resume if outer else consume)
 
 
 def unrolled(t: Flow, value: Value, what: str) -> list[Value]:

@@ -2,6 +2,7 @@
 
 import math
 import operator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from ..builder.enums import content
 from ..builder.flow import Flow
 from ..builder.lifting import lift
 from ..builder.shapes import Number, Shape, Static
-from ..builder.values import BOOL, FLOAT, INT, NUMBERS, Value, as_written, constant, number
+from ..builder.values import BOOL, FLOAT, INT, NOTHING, NUMBERS, Value, as_written, constant, number
 
 OVERFLOW = "the result does not fit a 64-bit integer"
 EXACT = 2**53
@@ -32,6 +33,13 @@ def is_numeric(shape: Shape) -> bool:
     return isinstance(shape, Number) or (isinstance(shape, Static) and type(shape.object) is int)
 
 
+def with_none(*shapes: Shape) -> type[TypeError] | None:
+    """What Python raises for an operation that does not fit, where None among numbers makes that certain."""
+    return (
+        TypeError if NOTHING in shapes and all(own == NOTHING or own in (BOOL, INT, FLOAT) for own in shapes) else None
+    )
+
+
 def cast(t: Flow, atom: Atom, kind: Kind) -> Atom:
     if atom.kind == kind:
         return atom
@@ -41,7 +49,7 @@ def cast(t: Flow, atom: Atom, kind: Kind) -> Atom:
 def as_float(t: Flow, value: Value, user: str) -> Atom:
     def one(member: Value) -> Value:
         if not is_numeric(member.shape):
-            t.mismatch(f"{user} needs a number, not {member.describe()}.")
+            t.mismatch(f"{user} needs a number, not {member.describe()}.", with_none(member.shape))
         return number(cast(t, _beside_float(t, member).atom, "float"))
 
     return t.split(content(t, value), one).atom
@@ -61,9 +69,19 @@ def as_index(t: Flow, value: Value, user: str) -> Atom:
 
 def to_int(t: Flow, atom: Atom) -> Atom:
     """A float without its fraction."""
+    if t.handlers:
+        t.check(not_nan(t, atom), ValueError, "cannot convert float NaN to integer")
+        t.branch(t.op("==", t.op("abs", atom), Const(math.inf)), partial(t.throw, OverflowError))
     inside = t.all_of(t.op(">=", atom, Const(-(2.0**63))), t.op("<", atom, Const(2.0**63)))
     t.check(inside, OverflowError, OVERFLOW)
     return t.op("int64", atom)
+
+
+def check_overflow(t: Flow, result: Atom, a: Atom, b: Atom) -> None:
+    """An infinity from numbers that are finite, and no pole, is an OverflowError that the code may catch."""
+    infinite = t.op("==", t.op("abs", result), Const(math.inf))
+    wrong = t.all_of(infinite, t.op("not", t.op("no_math_error", result, a, b)), t.op("!=", a, Const(0.0)))
+    t.branch(wrong, partial(t.throw, OverflowError))
 
 
 def checked(t: Flow, name: str, a: Atom, b: Atom) -> Atom:
@@ -161,6 +179,10 @@ def _int_arithmetic(t: Flow, name: str, a: Atom, b: Atom, error: type[Exception]
 def _float_arithmetic(t: Flow, name: str, a: Atom, b: Atom, quiet: bool = False) -> Atom:
     if name == "**":
         result = t.op("*", a, a) if b == Const(2.0) else t.op("power", a, b)
+        if not quiet and t.handlers:
+            pole = t.all_of(t.op("==", a, Const(0.0)), t.op("<", b, Const(0.0)), t.op(">", b, Const(-math.inf)))
+            t.check(t.op("not", pole), ZeroDivisionError, "0.0 cannot be raised to a negative power")
+            check_overflow(t, result, a, b)
         if not quiet:
             t.check(t.op("no_math_error", result, a, b), CompileError, "This power is a complex number.")
         return result

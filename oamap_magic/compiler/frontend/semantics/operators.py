@@ -12,9 +12,10 @@ from ...ir.operations import ARITHMETIC
 from ..builder import enums
 from ..builder.flow import Flow
 from ..builder.lifting import evaluate, lift
-from ..builder.shapes import Bundle, Choice, DictView, Member, Number, Shape, Static
+from ..builder.shapes import Bundle, Choice, DictView, Instance, Member, Number, Shape, Static
 from ..builder.values import Value, bundle, is_data_list, is_record, is_sequence, is_string, members, number
-from . import attributes, dicts, masks, methods, numbers, sequences, strings
+from . import attributes, dicts, masks, numbers, sequences, strings
+from .objects import methods
 
 
 def binary(t: Flow, name: str, a: Value, b: Value) -> Value:
@@ -80,9 +81,11 @@ def _builtin(t: Flow, name: str, a: Value, b: Value) -> Value:
             if isinstance(many.shape, Bundle) and _kind(many.shape) is tuple and count is not None and count <= 64:
                 return bundle(many.items * count)
             return sequences.as_class(t.call(prelude.repeated, many, number(times.atom)), _kind(many.shape))
-    if any(isinstance(shape, Bundle | Static) and shape.cls not in (tuple, list, type(None)) for shape in (x, y)):
+    if any(
+        isinstance(shape, Bundle | Static | Instance) and shape.cls not in (tuple, list, type(None)) for shape in (x, y)
+    ):
         t.refuse(f"{name!r} is not compiled for {a.describe()} and {b.describe()}.")
-    t.mismatch(f"{name!r} does not work between {a.describe()} and {b.describe()}.")
+    t.mismatch(f"{name!r} does not work between {a.describe()} and {b.describe()}.", numbers.with_none(x, y))
 
 
 def _kind(shape: Shape) -> type | None:
@@ -114,6 +117,10 @@ def unary(t: Flow, name: str, value: Value) -> Value:
 def subscript(t: Flow, value: Value, index: Value) -> Value:
     def one(whole: Value) -> Value:
         shape, key = whole.shape, t.narrowed(index)
+        if (method := methods.special(t, shape, "__getitem__")) is not None:
+            return t.call(method, whole, key)
+        if isinstance(key.shape, Bundle) and key.shape.cls is slice:
+            return sequences.sliced(t, whole, *key.items)
         if shape.cls is dict:
             return dicts.lookup(t, whole, key)
         if isinstance(shape, Static) and enums.is_enum_class(shape):
@@ -134,6 +141,6 @@ def subscript(t: Flow, value: Value, index: Value) -> Value:
             t.refuse(
                 f"Subscripts of this {whole.describe()} are not compiled. Make it a list, a dict or a NumPy array."
             )
-        t.mismatch(f"{sequences.capital(whole.describe())} has no items.")
+        t.mismatch(f"{sequences.capital(whole.describe())} has no items.", numbers.with_none(shape))
 
     return t.split(enums.content(t, value), one)

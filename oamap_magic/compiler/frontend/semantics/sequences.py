@@ -25,7 +25,8 @@ from ..builder.values import (
     number,
 )
 from . import data, heap, masks, strings
-from .numbers import as_index, checked
+from .numbers import as_index, checked, with_none
+from .objects import methods
 
 # Constant tuples of numbers longer than this are looked up in a table, and looped over, not unrolled.
 UNROLLED = 4
@@ -40,8 +41,12 @@ def length(t: Flow, value: Value) -> Atom:
             return number(heap.length(t, member))
         if is_string(shape):
             return number(strings.length(t, member))
+        if (method := methods.special(t, shape, "__len__")) is not None:
+            size = as_index(t, t.call(method, member), "The result of __len__")
+            t.check(t.op(">=", size, ZERO), ValueError, "__len__() should return >= 0")
+            return number(size)
         if not isinstance(shape, Bundle) or not issubclass(shape.cls, tuple | list | dict | set):
-            t.mismatch(f"{capital(member.describe())} has no len().")
+            t.mismatch(f"{capital(member.describe())} has no len().", with_none(shape))
         count: Atom = ZERO
         for inner in member.items:
             count = t.op("+", count, t.op("int64", t.is_one_of(inner, lambda own: own != UNBOUND)))
@@ -126,6 +131,8 @@ def subscript(t: Flow, value: Value, index: Value) -> Value:
     if isinstance(shape, Span) and isinstance(shape.content, FlatArray) and index.shape.cls is tuple:
         if shape.python_class not in (None, np.ndarray) or not 0 < len(index.items) <= len(shape.content.shape) + 1:
             t.mismatch(f"{capital(value.describe())} does not take {len(index.items)} indices.")
+        if any(step.shape.cls is slice for step in index.items):
+            t.refuse("A slice is compiled only as the whole of a subscript. Write x[i][a:b].")
         for step in index.items:
             value = item(t, value, position(t, value, step))
         return value
@@ -157,13 +164,7 @@ def sliced(t: Flow, value: Value, start: Value, stop: Value, step: Value) -> Val
         if not all(end is None or isinstance(end, int | np.integer) for end in ends):
             t.mismatch("The ends of a slice must be integers.")
         return bundle(value.items[slice(*ends)], list if shape.cls is list else tuple)
-
-    def end(given: Value, default: Value = NONE) -> Value:
-        return t.split(given, lambda one: default if one == NONE else number(as_index(t, one, "The end of a slice")))
-
-    start, stop, step = end(start), end(stop), end(step, constant(1))
-    first, count = t.call(prelude.slice_of, number(length(t, value)), start, stop, step).items
-    t.bounded(count.atom, 0, length(t, value).high)
+    first, count, step = extent(t, value, start, stop, step)
     if is_string(shape):
         if step.atom != ONE:
             t.refuse("A string of the data can be sliced only with a step of 1.")
@@ -173,6 +174,18 @@ def sliced(t: Flow, value: Value, start: Value, stop: Value, step: Value) -> Val
         begin = checked(t, "+", origin, checked(t, "*", first.atom, stride))
         return Value(shape, (begin, count.atom, checked(t, "*", stride, step.atom)))
     return as_class(t.call(prelude.picked, value, first, count, step), None if is_data_list(shape) else shape.cls)
+
+
+def extent(t: Flow, value: Value, start: Value, stop: Value, step: Value) -> tuple[Value, Value, Value]:
+    """The first index of a slice, the number of its items, and its step."""
+
+    def end(given: Value, default: Value = NONE) -> Value:
+        return t.split(given, lambda one: default if one == NONE else number(as_index(t, one, "The end of a slice")))
+
+    start, stop, step = end(start), end(stop), end(step, constant(1))
+    first, count = t.call(prelude.slice_of, number(length(t, value)), start, stop, step).items
+    t.bounded(count.atom, 0, length(t, value).high)
+    return first, count, step
 
 
 def as_class(local: Value, python_class: type | None) -> Value:

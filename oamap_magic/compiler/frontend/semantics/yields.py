@@ -1,15 +1,16 @@
 """What leaves the kernel: yielded values, and fills of the user's histograms."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, is_dataclass, replace
 from functools import partial
 from typing import Any
 
 from ....errors import CompileError
+from ...host.classes import ABSENT, defined, real_class
 from ...ir.outputs import ORIGINAL, AxisKind, Mode, NotAHistogram
 from ...ir.tree import ZERO, Atom, Buffer
 from ..builder import enums
 from ..builder.flow import Flow
-from ..builder.shapes import Bundle, Choice, Item, Local, Number, Shape, Span, Static, Streamed
+from ..builder.shapes import Bundle, Choice, Instance, Item, Local, Number, Shape, Span, Static, Streamed
 from ..builder.values import (
     NONE,
     NOTHING,
@@ -18,6 +19,7 @@ from ..builder.values import (
     Value,
     bundle,
     constant,
+    is_object,
     is_replaced,
     is_sequence,
     is_string,
@@ -27,6 +29,7 @@ from ..builder.values import (
 )
 from . import numbers, sequences
 from .iteration import iterate
+from .objects import storage
 
 
 @dataclass
@@ -109,7 +112,7 @@ def _point(t: Flow, name: str, weight: Value | None, value: Value) -> None:
         return
     axes = value.items if isinstance(value.shape, Bundle) and issubclass(value.shape.cls, tuple) else [value]
     for shape in (member for axis in axes for member in members(t.narrowed(axis).shape)):
-        if isinstance(shape, Item | Span | Local | Bundle):
+        if isinstance(shape, Item | Span | Local | Bundle | Instance):
             fix = "Yield numbers from it, or use oam.collect."
             raise NotAHistogram(f"{sequences.capital(shape.describe())} cannot fill a histogram. {fix}", t.position)
     if len(axes) != 2 and axes != [value]:
@@ -261,7 +264,14 @@ def _exported(t: Flow, path: tuple[Any, ...], value: Value) -> Value:
             fields = _fields(t, path, {ORIGINAL: original, **changes})
             # With the place in its type, it makes a union with the records of another.
             return Value(replace(fields.shape, exact_class=original.shape), fields.slots)  # type: ignore[type-var]
-        if isinstance(shape, Bundle) and (shape.keys is not None or shape.cls is tuple):
+        if is_object(shape):
+            if real_class(shape.cls) is not shape.cls and (method := defined(shape.cls, "_collected")) is not ABSENT:
+                return _exported(t, path, t.call(method, member))
+            if not is_dataclass(shape.cls) or _holds_its_like(t, shape):
+                fix = "Yield a dict of its attributes, or make the class a dataclass that does not hold its like."
+                t.refuse(f"This {member.describe()} cannot be collected. {fix}")
+            return _fields(t, path, storage.as_fields(t, member).entries)
+        if isinstance(shape, Bundle) and shape.cls is not slice and (shape.keys is not None or shape.cls is tuple):
             keys = shape.keys if shape.keys is not None else tuple(map(str, range(len(shape.items))))
             if not all(isinstance(key, str) for key in keys):
                 t.refuse("The keys of a collected dict must be strings.")
@@ -276,6 +286,13 @@ def _exported(t: Flow, path: tuple[Any, ...], value: Value) -> Value:
         return Value(Streamed(stream), (first, sequences.length(t, member)))
 
     return t.split(value, lambda member: t.split(enums.output(t, member), one))
+
+
+def _holds_its_like(t: Flow, shape: Shape) -> bool:
+    if not isinstance(shape, Instance):
+        return False
+    held = (own for inner in t.facts.attributes(shape).values() for own in t.facts.reachable(inner))
+    return any(isinstance(own, Instance) and t.facts.cell(own.cell) == t.facts.cell(shape.cell) for own in held)
 
 
 def _fields(t: Flow, path: tuple[Any, ...], entries: dict[str, Value]) -> Value:

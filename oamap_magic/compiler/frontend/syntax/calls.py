@@ -15,7 +15,7 @@ from ....physics.random import STATEFUL
 from ....plur.types import Type
 from ... import prelude
 from ...host.batched import Batched
-from ...host.classes import PlainClass, defined
+from ...host.classes import PlainClass, defined, is_generated
 from ...host.fallback import PythonFunction
 from ...host.origins import is_random, leads_into_c
 from ...ir.tree import TRUE, Const
@@ -26,7 +26,9 @@ from ..builder.shapes import Member, Static
 from ..builder.values import INT, NOTHING, Function, Value, bundle
 from ..external import batched, corrections
 from ..library import rule_for
-from ..semantics import comparison, foreign, methods
+from ..library.objects import initialise_dataclass
+from ..semantics import comparison, foreign
+from ..semantics.objects import methods, storage
 from . import inlining, sharing
 
 
@@ -57,6 +59,8 @@ def _call_object(
         return batched.call(t, function, arguments, keywords)
     if corrections.is_method(function):
         return corrections.call(t, function, arguments, keywords, sharing.call_or_inline)
+    if is_generated(function):
+        return initialise_dataclass(t, function, arguments, keywords)  # type: ignore[func-returns-value]
     if _is_inlined(function):
         if function in marks.PER_TYPE:
             return t.split_all(arguments, lambda *members: inlining.call_function(t, function, list(members), keywords))
@@ -155,11 +159,11 @@ def _unwrap(t: Scopes, callee: Value, shape: Static) -> Value | None:
 
 def _construct(t: Scopes, cls: type, arguments: list[Value], keywords: dict[str, Value]) -> Value:
     plain = class_of(t, cls)
+    if isinstance(plain, PlainClass) and not issubclass(cls, tuple):
+        return storage.new_object(t, cls, functools.partial(_initialise, t, arguments, keywords))
     if not isinstance(plain, PlainClass) or plain.signature is None:
         reason = plain if isinstance(plain, str) else "making one does more than store its fields"
-        fix = (
-            "Use a list." if cls in (set, frozenset) else "Use a tuple, or a named tuple or dataclass of fields alone."
-        )
+        fix = "Use a list." if cls in (set, frozenset) else "Use a tuple, or a class without that."
         t.refuse(f"Compiled code cannot make {cls.__name__} objects: {reason}. {fix}")
     names = plain.fields
     try:
@@ -169,3 +173,13 @@ def _construct(t: Scopes, cls: type, arguments: list[Value], keywords: dict[str,
     given.apply_defaults()
     fields = (given.arguments[name] for name in names)
     return bundle([field if isinstance(field, Value) else lift(t, field) for field in fields], cls, names)
+
+
+def _initialise(t: Scopes, arguments: list[Value], keywords: dict[str, Value], made: Value) -> None:
+    method = defined(made.shape.cls, "__init__")
+    if method is object.__init__ and (arguments or keywords):
+        t.mismatch(f"{made.describe()} takes no arguments.")
+    if not isinstance(method, FunctionType) and rule_for(method) is None:
+        t.refuse(f"{made.describe()}.__init__ is not a function written in the class, so it is not compiled.")
+    if t.narrowed(t.call(method, made, *arguments, **keywords)).shape != NOTHING:
+        t.mismatch("__init__ must return None.")

@@ -27,7 +27,7 @@ from ..builder.values import (
     is_string,
     number,
 )
-from ..semantics import attributes, comparison, dicts, heap, operators, sequences, strings, yields
+from ..semantics import attributes, comparison, dicts, heap, operators, strings, yields
 from ..semantics.iteration import Consumer, complete, generator, iterable, iterate, unrolled
 from . import inlining
 from .targets import assign
@@ -36,7 +36,6 @@ _ARITHMETIC = {type(syntax): name for name, (syntax, _) in ARITHMETIC.items()}
 _COMPARISONS = {type(syntax): name for name, (syntax, _) in COMPARISONS.items()}
 _ADVICE = {
     ast.SetComp: "A set comprehension is not compiled. Use a list.",
-    ast.Slice: "A slice is compiled only as the whole of a subscript. Write x[i][a:b].",
     ast.Starred: "* is not compiled here.",
 }
 
@@ -85,16 +84,17 @@ def _walrus(node: ast.NamedExpr, t: Scopes) -> Value:
 
 @translate.register
 def _attribute(node: ast.Attribute, t: Scopes) -> Value:
-    return attributes.attribute(t, t.evaluate(node.value), node.attr)
+    return attributes.attribute(t, t.evaluate(node.value), t.frame.mangled(node.attr))
 
 
 @translate.register
 def _subscript(node: ast.Subscript, t: Scopes) -> Value:
-    value = t.evaluate(node.value)
-    if not isinstance(node.slice, ast.Slice):
-        return operators.subscript(t, value, t.evaluate(node.slice))
-    ends = [NONE if end is None else t.evaluate(end) for end in (node.slice.lower, node.slice.upper, node.slice.step)]
-    return t.split(enums.content(t, value), lambda member: sequences.sliced(t, member, *ends))
+    return operators.subscript(t, t.evaluate(node.value), t.evaluate(node.slice))
+
+
+@translate.register
+def _slice(node: ast.Slice, t: Scopes) -> Value:
+    return t.call(slice, *(NONE if end is None else t.evaluate(end) for end in (node.lower, node.upper, node.step)))
 
 
 @translate.register
@@ -345,7 +345,7 @@ def _lambda(node: ast.Lambda, t: Scopes) -> Value:
 
 @translate.register
 def _call(node: ast.Call, t: Scopes) -> Value:
-    method = node.func.attr if isinstance(node.func, ast.Attribute) else None
+    method = t.frame.mangled(node.func.attr) if isinstance(node.func, ast.Attribute) else None
     callee = t.evaluate(node.func.value if isinstance(node.func, ast.Attribute) else node.func)
     if method is not None and not isinstance(t.narrowed(callee).shape, OneOf):
         callee, method = _located_attribute(t, node.func, callee, method), None

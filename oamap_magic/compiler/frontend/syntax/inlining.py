@@ -10,7 +10,7 @@ from ....errors import Position
 from ....physics import fourvector
 from ...host.capture import defaults_of, definition_of
 from ...host.origins import is_ours
-from ..builder.flow import Target
+from ..builder.flow import Handler, Target
 from ..builder.lifting import lift
 from ..builder.scopes import Frame, Scopes, is_generator, local_names
 from ..builder.values import Function, Value, bundle, dictionary, is_transient
@@ -103,7 +103,7 @@ def _call(
         with t.at(node):
             frame = Frame(t.site, function, name, node, local_names(node), parent, outermost)
             consumer = None if outermost else t.frame
-            frame.yields = consume and functools.partial(_resume, t, consumer, callers, t.position, consume)
+            frame.yields = consume and functools.partial(_resume, t, consumer, callers, t.handlers, t.position, consume)
             frame.delivers = consume is not None and (
                 consume is t.outlet or (consumer is not None and consumer.delivers and consume is consumer.yields)
             )
@@ -124,17 +124,24 @@ def _call(
 
 
 def _resume(
-    t: Scopes, frame: Frame | None, calls: list[object], position: Position | None, consume: Consumer, value: Value
+    t: Scopes,
+    frame: Frame | None,
+    calls: list[object],
+    handlers: tuple[Handler, ...],
+    position: Position | None,
+    consume: Consumer,
+    value: Value,
 ) -> None:
-    """Compile the consumer of a yielded value, in the frame that it belongs to."""
+    """Compile the consumer of a yielded value, in the frame and under the handlers that it belongs to."""
     inner, t.calls = t.calls, calls
     try:
-        if frame is None:
-            consume(value)
-        else:
-            with t.inside(frame):
-                t.position = position
+        with t.handling(*handlers):
+            if frame is None:
                 consume(value)
+            else:
+                with t.inside(frame):
+                    t.position = position
+                    consume(value)
     finally:
         t.calls = inner
 

@@ -28,7 +28,11 @@ class _Shared:
 
 def call_or_inline(t: Scopes, function: Any, values: dict[str, Value], inline: Inline) -> Value:
     key = function, *((name, value.shape, _fixed(value)) for name, value in values.items())
-    if t.inlined.get(key, 0) >= MOST_INLINED and not any(_is_compile_time(value) for value in values.values()):
+    if (
+        t.inlined.get(key, 0) >= MOST_INLINED
+        and not t.handlers
+        and not any(_is_compile_time(value) for value in values.values())
+    ):
         if key not in t.shared:
             t.shared[key] = _define(t, function.__name__, key, values, inline)
         if (shared := t.shared[key]) is not None:

@@ -4,27 +4,22 @@ import ast
 import importlib
 import sys
 from functools import partial, singledispatch
-from typing import Any
 
-from ....errors import CompileError
 from ...host.classes import OPERATORS
 from ..builder.flow import Target
 from ..builder.lifting import lift
 from ..builder.scopes import Scopes
-from ..builder.shapes import Bundle, Static
+from ..builder.shapes import Bundle
 from ..builder.values import NONE, Value, members
 from ..semantics import attributes, operators
 from ..semantics.iteration import iterate
-from . import inlining
+from . import exceptions, inlining, patterns
 from .expressions import arithmetic_name, condition, consumed
-from .targets import assign, assign_item
+from .targets import assign, assign_item, delete
 
 _ADVICE: dict[type, str] = {
-    ast.Try: "'try' is not compiled. Test for the condition with 'if', or call the code through oam.python.",
     ast.With: "'with' is not compiled. Put it around the run, or call the code through oam.python.",
-    ast.ClassDef: "A class cannot be defined in compiled code. Define a NamedTuple or a dataclass before the function.",
-    ast.Delete: "'del' is not compiled. For an item of a list, use pop.",
-    ast.Match: "'match' is not compiled. Use 'if' and 'elif'.",
+    ast.ClassDef: "A class cannot be defined in compiled code. Define it before the function.",
 }
 
 
@@ -70,16 +65,30 @@ def _augmented(node: ast.AugAssign, t: Scopes) -> None:
 
     def updated(old: Value) -> Value:
         operand = t.evaluate(node.value)
-        if not any(hasattr(shape.cls, f"__i{OPERATORS[name]}__") for shape in members(old.shape)):
+        if not any(hasattr(attributes.python_class(shape), f"__i{OPERATORS[name]}__") for shape in members(old.shape)):
             return operators.binary(t, name, old, operand)
         return t.split(old, lambda member: operators.in_place(t, name, member, operand))
 
-    if isinstance(target, ast.Subscript) and not isinstance(target.slice, ast.Slice):
+    if isinstance(target, ast.Subscript):
         whole, index = t.evaluate(target.value), t.evaluate(target.slice)
         value = updated(operators.subscript(t, whole, index))
         assign_item(t, target, whole, index, value)
+    elif isinstance(target, ast.Attribute):
+        whole, word = t.evaluate(target.value), t.frame.mangled(target.attr)
+        attributes.assign(t, whole, word, updated(attributes.attribute(t, whole, word)))
     else:
-        assign(t, target, updated(t.load(target.id)) if isinstance(target, ast.Name) else NONE)
+        assign(t, target, updated(t.load(target.id)))
+
+
+@translate.register
+def _delete(node: ast.Delete, t: Scopes) -> None:
+    for target in node.targets:
+        delete(t, target)
+
+
+translate.register(ast.Try, exceptions.try_statement)
+translate.register(ast.Raise, exceptions.raise_statement)
+translate.register(ast.Match, patterns.match_statement)
 
 
 @translate.register
@@ -148,19 +157,11 @@ def _return(node: ast.Return, t: Scopes) -> None:
 @translate.register
 def _assert(node: ast.Assert, t: Scopes) -> None:
     if __debug__:
-        t.check(condition(t, node.test), AssertionError, "")
-
-
-@translate.register
-def _raise(node: ast.Raise, t: Scopes) -> None:
-    """The exception itself is made by the replay, so its arguments need not compile."""
-    raised = node.exc.func if isinstance(node.exc, ast.Call) else node.exc
-    shape = t.evaluate(raised).shape if isinstance(raised, ast.Name) else None
-    error: Any = shape.object if isinstance(shape, Static) else None
-    message = "The function raised an exception when compiled, but not when replayed in Python."
-    if not t.frame.shown and isinstance(node.exc, ast.Call) and isinstance(node.exc.args[0], ast.Constant):
-        t.fail(error, str(node.exc.args[0].value))
-    t.fail(CompileError, message)
+        holds = condition(t, node.test)
+        if node.msg is not None and t.handler(AssertionError):
+            t.branch(holds, lambda: None, lambda: exceptions.throw(t, AssertionError, [node.msg]))  # type: ignore[list-item]
+        else:
+            t.check(holds, AssertionError, "")
 
 
 @translate.register

@@ -6,7 +6,7 @@ import builtins
 from ... import prelude
 from ..builder.scopes import Scopes
 from ..builder.shapes import Bundle, Static
-from ..builder.values import Generator, Value, bundle, constant, members
+from ..builder.values import MISSING, Generator, Value, bundle, constant, members
 from ..semantics import attributes, dicts, sequences
 from ..semantics.iteration import iterable
 
@@ -18,12 +18,26 @@ def assign(t: Scopes, target: ast.expr, value: Value) -> None:
         case ast.Tuple(elts=targets) | ast.List(elts=targets):
             with t.at(target):
                 _unpack(t, targets, value)
-        case ast.Subscript() if not isinstance(target.slice, ast.Slice):
-            assign_item(t, target, t.evaluate(target.value), t.evaluate(target.slice), value)
         case ast.Subscript():
-            t.refuse("Assigning to a slice is not compiled. Build a new list.")
-        case _:
-            t.refuse("Objects cannot be changed in compiled code. Use a variable, or a tuple with the object.")
+            assign_item(t, target, t.evaluate(target.value), t.evaluate(target.slice), value)
+        case ast.Attribute():
+            attributes.assign(t, t.evaluate(target.value), t.frame.mangled(target.attr), value)
+
+
+def delete(t: Scopes, target: ast.expr) -> None:
+    match target:
+        case ast.Name(id=name):
+            t.load(name)
+            t.store(name, MISSING)
+        case ast.Tuple(elts=targets) | ast.List(elts=targets):
+            for inner in targets:
+                delete(t, inner)
+        case ast.Subscript():
+            whole, index = t.evaluate(target.value), t.evaluate(target.slice)
+            with t.at(target):
+                t.split(whole, lambda member: attributes.delete_item(t, member, t.narrowed(index)))
+        case ast.Attribute():
+            attributes.assign(t, t.evaluate(target.value), t.frame.mangled(target.attr), MISSING)
 
 
 def _unpack(t: Scopes, targets: list[ast.expr], value: Value) -> None:

@@ -3,13 +3,14 @@
 from collections.abc import Callable
 from typing import Any
 
-from ...host.classes import ABSENT, COMPARATORS, OPERATORS, defined, is_generated, is_written
-from ...host.origins import origin_of
-from ..builder import enums
-from ..builder.flow import Flow
-from ..builder.shapes import Bundle, Member, Number, Shape, Static
-from ..builder.values import Value, is_data_list, is_record, is_replaced, is_string
-from . import numbers
+from ....host.classes import ABSENT, COMPARATORS, OPERATORS, PlainClass, defined, is_generated, is_written, real_class
+from ....host.origins import origin_of
+from ...builder import enums
+from ...builder.flow import Flow
+from ...builder.lifting import class_of
+from ...builder.shapes import Bundle, Instance, Member, Number, Shape, Static
+from ...builder.values import Unfinished, Value, is_data_list, is_object, is_record, is_replaced, is_string
+from .. import numbers
 
 _MIRRORED = {"==": "==", "!=": "!=", "<": ">", "<=": ">=", ">": "<", ">=": "<="}
 _ARRAY_LIKE = ("__len__", "__getitem__", "__array__", "__array_ufunc__", "__array_priority__")
@@ -19,16 +20,26 @@ Otherwise = Callable[[], Value]
 
 def written(t: Flow, shape: Shape, name: str) -> Any:
     """The special method that the user wrote for a type, or None."""
-    if not isinstance(shape, Bundle | Static | Member) or is_replaced(shape):
+    if not isinstance(shape, Bundle | Static | Member | Instance | Unfinished) or is_replaced(shape):
         return None
-    method = defined(shape.cls, name)
+    method, real = defined(shape.cls, name), real_class(shape.cls)
     if is_written(method):
         return method
+    if real is not shape.cls and defined(real, name) is not defined(object, name):
+        t.refuse(f"{shape.describe()}.{name} is not compiled.")
     inherited = any(vars(base).get(name) is method and origin_of(base) != "user" for base in shape.cls.__mro__)
     # `enum` copies the operators of Flag into each subclass, and those are found among its bases too.
     if method is not ABSENT and not inherited and not is_generated(method):
         t.refuse(f"{shape.describe()}.{name} is not a function written in the class, so it is not compiled.")
     return None
+
+
+def special(t: Flow, shape: Shape, name: str) -> Any:
+    """Likewise, for an object that is nothing else: no subclass of a list, say, whose other methods would ignore it."""
+    if isinstance(shape, Static):
+        plain = not issubclass(shape.cls, tuple) and isinstance(class_of(t, shape.cls), PlainClass)
+        return written(t, shape, name) if plain else None
+    return written(t, shape, name) if is_object(shape) else None
 
 
 def first_answer(t: Flow, attempts: list[Attempt], otherwise: Otherwise) -> Value:
@@ -47,6 +58,8 @@ def _attempts(t: Flow, symbol: str, names: tuple[str, str], a: Value, b: Value, 
     x, y = a.shape, b.shape
     forward, reflected = written(t, x, names[0]), written(t, y, names[1])
     first, second = (y, x) if right_first else (x, y)
+    if real_class(y.cls) is not y.cls and not right_first and isinstance(x, Number):
+        return [(reflected, b, a)]
     if (forward and not reflected) if right_first else (reflected and not forward):
         if x.cls is y.cls and enums.behaves_as(x, int, float, str):
             return []

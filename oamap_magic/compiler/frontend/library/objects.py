@@ -1,0 +1,132 @@
+"""Builtins for objects: `super`, `slice`, copies, and the initialisers that Python or `dataclass` has written."""
+
+import copy
+import dataclasses
+import inspect
+from types import FunctionType, SimpleNamespace
+from typing import Any
+
+from ...host.classes import ABSENT, defined, real_class
+from ..builder.lifting import lift, required
+from ..builder.scopes import Scopes
+from ..builder.shapes import Static
+from ..builder.values import NONE, Super, Value, bundle, is_object
+from ..semantics import attributes
+from ..semantics.objects import lookup, storage
+from .table import rule
+
+_COPY_HOOKS = (
+    "__copy__",
+    "__reduce_ex__",
+    "__reduce__",
+    "__getstate__",
+    "__setstate__",
+    "__getnewargs__",
+    "__getattr__",
+)
+
+
+@rule(super)
+def _super(t: Scopes, after: Value | None = None, value: Value | None = None, /) -> Value:
+    if after is None or value is None:
+        given = getattr(t.frame.node, "args", None)
+        first = [*given.posonlyargs, *given.args] if given else []
+        if after or not first or t.frame.parent or "__class__" not in t.frame.function.__code__.co_freevars:
+            t.refuse("super() is compiled in the body of a method. Elsewhere, write super(Class, self).")
+        after, value = t.load("__class__"), t.load(first[0].arg)
+    start = required(t, after, "The class in super")
+
+    def classes(member: Value) -> tuple[type, ...]:
+        own = getattr(member.shape, "object", None)
+        order = (own if isinstance(own, type) else member.shape.cls).__mro__
+        if start not in order:
+            t.refuse(f"super() is not compiled for {member.describe()} here.")
+        return order[order.index(start) + 1 :]
+
+    return Value(Super(value := t.narrowed(value), classes(value)))
+
+
+@rule(slice)
+def _slice(t: Scopes, first: Value, second: Value | None = None, step: Value = NONE, /) -> Value:
+    ends = [NONE, first] if second is None else [first, second]
+    return bundle([*ends, step], slice, ("start", "stop", "step"))
+
+
+rule(object.__init__)(lambda t, value, /: NONE)
+
+
+@rule(SimpleNamespace.__init__)
+def _namespace(t: Scopes, value: Value, /, **given: Value) -> None:
+    for name, item in given.items():
+        storage.write(t, _own(t, value), name, item)
+
+
+def _own(t: Scopes, value: Value) -> Value:
+    return value if is_object(value.shape) else t.refuse(f"Compiled code cannot initialise this {value.describe()}.")
+
+
+def initialise_dataclass(t: Scopes, function: FunctionType, arguments: list[Value], keywords: dict[str, Value]) -> None:
+    """Do what an `__init__` does that `dataclass` has written."""
+    value = _own(t, arguments[0] if arguments else NONE)
+    owner: Any = next((cls for cls in value.shape.cls.__mro__ if vars(cls).get("__init__") is function), None)
+    if owner is None:
+        t.refuse(f"This method of a dataclass is not compiled for {value.describe()}.")
+    signature = t.facts.once(("signature", id(function)), lambda: inspect.signature(function), function)
+    try:
+        given = signature.bind(*arguments, **keywords).arguments
+    except TypeError as error:
+        t.mismatch(f"This call of {value.describe()} does not fit: {error}.")
+
+    def argument(field: dataclasses.Field[Any]) -> Value | None:
+        if field.init and field.name in given:
+            return given[field.name]  # type: ignore[no-any-return]
+        if field.default_factory is not dataclasses.MISSING:
+            return t.call(field.default_factory)
+        default = signature.parameters[field.name].default if field.init else field.default
+        return (
+            None if default is dataclasses.MISSING else lift(t, default, field.name, (id(owner), field.name, "default"))
+        )
+
+    fields = dataclasses.fields(owner)
+    for field in fields:
+        if (item := argument(field)) is not None:
+            lookup.assign(t, value, field.name, item, thawed=owner.__dataclass_params__.frozen)
+    if "__post_init__" in function.__code__.co_names:
+        extras = [
+            own
+            for name, own in owner.__dataclass_fields__.items()
+            if own not in fields and name in signature.parameters
+        ]
+        t.invoke(attributes.attribute(t, value, "__post_init__"), [argument(own) or NONE for own in extras], {})
+
+
+@rule(dataclasses.replace)
+def _replace(t: Scopes, value: Value, /, **changes: Value) -> Value:
+    def one(member: Value) -> Value:
+        cls: Any = member.shape.cls
+        if not is_object(member.shape) or not dataclasses.is_dataclass(cls):
+            t.refuse(f"dataclasses.replace is compiled for a dataclass made in the function, not {member.describe()}.")
+        names = [field.name for field in dataclasses.fields(cls) if field.init]
+        if set(names) != set(inspect.signature(cls).parameters):  # type: ignore[arg-type]
+            t.refuse(f"dataclasses.replace is not compiled for {member.describe()}. Call the class.")
+        kept = {name: attributes.attribute(t, member, name) for name in names if name not in changes}
+        return t.call(cls, **kept, **changes)
+
+    return t.split(value, one)
+
+
+@rule(copy.copy)
+def _copy(t: Scopes, value: Value, /) -> Value:
+    def one(member: Value) -> Value:
+        shape = member.shape
+        if shape.cls is list and not isinstance(shape, Static):
+            return t.call(list, member)
+        hooked = any(
+            defined(shape.cls, name) not in (ABSENT, defined(object, name), defined(SimpleNamespace, name))
+            for name in _COPY_HOOKS
+        )
+        if not is_object(shape) or hooked or real_class(shape.cls) is not shape.cls:
+            t.refuse(f"copy.copy is compiled for lists and for objects made in the function, not {member.describe()}.")
+        return storage.copied(t, member)
+
+    return t.split(value, one)

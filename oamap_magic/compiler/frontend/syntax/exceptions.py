@@ -1,0 +1,165 @@
+"""`try` and `raise`. Calls are inlined, so raising is a jump; all that is kept of an exception is its class."""
+
+import ast
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NoReturn
+
+from ....errors import CompileError
+from ...host.classes import is_written
+from ..builder.flow import Handler, Target
+from ..builder.lifting import required
+from ..builder.scopes import Scopes, own_nodes
+from ..builder.shapes import Caught, Static
+from ..builder.values import MISSING, NOTHING, Value, members
+
+
+def try_statement(node: ast.Try, t: Scopes) -> None:
+    if node.finalbody:
+        _refuse_yields(t, [*node.body, *node.handlers, *node.orelse], "'finally'")
+        _finally(t, partial(_except, t, node), partial(t.execute, node.finalbody))
+    else:
+        _except(t, node)
+
+
+def _refuse_yields(t: Scopes, body: list[Any], clause: str) -> None:
+    """A generator that is dropped runs such a clause when Python gets round to closing it."""
+    if not t.frame.outermost and any(isinstance(node, ast.Yield | ast.YieldFrom) for node in own_nodes(body)):
+        t.refuse(f"In a helper, 'yield' is not compiled under {clause}. Move it out of the 'try'.")
+
+
+def _classes(t: Scopes, clause: ast.ExceptHandler) -> tuple[type, ...]:
+    if clause.type is None:
+        return (BaseException,)
+    # Python looks the class up only when there is an exception, so looking must do nothing.
+    if not all(isinstance(part, ast.Name | ast.Attribute | ast.Tuple | ast.Load) for part in ast.walk(clause.type)):
+        t.refuse("'except' takes the name of a class, or a tuple of them.")
+    given = required(t, t.evaluate(clause.type), "The class after 'except'")
+    classes = given if isinstance(given, tuple) else (given,)
+    if not all(isinstance(cls, type) and type(cls) is type and issubclass(cls, BaseException) for cls in classes):
+        t.refuse("'except' takes classes of exceptions.")
+    return classes
+
+
+def _except(t: Scopes, node: ast.Try) -> None:
+    clauses = [(clause, _classes(t, clause)) for clause in node.handlers]
+    classes = tuple(cls for _, own in clauses for cls in own)
+    if issubclass(GeneratorExit, classes):
+        _refuse_yields(t, node.body, "an 'except' that catches everything")
+
+    def body(done: Target, caught: Target) -> NoReturn:
+        with t.handling(*t.handlers, Handler(classes, caught)):
+            t.execute(node.body)
+        t.execute(node.orelse)
+        t.leave(done)
+
+    def build(done: Target) -> None:
+        error = t.block(partial(body, done))
+
+        def matches(own: tuple[type, ...]) -> Any:
+            return t.is_one_of(error, lambda shape: isinstance(shape, Caught) and issubclass(shape.error, own))
+
+        t.cases([(partial(matches, own), partial(_handle, t, clause, error)) for clause, own in clauses])
+
+    t.block(build)
+
+
+def _handle(t: Scopes, clause: ast.ExceptHandler, error: Value) -> None:
+    frame, name = t.frame, clause.name
+    frame.handled.append(error)
+    try:
+        if name is None:
+            return t.execute(clause.body)
+        t.store(name, t.narrowed(error))
+        _finally(t, partial(t.execute, clause.body), partial(t.store, name, MISSING))
+    finally:
+        frame.handled.pop()
+
+
+def _finally(t: Scopes, body: Callable[[], None], cleanup: Callable[[], None]) -> None:
+    """Each way out of the body leads to a copy of the cleanup, and then on to where it was going."""
+    frame, outer = t.frame, t.handlers
+    returns, loops, outermost = frame.returns, frame.loops, frame.outermost
+    onward: dict[str, Callable[[Value], object]] = {"raise": partial(_raise_again, t), "return": t.finish}
+    if loops:
+        onward |= {"break": partial(t.leave, loops[-1][0]), "continue": partial(t.leave, loops[-1][1])}
+
+    def nest(ways: list[str], targets: dict[str, Target]) -> None:
+        if ways:
+            way, *others = ways
+            value = t.block(lambda target: nest(others, targets | {way: target}), exact=True)
+            with t.at("finally", way):
+                frame.handled += [value] * (way == "raise")
+                try:
+                    cleanup()
+                finally:
+                    del frame.handled[len(frame.handled) - (way == "raise") :]
+                onward[way](value)
+        frame.returns, frame.outermost = targets["return"], outermost and frame.yields is not None
+        frame.loops = [(targets["break"], targets["continue"])] if loops else []
+        try:
+            with t.handling(*outer, Handler((BaseException,), targets["raise"], passes_on=True)):
+                body()
+        finally:
+            frame.returns, frame.loops, frame.outermost = returns, loops, outermost
+        t.leave(targets["done"])
+
+    t.block(lambda done: nest(list(onward), {"done": done}))
+    cleanup()
+
+
+def _raise_again(t: Scopes, error: Value) -> None:
+    t.split(error, lambda member: _throw_value(t, member, []))
+
+
+def raise_statement(node: ast.Raise, t: Scopes) -> None:
+    """If nothing catches it, the exception is made by the replay, so its arguments need not compile."""
+    call = node.exc if isinstance(node.exc, ast.Call) else None
+    raised = call.func if call else node.exc
+    if not t.frame.shown and isinstance(raised, ast.Name):
+        error = required(t, t.evaluate(raised), "The exception")
+        if call and call.args and isinstance(call.args[0], ast.Constant):
+            t.fail(error, str(call.args[0].value))
+        if error is CompileError:
+            t.fail(error, "This is not compiled for these values.")
+        t.throw(error)
+    if not t.handlers:
+        t.throw(Exception)
+    if isinstance(node.exc, ast.Name) and isinstance(members((held := _held(t, node.exc.id)).shape)[0], Caught):
+        return _raise_again(t, held)
+    if raised is None:
+        if not t.frame.handled:
+            t.refuse("A bare 'raise' is compiled only in the function that has the 'except'.")
+        return _raise_again(t, t.frame.handled[-1])
+    cause = _held(t, node.cause.id) if isinstance(node.cause, ast.Name) else node.cause and t.evaluate(node.cause)
+    if (call and call.keywords) or (
+        cause and not all(isinstance(own, Caught) or own == NOTHING for own in members(cause.shape))
+    ):
+        t.refuse("Inside 'try', an exception takes no keywords, and its cause is None or what 'except' has caught.")
+    t.split(t.evaluate(raised), lambda member: _throw_value(t, member, call.args if call else []))
+
+
+def _held(t: Scopes, name: str) -> Value:
+    return t.narrowed(t.state.variables.get((t.owner(name), name), MISSING))
+
+
+def _throw_value(t: Scopes, value: Value, arguments: list[ast.expr]) -> NoReturn:
+    shape = value.shape
+    if isinstance(shape, Caught):
+        t.throw(shape.error)
+    error = shape.object if isinstance(shape, Static) else None
+    if not isinstance(error, type) or not issubclass(error, BaseException):
+        t.refuse("Inside 'try', 'raise' takes a class of exceptions, a call of one, or what 'except' has caught.")
+    hooked = any(is_written(vars(cls).get(name)) for cls in error.__mro__ for name in ("__init__", "__new__"))
+    # Some of Python's own look at their arguments, and may become another class.
+    if t.handler(error) and (hooked or issubclass(error, OSError | UnicodeError | SyntaxError | BaseExceptionGroup)):
+        t.refuse(f"{error.__name__} is not caught by compiled code, since making one runs code. Raise a ValueError.")
+    throw(t, error, arguments)
+
+
+def throw(t: Scopes, error: type[BaseException], arguments: list[ast.expr]) -> NoReturn:
+    """If it is caught, what its arguments do and raise shows."""
+    if t.handler(error):
+        for argument in arguments:
+            t.evaluate(argument)
+    t.throw(error)
