@@ -206,6 +206,13 @@ def test_many_files_merge_on_the_workers(small_files, cluster, additions, worker
     assert all_contents(oam.run(weighted, events, executor=cluster)) == all_contents(oam.run(weighted, events))
 
 
+def test_large_histograms_merge_on_the_workers_too(small_files, cluster, additions):
+    events, options = oam.open(small_files[:50]), {"bins": 600_000, "range": (0, 80)}
+    result = oam.run(met, events, executor=cluster, **options)
+    assert max(additions) > 1
+    assert all_contents(result) == all_contents(oam.run(met, events, **options))
+
+
 @pytest.mark.parametrize("storage", [bh.storage.Double, bh.storage.Weight, bh.storage.Int64, bh.storage.Mean])
 def test_own_histograms_over_many_files(small_files, cluster, storage):
     def filled(**how):

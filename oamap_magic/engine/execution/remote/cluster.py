@@ -26,6 +26,7 @@ LEAST_WINDOW = 16
 ROUNDS_IN_FLIGHT = 3
 # What one of Dask's tasks may carry, take and send back.
 MOST_TASKS, BATCH_SECONDS, BATCH_BYTES = 128, 0.5, 1 << 22
+GROWTH = 4  # of a batch, from one that has been seen
 FAN_IN = 8
 PATIENCE_SECONDS = 1.0
 
@@ -70,7 +71,9 @@ class _Stage:
         self.taken += len(outcomes)
         seconds = sum(outcome.seconds.get(kind, 0.0) for outcome in outcomes for kind in ("read", "run"))
         self.task_seconds = seconds / len(outcomes)
-        load = max(seconds / BATCH_SECONDS, size / BATCH_BYTES)
+        # One result comes back in any case. Only those that were not joined make a larger batch send more.
+        results = max(1, sum(outcome.partial is not None for outcome in outcomes))
+        load = max(seconds / BATCH_SECONDS, (size - size / results) / BATCH_BYTES, 1 / GROWTH)
         self.batch_size = max(1, min(MOST_TASKS, int(len(outcomes) / load)))
 
 
@@ -176,17 +179,15 @@ class DaskPool(Pool):
 
     def _fetch(self, wanted: _Batch) -> None:
         """One round trip brings back every result that is ready."""
-        ready = [batch for batch in self._pending if batch.future.status == "finished"]
-        if wanted in ready:
-            answers = self._client.gather([batch.future for batch in ready])
-        else:
-            try:
-                ready, answers = [wanted], [wanted.future.result(timeout=4 * POLL_SECONDS)]
+        if not wanted.future.done():
+            # Not `result`: if that times out while it gathers, it cancels a request that later gathers share.
             # On a busy machine, Dask's `sync` may time out with an UnboundLocalError instead.
-            except (TimeoutError, UnboundLocalError):
-                if wanted.future.status == "error":
-                    wanted.future.result()  # raises the task's own error, which may have come just after the timeout
-                return
+            with contextlib.suppress(TimeoutError, UnboundLocalError):
+                wanted.future.exception(timeout=4 * POLL_SECONDS)
+        if not wanted.future.done():
+            return
+        ready = [batch for batch in self._pending if batch is wanted or batch.future.status == "finished"]
+        answers = self._client.gather([batch.future for batch in ready])
         for batch, answer in zip(ready, answers, strict=True):
             self._receive(batch, answer)
 
