@@ -19,6 +19,7 @@ from oamap_magic.compiler.backend import build, numba_calls
 from oamap_magic.compiler.backend.runner import Runner
 from oamap_magic.compiler.frontend.semantics.foreign import NumbaCall
 from oamap_magic.compiler.ir.operations import OPERATIONS
+from oamap_magic.compiler.ir.tree import ONE, ZERO, Buffer, Helper, If, Kernel, Let, Var
 from oamap_magic.compiler.runtime import ROUTINES
 from oamap_magic.native import background, jit
 from oamap_magic.native.instructions import INSTRUCTIONS
@@ -195,6 +196,8 @@ def test_a_numba_function_is_inlined_unless_its_result_could_change():
     allocating = numba.njit(lambda x: np.full(int(abs(x)) % 5, x).sum())
     assert [is_inlined(function) for function in (plain, fast, allocating)] == [True, False, False]
     holds(lambda e: (plain(e.x), plain(e.n), fast(e.y * 1.7), allocating(e.x)))
+    flags, pick = np.array([True, False]), numba.njit(lambda table, at, narrow: table[int(at)] + narrow)
+    holds(lambda e: pick(flags, e.flag, np.float32(e.y)))
 
 
 @pytest.mark.parametrize("dtype", ["bool", "int8", "uint8", "int16", "uint16", "int32", "uint32", "float32"])
@@ -208,6 +211,26 @@ def test_columns_of_each_width(dtype):
     )
     column = np.array(limits, dtype)
     assert list(oam.collect(lambda e: e.x, oam.from_awkward(ak.Array({"x": column})))) == column.tolist()
+
+
+def test_a_helper_may_call_itself():
+    first, last, item, n, less, inner, product, called, result, returned = (Var("int") for _ in range(10))
+    base, small = Var("int", known=3), Var("bool")
+    helper = Helper("factorial", (item, n), ("int",), [])
+    function = Buffer("factorial", "int", "helper", helper)
+    helper.body += [
+        Let(small, "<", (n, ONE)),
+        If(small, [Let(None, "return", (base,))], []),
+        Let(less, "-", (n, ONE)),
+        Let(called, "call_helper", (function, item, less)),
+        Let(inner, "returned_int", (called, ZERO)),
+        Let(product, "*", (n, inner)),
+        Let(None, "return", (product,)),
+    ]
+    body = [Let(returned, "call_helper", (function, first, last)), Let(result, "returned_int", (returned, ZERO))]
+    state = Buffer("state", "int", "state")
+    kernel = Kernel("top", first, last, first, [*body, Let(None, "return", (result,))], state, [helper])
+    assert Runner(kernel).run({state: np.zeros(9, np.int64)}, 0, 10) == 3 * math.factorial(10)
 
 
 def test_every_operation_has_a_meaning():
