@@ -4,7 +4,7 @@ import copy
 import functools
 import gc
 import linecache
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
@@ -24,9 +24,10 @@ from .frontend.semantics.yields import Histogram, RowType, collect_stream
 from .frontend.translator import Translator, infer
 from .host.capture import user_histograms
 from .host.errstate import trapped_errors
+from .host.sample import SampleInfo, outline, sample_in
 from .invocation import Host, Scratch, cell_filler
 from .ir.memory_map import CURRENT_ITEM, EXHAUSTED, FAILED, FAILURE, HEAP_ITEM, TOP
-from .ir.outputs import Collected, KernelFailure, Mode, Output, Receiver, Stopped
+from .ir.outputs import Collected, KernelFailure, Mode, Output, Receiver, Stopped, output_name
 from .ir.tree import DTYPES, Buffer, Const, Kernel
 from .kernels import Kernels, arrays_for
 from .memo import Memo, Renaming
@@ -38,6 +39,8 @@ from .snapshot import Snapshot
 # ctypes passes no more.
 MOST_ARGUMENTS = 1000
 _programs: "Memo[Program]" = Memo()
+# By a function's name and `is_data`, the attributes of the sample that it last needed: a guess at its key in the memo.
+_of_sample: dict[Hashable, set[str]] = {}
 
 
 def translate(
@@ -51,19 +54,33 @@ def translate(
 ) -> "Program":
     """The notebook's variables are read now. `indexed` items are an array, with tags if there are several places."""
     given = dict(params or {})
-    snapshot = Snapshot()
-    code = snapshot.of(function, given)
-    names = tuple(user_histograms(function, given)) if snapshot.histograms else ()
-    key = code, names, mode, indexed, optimise, trapped_errors(), tuple(place.path for place in places)
-    if code is not None and (known := _programs.get(key, snapshot, places[0].root)) is not None:
-        return known[0].renamed(known[1], places[0].root)
+    sample, root = sample_in(given), places[0].root
+    kind = sample and (output_name(function), vars(sample)["is_data"])
+
+    def remembered(of_sample: Iterable[str]) -> tuple[Hashable | None, Snapshot]:
+        snapshot = Snapshot()
+        if sample is None:
+            code = snapshot.of(function, given)
+        else:
+            told = outline(sample, of_sample), list(root.field_names())
+            code = snapshot.of(function, given | {"sample": SampleInfo}, told)
+        names = tuple(user_histograms(function, given)) if snapshot.histograms else ()
+        key = code, names, mode, indexed, optimise, trapped_errors(), tuple(place.path for place in places)
+        return None if code is None else key, snapshot
+
+    key, snapshot = remembered(_of_sample.get(kind, ()))
+    if key is not None and (known := _programs.get(key, snapshot, root)) is not None:
+        return known[0].renamed(known[1], root, sample)
     with _without_collector():
         translator, kernel = infer(function, places, mode, given, indexed)
         calls = translator.sinks.get("host", ())
         mark_for_dry_runs(kernel, {Const(at) for at, call in enumerate(calls) if call.returns})
         plain = run_passes(kernel, optimise)
-    program = Program(translator, kernel, plain, mode, places[0].root)
-    if code is not None and not program.has_effects:
+    program = Program(translator, kernel, plain, mode, root)
+    if sample is not None:
+        _of_sample[kind] = translator.facts.of_sample
+        key, snapshot = remembered(translator.facts.of_sample)
+    if key is not None and not program.has_effects:
         _programs.put(key, snapshot, translator.facts, program)
     return program
 
@@ -84,6 +101,7 @@ class Program:
     def __init__(self, translator: Translator, kernel: Kernel, plain: Kernel | None, mode: Mode, root: Place) -> None:
         self._facts, self._mode, self._root = translator.facts, mode, root
         self._files: dict[str, str] = {}
+        self._sample = translator.facts.sample
         self.asked = tuple(translator.facts.asked)
         self._calls = translator.sinks.get("host", [])
         self.batched = translator.sinks.get("batched", [])
@@ -107,10 +125,10 @@ class Program:
         self.has_effects = bool(self._calls)
         self._variables, self._held = self._notebook_variables()
 
-    def renamed(self, renaming: Renaming, root: Place) -> "Program":
+    def renamed(self, renaming: Renaming, root: Place, sample: SampleInfo | None) -> "Program":
         """The same program for a cell that has run again, or for other data of the same layout."""
         other = copy.copy(self)
-        other._files, other._root = renaming.files, root
+        other._files, other._root, other._sample = renaming.files, root, sample
         other.outputs = tuple(
             replace(output, target=renaming.histograms.get(id(output.target), output.target)) for output in self.outputs
         )
@@ -205,6 +223,8 @@ class Program:
         return self._table(buffer)
 
     def _table(self, buffer: Buffer) -> NDArray[Any]:
+        if buffer.key[0] == "sample":
+            return np.array([self._facts.labels[getattr(self._sample, buffer.key[1])]], np.int64)
         table: NDArray[Any] = (
             self._labels[buffer.key] if buffer.key in self._labels else self._facts.arrays[buffer.key].array
         )

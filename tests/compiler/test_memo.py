@@ -290,3 +290,10 @@ def test_an_edited_number_compiles_nothing(old, new):
     assert after.stats.seconds["compile"] == 0
     assert before.hist != after.hist == oam.run(edited, events, bins=10, range=(0, 300), compiled=False).hist
     assert new.removeprefix(">= ") in oam.explain(edited, events)
+
+
+def test_a_lookup_sees_what_its_histogram_holds_now():
+    table, values = bh.Histogram(bh.axis.Regular(1, 0, 1)), oam.from_objects([0.5])
+    for content in (1.0, 2.0):
+        table[0] = content
+        assert list(oam.collect(lambda x: oam.lookup(table, x), values)) == [content]

@@ -8,6 +8,7 @@ from typing import Any
 from ...errors import CompileError
 from ...plur.place import Place
 from ..host.capture import user_histograms
+from ..host.sample import sample_in
 from ..ir.outputs import Mode, NotAHistogram, output_name
 from ..ir.tree import LONGEST, ZERO, Atom, Const, Kernel, Var
 from .builder.facts import Facts, Restart
@@ -66,6 +67,7 @@ def infer(
 
     def attempt(facts: Facts) -> tuple[Translator, Kernel]:
         facts.output_spec = yields.OutputSpec(mode, output_name(function), histograms)
+        facts.sample = sample_in(params)
         return _settled(facts, lambda t: _kernel(t, function, places, params, indexed))
 
     facts, refusal = Facts(), None
@@ -127,6 +129,4 @@ def _kernel(
         t.deliver(t.invoke(lift(t, function, kernel.name), [t.cases(cases)], keywords))
 
     t.loop(step, first, last)
-    for parameter in t.parameters.values():
-        parameter.known = t.withheld.get(parameter, parameter.known)
     return kernel

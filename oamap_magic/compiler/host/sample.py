@@ -1,6 +1,6 @@
 """What a function gets as its `sample` parameter."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NoReturn
 
 
@@ -18,3 +18,14 @@ class SampleInfo:
 
     def __repr__(self) -> str:
         return f"<sample {vars(self)['name']!r}>"
+
+
+def sample_in(params: Mapping[str, Any]) -> SampleInfo | None:
+    return given if type(given := params.get("sample")) is SampleInfo else None
+
+
+def outline(sample: SampleInfo, read: Iterable[str]) -> tuple[Any, ...]:
+    """All that a translation can tell of a sample, if it rests on the values of just these attributes."""
+    attributes = vars(sample)
+    strings = {name: type(value) is str for name, value in attributes.items()}
+    return strings, sample._choices, {name: attributes.get(name) for name in sorted(read)}

@@ -23,7 +23,7 @@ def explained(error: BaseException, chunk: Chunk, work: Work) -> BaseException:
         replayed = _replay(work, chunk, number, 1) if error.replay else None
         if replayed is not None:
             error = replayed.error
-        elif error.position is not None and _users_frames(error.error.__traceback__) is None:
+        elif error.position is not None and users_frames(error.error.__traceback__) is None:
             error = error.error.with_traceback(_traceback_at(error.position))
         else:
             error = error.error
@@ -36,7 +36,7 @@ def explained(error: BaseException, chunk: Chunk, work: Work) -> BaseException:
         name = work.signatures[chunk.signature].dataset.name(chunk.part)
         where = f"entries {chunk.entry(0)} to {chunk.entry(-1)}" if number is None else f"entry {chunk.entry(number)}"
         error.add_note(f"in {name}, {where}")
-    return error.with_traceback(_users_frames(error.__traceback__) or error.__traceback__)
+    return error.with_traceback(users_frames(error.__traceback__) or error.__traceback__)
 
 
 def _replay(work: Work, chunk: Chunk, first: int, count: int | None) -> KernelFailure | None:
@@ -49,7 +49,7 @@ def _replay(work: Work, chunk: Chunk, first: int, count: int | None) -> KernelFa
     return None
 
 
-def _users_frames(traceback: TracebackType | None) -> TracebackType | None:
+def users_frames(traceback: TracebackType | None) -> TracebackType | None:
     kept = []
     while traceback is not None:
         if not is_ours(traceback.tb_frame.f_code):

@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Iterable
 from typing import Any, Generic, Protocol, TypeVar
 
+from .failures import users_frames
 from .job import Job, Progress
 from .pools import GRACE_SECONDS
 
@@ -51,7 +52,7 @@ class Series(Generic[T]):
             if all(map(self._run, self._stages.stages())):
                 self._result.append(self._stages.result(True, self._elapsed()))
         except BaseException as error:
-            self._error = error
+            self._error = error.with_traceback(users_frames(error.__traceback__) or error.__traceback__)
             self._cancel_jobs()
         finally:
             self._stopped_at = time.perf_counter()
@@ -72,7 +73,6 @@ class Series(Generic[T]):
         return not self._cancelled
 
     def _finish_first(self) -> None:
-        __tracebackhide__ = True
         note, job = self._running[0]
         try:
             job.wait()

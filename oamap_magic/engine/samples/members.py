@@ -18,7 +18,7 @@ from .counting import Count, CountingReducer
 from .sample import Sample, infos, params_for
 from .weights import Given, PerFile, Weights, as_whole_files, weights_for
 
-# Dask's workers keep four runs ready.
+# Workers keep four runs ready.
 JOBS_ON_AN_EXECUTOR = 3
 
 

@@ -8,6 +8,7 @@ import pytest
 from distributed import Client
 
 import oamap_magic as oam
+from oamap_magic.compiler import program
 from oamap_magic.engine.samples import ranges
 
 X = np.linspace(0, 1, 300, endpoint=False)
@@ -205,3 +206,48 @@ def test_a_bad_run(samples):
     ]:
         with pytest.raises((oam.OamapError, TypeError), match=message):
             oam.run(lambda event, sample=None: event.x, data, **options)
+
+
+def test_an_error_is_pythons_own_and_names_its_sample(samples):
+    with pytest.raises(ZeroDivisionError) as caught:
+        oam.run(lambda event, sample: 1 / (sample.year - 2017), samples, lumi=1)
+    assert caught.value.__notes__[-1] == "in the sample 'tW'"
+    assert [entry.name for entry in caught.traceback][1:] == ["run", "<lambda>"]
+
+
+def test_facts_of_any_kind_reach_helpers_and_python(compiled):
+    def histogram(*contents):
+        made = bh.Histogram(bh.axis.Regular(2, 0, 2))
+        made[...] = contents
+        return made
+
+    letters = oam.python(lambda sample: len(sample.name))
+
+    def helper(x, sample):
+        return oam.lookup(sample.pileup, x) * sample.cuts["k"] + ("b" in sample.tags) + letters(sample)
+
+    events = oam.from_objects([0.5, 1.5])
+    samples = {
+        "a": oam.Sample(events, pileup=histogram(1, 2), cuts={"k": 10}, tags=["a"]),
+        "bb": oam.Sample(events, pileup=histogram(3, 4), cuts={"k": 100}, tags=["a", "b"]),
+    }
+    found = oam.collect(helper, samples, compiled=compiled)
+    assert oam.to_python(found) == {"a": [11, 21], "bb": [303, 403]}
+
+
+def test_samples_share_a_translation_unless_it_rests_on_what_differs(monkeypatch):
+    translated, infer = [], program.infer
+    monkeypatch.setattr(program, "infer", lambda *given: (translated.append(given[3]["sample"].name), infer(*given))[1])
+
+    def tagged(x, sample):
+        yield f"{sample.name}_{sample.era}", x * sample.year
+
+    facts = {"a": ("B", 1), "b": ("C", 1), "c": ("B", 2), "d": ("D", 2), "e": ("B", 1)}
+    samples = {
+        name: oam.Sample(oam.from_objects([3]), era=era, year=year, unused=ord(name))
+        for name, (era, year) in facts.items()
+    }
+    for _ in range(2):
+        found = {name: tuple(values[0]) for name, values in oam.collect(tagged, samples).items()}
+        assert found == {name: (f"{name}_{era}", 3 * year) for name, (era, year) in facts.items()}
+    assert translated == ["a", "c"]

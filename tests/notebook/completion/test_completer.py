@@ -165,3 +165,19 @@ def test_in_a_kernel(kernel, jedi):
     assert kernel.complete("%%oamap events\ndef f(e):\n    return e.Muon[0].genPart.mother.pdg|") == ["pdgId"]
     assert kernel.complete("%%oamap events --ra|") == ["--range"]
     assert [match.rpartition(".")[2] for match in kernel.complete("oam.clear_|")] == ["clear_cache"]
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("%%oamap samples --lumi 3\ndef f(event, sample):\n    sample.|", ["group", "is_data", "name", "xsec", "year"]),
+        ("%%oamap samples\ndef f(event, sample):\n    event.|", ["genWeight", "met"]),
+        ("%%oamap samples\ndef g(s):\n    s.y|\ndef f(event, sample):\n    g(sample)", ["year"]),
+        ("oam.run(lambda event, sample: sample.is|, samples)", ["is_data"]),
+        ("%%oamap samples --lu|", ["--lumi"]),
+    ],
+)
+def test_samples(text, expected):
+    simulated = oam.Sample(oam.from_objects([{"met": 1.0, "genWeight": 1.0}]), xsec=1, sum_weights=1, year=2018)
+    namespace = {"samples": {"data": oam.from_objects([{"met": 1.0}]), "tt": simulated}}
+    assert sorted(complete(*text.split("|"), namespace)[1]) == expected

@@ -14,6 +14,7 @@ from ....errors import CompileError
 from ...host.capture import is_histogram
 from ...host.errstate import trapped_errors
 from ...host.origins import is_library
+from ...host.sample import SampleInfo
 from .shapes import Bundle, Choice, Instance, Local, Member, OneOf, Shape
 from .values import AMBIGUOUS, FLOAT, INT, TEXT, UNBOUND, Transient, is_string, members, parts
 
@@ -75,6 +76,9 @@ class Facts:
         self.storage: dict[type, Storage] = {}
         self.numbers_replaced = False
         """Whether each replaced record gets a serial number, because the code asks if two are one."""
+        self.sample: SampleInfo | None = None
+        self.of_sample: set[str] = set()
+        """Its attributes whose values the translation rests on. The others are looked up when the kernel runs."""
         self.reusable = True
         """Whether the translation rests on nothing but those, the places, and what the function names."""
         self.trapped = trapped_errors()

@@ -62,8 +62,8 @@ class Flow(Turns):
         """The syntax being compiled."""
         self._visits: dict[Hashable, int] = {}
         self.parameters: dict[Hashable, Var] = {}
-        self.withheld: dict[Atom, int] = {}
-        """Parameters that learn their values only after the translation, so that no code is written for just these."""
+        self.sample_strings: dict[Atom, str] = {}
+        """The variables that hold the code of a string of the sample, and which attribute that is."""
         """The notebook's numbers, which the kernel takes as arguments."""
         self.originals: dict[Value, object] = {}
         """The notebook's arrays and containers, by the values that stand for them."""

@@ -14,6 +14,7 @@ import numpy as np
 from ....physics import marks
 from ....physics.marks import STATIC
 from ....proxy.records import RecordProxy
+from ...host.capture import is_histogram
 from ...host.classes import NotPlain, PlainClass, compared_fields, plain_class
 from ...host.enumerations import Enumeration
 from ...host.kinds import ValueKind, is_number, kind_of_value, look_alike
@@ -57,11 +58,15 @@ def lift(t: Flow, given: Any, name: str = "value", key: Hashable = None, depth: 
     return value
 
 
-def sample_string(t: Flow, sample: SampleInfo, name: str, key: Hashable) -> Value:
-    """One of the strings that the attribute is in any sample. Which one is an argument, so that they share a kernel."""
+def of_sample(t: Flow, sample: SampleInfo, name: str, key: Hashable) -> Value:
+    """A string is one of those of all the samples, and only a table says which, so that they share a translation."""
+    given = getattr(sample, name)
+    if type(given) is not str or name not in sample._choices:
+        t.facts.of_sample.add(name)
+        return lift(t, given, f"sample_{name}", None if name == "is_data" else key)
     codes = {string: t.label(string).atom.known for string in sample._choices[name]}
-    code = t.parameters.setdefault(key, Var("int", f"sample_{name}", low=min(codes.values()), high=max(codes.values())))
-    t.withheld[code] = codes[getattr(sample, name)]
+    code = t.op("load", t.buffer(f"sample_{name}", "int", "table", ("sample", name)), ZERO)
+    t.sample_strings[t.bounded(code, min(codes.values()), max(codes.values()))] = name
     return Value(Choice(frozenset(codes)), (code,))
 
 
@@ -199,9 +204,9 @@ def required(t: Flow, value: Value, what: str) -> Any:
     try:
         return lower(t, value)
     except NotConstant:
-        if isinstance(value.shape, Choice) and value.atom in t.withheld:
-            # A string of the sample, which then gets a kernel of its own.
-            return list(t.facts.labels)[t.withheld[value.atom]]
+        if isinstance(value.shape, Choice) and (name := t.sample_strings.get(value.atom)):
+            t.facts.of_sample.add(name)
+            return getattr(t.facts.sample, name)
         t.refuse(f"{what} must be a constant or a notebook variable.")
 
 
@@ -224,6 +229,8 @@ def evaluate(t: Flow, function: Any, arguments: list[Value], keywords: dict[str,
     named = {word: required(t, value, f"Each argument of {name}") for word, value in keywords.items()}
     if not any(function is marked for marked in marks.STATIC):
         t.facts.reusable &= not any(_may_run_code(part) for value in given for part in parts(value.shape))
+    # The memo does not compare what histograms hold.
+    t.facts.reusable &= not any(map(is_histogram, (*positional, *named.values())))
     with t.at("evaluate"):
         identity = "call", t.site, *map(_identity, (*positional, *named.values()))
     call = partial(function, *positional, **named)

@@ -20,11 +20,10 @@ from ... import prelude, protocols
 from ...host.capture import is_histogram
 from ...host.classes import ABSENT, TUPLE_FIELD, defined, real_class
 from ...host.origins import is_library, is_ours, is_random
-from ...host.sample import SampleInfo
 from ...ir.tree import Const
 from ..builder import enums
 from ..builder.flow import Flow
-from ..builder.lifting import lift, sample_string, steady
+from ..builder.lifting import lift, of_sample, steady
 from ..builder.scopes import SHARED
 from ..builder.shapes import Bundle, DictView, FlatArray, Item, Local, Member, Number, RecordClass, Shape, Span, Static
 from ..builder.values import (
@@ -299,10 +298,8 @@ def _read(t: Flow, owner: Any, called: str, name: str) -> Value:
     t.facts.watched[id(owner), name] = partial(getattr, owner, name, None)
     fixed = isinstance(owner, ModuleType) and (owner in (math, np) or is_ours(owner))
     fixed |= isinstance(owner, enum.Enum) and name in ("name", "value")
-    if type(owner) is SampleInfo:
-        if type(found) is str and name in owner._choices:
-            return sample_string(t, owner, name, identity)
-        fixed, name = name == "is_data", f"sample_{name}"
+    if owner is t.facts.sample and owner is not None:
+        return of_sample(t, owner, name, identity)
     return lift(t, found, name, None if fixed else identity)
 
 
