@@ -1,0 +1,1 @@
+"""The Analysis Grand Challenge's top-pair analysis, here and in coffea."""
