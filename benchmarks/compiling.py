@@ -24,7 +24,6 @@ RELEASE = "15db8de"
 START = """%load_ext oamap_magic
 import oamap_magic as oam
 from itertools import combinations
-from math import cos, cosh, sqrt
 from oamap_magic import delta_r
 events = oam.sample()
 """
@@ -140,7 +139,7 @@ def measure(repeats):
                 if case == FIRST:
                     own.close()
                 else:
-                    session.kernel.run(STOPWATCH)
+                    session.kernel.run(inspect.getsource(queries) + STOPWATCH)
                     sessions.append(session)
         for more in MORE[:repeats]:
             say(NEW)
