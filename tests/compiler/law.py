@@ -1,6 +1,7 @@
 """The oracle for language tests: CPython on plain objects, against proxies and against compiled code."""
 
 import math
+from collections import defaultdict
 from contextlib import contextmanager
 from dataclasses import asdict, is_dataclass
 from enum import Enum
@@ -15,6 +16,7 @@ from oamap_magic.compiler import program
 from oamap_magic.compiler.backend import build
 from oamap_magic.compiler.backend.runner import Runner
 from oamap_magic.compiler.kernels import arrays_for, objects_of
+from oamap_magic.compiler.memo import Memo
 from oamap_magic.engine.execution.reading import ChunkReader, Read
 from oamap_magic.proxy.lists import ListProxy
 from oamap_magic.proxy.masks import Mask
@@ -22,6 +24,10 @@ from oamap_magic.proxy.records import RecordValue
 
 # The ends of the names of columns that say where values are. No source leaves those unread.
 STRUCTURE = "_valid", "_index", "_tags", "_indices"
+
+
+# A translation made one way must not stand in for one made another way.
+MEMOS = defaultdict(Memo)
 
 
 def muon(pt, charge, eta=0.5, phi=1.0):
@@ -111,6 +117,7 @@ def passes(on, optimise=False):
     """Our passes, and LLVM's. Without the latter, a kernel stays as it starts."""
     run_passes, native = program.run_passes, Runner.native
     with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(program, "_programs", MEMOS[on, optimise])
         patch.setattr(program, "run_passes", lambda kernel, _: run_passes(kernel, on))
         patch.setattr(Runner, "native", lambda *given: optimised(native(*given)) if optimise else native(*given))
         patch.setattr(build, "SECONDS_A_LINE", math.inf)

@@ -2,16 +2,17 @@
 
 from ..ir import tree
 from ..ir.operations import OPERATIONS
-from ..ir.tree import TRUE, Atom, Block, Body, Check, Const, Copy, Exit, If, Label, Let, Loop, Operand, Var
+from ..ir.tree import TRUE, Atom, Block, Body, Check, Const, Copy, Exit, If, Label, Let, Loop, Operand, Statement, Var
 
 
 def eliminate_dead_code(body: Body) -> None:
-    size = None
-    while size != (size := sum(1 + len(tree.reads(statement)) for statement in tree.walk(body))):
-        replacements = _aliases(body)
-        if replacements:
+    again = True
+    while again:
+        if replacements := _aliases(body):
             tree.substitute(body, replacements)
-        _sweep(body, _needed(body), frozenset())
+        sweeper = _Sweeper(_needed(body))
+        sweeper.sweep(body, frozenset())
+        again = sweeper.may_find_more or bool(replacements)
 
 
 def _aliases(body: Body) -> dict[Var, Atom]:
@@ -55,35 +56,42 @@ def _needed(body: Body) -> set[Operand]:
     return needed
 
 
-def _sweep(body: Body, needed: set[Operand], ending: frozenset[Label]) -> None:
-    """`ending` holds the blocks that end where this body does."""
-    kept: Body = []
-    for statement in body:
-        last = ending if statement is body[-1] else frozenset()
+class _Sweeper:
+    def __init__(self, needed: set[Operand]) -> None:
+        self.needed = needed
+        self.exits: set[Label] = set()
+        self.may_find_more = False
+        """Whether something has gone that kept a value, a branch or a jump in use."""
+
+    def sweep(self, body: Body, ending: frozenset[Label]) -> None:
+        """`ending` holds the blocks that end where this body does."""
+        kept: Body = []
+        for statement in reversed(body):
+            if type(statement) is Block:
+                self.sweep(statement.body, frozenset([statement.label, *(() if kept else ending)]))
+                kept += [statement] if statement.label in self.exits else reversed(statement.body)
+            elif self.keeps(statement, frozenset() if kept else ending):
+                kept.append(statement)
+        body[:] = reversed(kept)
+
+    def keeps(self, statement: Statement, ending: frozenset[Label]) -> bool:
         match statement:
-            case Let(target, operation) if target not in needed and OPERATIONS[operation].effect != "writes":
-                continue
-            case Copy():
-                statement.pairs = [pair for pair in statement.pairs if pair[0] in needed and pair[0] is not pair[1]]
-                if not statement.pairs:
-                    continue
-            case Check(condition) if condition == TRUE:
-                continue
-            case Exit(label) if label in last:
-                continue
+            case Let():
+                return statement.target in self.needed or OPERATIONS[statement.operation].effect == "writes"
+            case Copy(pairs):
+                statement.pairs = [pair for pair in pairs if pair[0] in self.needed and pair[0] is not pair[1]]
+                return bool(statement.pairs)
+            case Check(condition):
+                return condition != TRUE
+            case Exit(label):
+                self.exits.update(() if label in ending else [label])
+                return label not in ending
             case If(_, then, otherwise):
-                _sweep(then, needed, last)
-                _sweep(otherwise, needed, last)
-                if not then and not otherwise:
-                    continue
+                self.sweep(then, ending)
+                self.sweep(otherwise, ending)
+                is_kept = bool(then or otherwise)
             case Loop(inner, counter):
-                _sweep(inner, needed, frozenset())
-                if not inner and counter is not None:
-                    continue
-            case Block(label, inner):
-                _sweep(inner, needed, last | {label})
-                if label not in tree.exits(inner):
-                    kept += inner
-                    continue
-        kept.append(statement)
-    body[:] = kept
+                self.sweep(inner, frozenset())
+                is_kept = bool(inner) or counter is None
+        self.may_find_more |= not is_kept
+        return is_kept

@@ -16,7 +16,8 @@ from ...host.capture import builtins_of, closure_of
 from ...host.origins import is_library, is_ours
 from ...ir.tree import Helper
 from .facts import Facts
-from .flow import Flow, Target, name_slots
+from .flow import Flow
+from .joins import Target, name_slots
 from .lifting import lift
 from .shapes import Caught, Local, Marker, OneOf
 from .values import AMBIGUOUS, MISSING, NONE, UNBOUND, Formatted, Value, members, parts

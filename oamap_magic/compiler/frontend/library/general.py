@@ -19,7 +19,7 @@ from ...host.classes import defined, real_class
 from ...ir.operations import ARITHMETIC, COMPARISONS
 from ...ir.tree import ONE, ZERO
 from ..builder import enums
-from ..builder.flow import Handler
+from ..builder.joins import Handler
 from ..builder.lifting import lift, lower, required
 from ..builder.scopes import Scopes
 from ..builder.shapes import (

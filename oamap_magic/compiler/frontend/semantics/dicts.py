@@ -8,7 +8,8 @@ from typing import Any
 from ....errors import CompileError, did_you_mean
 from ...ir.tree import TRUE, ZERO
 from ..builder import enums
-from ..builder.flow import Flow, Thunk
+from ..builder.flow import Flow
+from ..builder.joins import Thunk
 from ..builder.lifting import derived, is_constant, key_of, lift
 from ..builder.scopes import is_generator
 from ..builder.shapes import Bundle, Choice, DictView, Member

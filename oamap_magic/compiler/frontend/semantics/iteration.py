@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from ... import prelude, protocols
 from ...ir.tree import ONE, ZERO, Atom, Const
 from ..builder import enums
-from ..builder.flow import Flow, Handler, joint_shape
+from ..builder.flow import Flow
+from ..builder.joins import Handler, joint_shape
 from ..builder.lifting import is_constant, lift, lower
 from ..builder.shapes import Bundle, Local, Member, OneOf, Shape, Span, Static
 from ..builder.turns import MOST_CASES

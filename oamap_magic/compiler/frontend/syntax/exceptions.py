@@ -7,7 +7,7 @@ from typing import Any, NoReturn
 
 from ....errors import CompileError
 from ...host.classes import is_written
-from ..builder.flow import Handler, Target
+from ..builder.joins import Handler, Target
 from ..builder.lifting import required
 from ..builder.scopes import Scopes, own_nodes
 from ..builder.shapes import Caught, Static

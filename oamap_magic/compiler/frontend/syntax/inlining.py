@@ -10,7 +10,7 @@ from ....errors import Position
 from ....physics import fourvector
 from ...host.capture import defaults_of, definition_of
 from ...host.origins import is_ours
-from ..builder.flow import Handler, Target
+from ..builder.joins import Handler, Target
 from ..builder.lifting import lift
 from ..builder.scopes import Frame, Scopes, is_generator, local_names
 from ..builder.values import Function, Value, bundle, dictionary, is_transient

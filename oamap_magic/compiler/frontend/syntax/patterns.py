@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any, NoReturn
 
 from ...ir.tree import Atom, Const
-from ..builder.flow import Handler, Target
+from ..builder.joins import Handler, Target
 from ..builder.lifting import required
 from ..builder.scopes import Scopes
 from ..builder.shapes import Shape

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ...ir.tree import LONGEST, Atom, Body, Buffer, Const, Helper, Let, Var
-from ..builder.flow import name_slots
+from ..builder.joins import name_slots
 from ..builder.scopes import Scopes
 from ..builder.shapes import Span
 from ..builder.state import State

@@ -6,7 +6,7 @@ import sys
 from functools import partial, singledispatch
 
 from ...host.classes import OPERATORS
-from ..builder.flow import Target
+from ..builder.joins import Target
 from ..builder.lifting import lift
 from ..builder.scopes import Scopes
 from ..builder.shapes import Bundle

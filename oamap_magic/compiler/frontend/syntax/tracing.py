@@ -23,7 +23,7 @@ class _Trace(NamedTuple):
 
 
 def replay_or_inline(t: Scopes, function: Any, values: dict[str, Value], inline: Inline) -> Value:
-    if not all(map(_is_plain, values.values())):
+    if t.handlers or not all(map(_is_plain, values.values())):
         return inline(values)
     key = "trace", function, *((name, value.shape) for name, value in values.items())
     trace = t.facts.once(key, lambda: _record(t, key, values, inline))

@@ -9,7 +9,8 @@ from .....errors import CompileError, did_you_mean
 from .....physics.coordinates import holder_among, is_coordinate
 from .... import protocols
 from ....host.classes import ABSENT, defined, is_generated, is_written, real_class
-from ...builder.flow import Flow, Thunk
+from ...builder.flow import Flow
+from ...builder.joins import Thunk
 from ...builder.lifting import lift
 from ...builder.shapes import Static
 from ...builder.values import MISSING, UNBOUND, Function, Super, Value, is_object
