@@ -17,15 +17,21 @@ from .records import RecordProxy, Replaced
 
 
 def open(
-    source: Files, tree: str | None = None, *, group: bool = True, defaults: Mapping[str, Any] | None = None
+    source: Files,
+    tree: str | None = None,
+    *,
+    group: bool = True,
+    defaults: Mapping[str, Any] | None = None,
+    storage_options: Mapping[str, Any] | None = None,
 ) -> ListProxy:
     """Open files as one lazy list of records. Only the first file's schema is read now.
 
     `source` is a path, `"file.root:Tree"`, a glob, a URL, or a list of them. Without `tree`, the only tree is
     taken, or else `Events`. With `group`, branches such as `Muon_pt` and `Muon_eta` also make a list `Muon`.
-    `defaults` gives values for branches that some files lack, as in `{"HLT_IsoMu24": False}`.
+    `defaults` gives values for branches that some files lack, as in `{"HLT_IsoMu24": False}`. `storage_options`
+    has headers and certificates for HTTPS, or the options of the URL's fsspec file system.
     """
-    return _entries(Dataset.open(source, tree, group=group, defaults=defaults))
+    return _entries(Dataset.open(source, tree, group=group, defaults=defaults, storage_options=storage_options))
 
 
 def sample(events: int = 200_000) -> ListProxy:

@@ -9,7 +9,11 @@ from typing import Any
 from ..errors import DataError, OamapError
 from .io.access import redact
 
-_EXTRAS = {"pyarrow": ("arrow", "Arrow and Parquet need"), "h5py": ("hdf5", "HDF5 needs")}
+_EXTRAS = {
+    "pyarrow": ("arrow", "Arrow and Parquet need"),
+    "h5py": ("hdf5", "HDF5 needs"),
+    "XRootD": ("xrootd", "root:// needs"),
+}
 
 
 class MissingExtra(OamapError, ImportError):

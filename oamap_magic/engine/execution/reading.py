@@ -12,6 +12,7 @@ from ...errors import DataError
 from ...sources.base import Columns
 from ...sources.dataset.dataset import Dataset
 from .chunks import Chunk
+from .prefetch import Prefetcher
 
 if TYPE_CHECKING:
     from ...compiler.cuts import Cut, Passing
@@ -36,6 +37,8 @@ class ChunkReader:
 
     def __init__(self, dataset: Dataset, program: "Program", stop: NDArray[np.int64]) -> None:
         self._dataset, self._program, self._stop = dataset, program, stop
+        self.prefetches = False
+        self._prefetcher = Prefetcher(dataset)
         self._pause = self._left = 0
         self._lock = threading.Lock()
 
@@ -82,4 +85,6 @@ class ChunkReader:
         return Read(columns, program.passing(best, columns, items, self._stop) if best else None, seconds)
 
     def _whole(self, chunk: Chunk, columns: Sequence[str]) -> Columns:
+        if self.prefetches and self._dataset.is_remote(chunk.part):
+            return self._prefetcher.read(chunk, columns)
         return self._dataset.read(chunk.part, columns, chunk.start, chunk.stop)

@@ -170,7 +170,9 @@ class Work:
             program = self.programs[chunk.signature]
             signature.dataset.check_fields(chunk.part, program.asked)
             entries = range(chunk.entry(0) - chunk.start, chunk.entry(-1) + 1 - chunk.start)
-            read = self._readers[chunk.signature].read(chunk, None if signature.indexed else entries)
+            reader = self._readers[chunk.signature]
+            reader.prefetches = self.in_order  # on an executor, another worker may get the next chunk
+            read = reader.read(chunk, None if signature.indexed else entries)
             items = receiver.locator.indices(chunk, signature.places) if signature.indexed else entries
             outcome.seconds["read"] += time.perf_counter() - started - read.compile_seconds
             outcome.seconds["compile"] = read.compile_seconds + program.prepare(read.columns, read.passing)

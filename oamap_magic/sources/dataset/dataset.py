@@ -15,6 +15,7 @@ from ...plur.slicing import columns_of
 from ..arrays import ArraySource
 from ..base import Columns, Source
 from ..cache import Cache
+from ..io.credentials import StorageOptions
 from .defaults import checked_defaults
 from .handles import current_stamp, handle_for
 from .locations import Files, Location, locate
@@ -45,11 +46,18 @@ class Dataset(ABC):
 
     @staticmethod
     def open(
-        files: Files, tree: str | None = None, *, group: bool = True, defaults: Mapping[str, Any] | None = None
+        files: Files,
+        tree: str | None = None,
+        *,
+        group: bool = True,
+        defaults: Mapping[str, Any] | None = None,
+        storage_options: Mapping[str, Any] | None = None,
     ) -> "Dataset":
         """Opens the first file that can be read and is not empty, and no other."""
-        locations = locate(files, tree)
-        return _OnFiles(locations, bool(group), checked_defaults(defaults), _model_part(locations))
+        locations = locate(files, tree, StorageOptions(storage_options))
+        defaults = checked_defaults(defaults)
+        model, stamp = _model_part(locations)
+        return _OnFiles(locations, bool(group), defaults, model, stamp=stamp)
 
     @abstractmethod
     def name(self, part: int) -> str:
@@ -110,11 +118,17 @@ class Dataset(ABC):
 
 class _OnFiles(Dataset):
     def __init__(
-        self, locations: list[Location], group: bool, defaults: dict[str, Any], model: int, token: str | None = None
+        self,
+        locations: list[Location],
+        group: bool,
+        defaults: dict[str, Any],
+        model: int,
+        token: str | None = None,
+        stamp: Hashable = None,
     ) -> None:
         self._arguments = locations, group, defaults, model
         self._locations = locations
-        handle = handle_for(locations[model])
+        handle = handle_for(locations[model], stamp)
         self._model = Model(locations[model], handle.source, defaults, group=group, many=len(locations) > 1)
         self._parts = {model: Part(locations[model], handle, self._model)}
         self._opening: dict[int, threading.Lock] = {}
@@ -171,7 +185,7 @@ class _OnFiles(Dataset):
         return {key: branch for key, branch in grouping.families[name].members.items() if key in records.fields}
 
     def beside(self, part: int, tree: str) -> Dataset:
-        location = Location(self._locations[part].address, tree)
+        location = replace(self._locations[part], tree=tree, partition=())
         source = handle_for(location).source
         if source.tree is None and source.prefix is None:
             raise DataError(f"its format has no trees, so no {tree!r}")
@@ -181,7 +195,7 @@ class _OnFiles(Dataset):
         return _receive, (self._token, _OnFiles, *self._arguments)
 
 
-def _model_part(locations: list[Location]) -> int:
+def _model_part(locations: list[Location]) -> tuple[int, Hashable]:
     """A bad file, or one that lacks the tree, is passed over here, and raises when it is touched or run over."""
     errors: list[DataError] = []
     empty: list[int] = []
@@ -189,19 +203,20 @@ def _model_part(locations: list[Location]) -> int:
     trees: tuple[str | None, str | None] = None, None
     for part, location in enumerate(locations):
         try:
-            source = handle_for(location).source
+            handle = handle_for(location)
         except DataError as error:
             errors = errors or [error]
             continue
+        source = handle.source
         if is_bookkeeping(location, source) or (location.tree is None and other_tree(source, trees)):
             aside.append((not source.entries, part))
         elif source.entries:
-            return part
+            return part, handle.stamp
         else:
             trees = trees if empty or location.tree else (source.tree, source.prefix)
             empty.append(part)
     if empty or aside:
-        return empty[0] if empty else min(aside)[1]
+        return empty[0] if empty else min(aside)[1], None
     if len(locations) == 1:
         raise errors[0]
     raise DataError(f"none of the {len(locations):,} files can be read. {errors[0]}")

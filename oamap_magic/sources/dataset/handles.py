@@ -28,7 +28,7 @@ class Handle:
         self._file = _file_at(location)
         self.size = self._file.size if self._file else 0
         try:
-            self.stamp = self.current_stamp()
+            self.stamp = self._file.opened if self._file else self.current_stamp()
             source = open_source(self._file or location.address, location.tree)
             if self._file:
                 source = DiskCached(source, self._file, location)
@@ -89,7 +89,7 @@ def _file_at(location: Location) -> File | None:
             return None
         if is_pattern(location.address) and not os.path.lexists(location.address):
             raise DataError(f"{location.name}: no such file, and none that matches this pattern")
-    return open_file(location.address)
+    return open_file(location.address, location.options)
 
 
 def _folder_stamp(path: str) -> Hashable:

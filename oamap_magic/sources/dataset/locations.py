@@ -9,9 +9,9 @@ from typing import Any
 from urllib.parse import unquote
 
 from ...errors import DataError
-from ..guards import reading
 from ..io.access import redact
-from ..io.files import is_url
+from ..io.credentials import NO_OPTIONS, StorageOptions
+from ..io.files import glob_url, is_url
 from .partitions import Partition, files_in, is_bookkeeping, is_store, partitions
 
 PathLike = str | os.PathLike[str]
@@ -28,6 +28,7 @@ class Location:
     tree: str | None
     partition: Partition = ()
     """The fields that the names of its folders give."""
+    options: StorageOptions = NO_OPTIONS
 
     @property
     def name(self) -> str:
@@ -41,7 +42,7 @@ class Location:
         return f"<Location {self.name}>"
 
 
-def locate(files: Files, tree: str | None) -> list[Location]:
+def locate(files: Files, tree: str | None, options: StorageOptions = NO_OPTIONS) -> list[Location]:
     """The files in order. One that is missing is listed all the same, as a run may be told to skip it."""
     if tree is not None and not isinstance(tree, str):
         raise TypeError(f"tree must be a name, not {type(tree).__name__}; give several files as one list")
@@ -55,13 +56,14 @@ def locate(files: Files, tree: str | None) -> list[Location]:
         given = [(file, tree) for file in listed]
     if not given:
         raise DataError("there is nothing to open: the list of files is empty")
-    found = [each for file, own in given for each in _expand(_text(file), own)]
+    found = [each for file, own in given for each in _expand(_text(file), own, options)]
     # Folders say something about the data from where the pattern or the listing begins, or the paths part.
     shared = len(_folder_of(os.path.commonprefix([each[0] for each in found])))  # noqa: RUF071
     below = [
         address[min(fixed, shared) :].partition("?" if is_url(address) else "\0")[0] for address, _, fixed in found
     ]
-    return [Location(address, own, fields) for (address, own, _), fields in zip(found, partitions(below), strict=True)]
+    pairs = zip(found, partitions(below), strict=True)
+    return [Location(address, own, fields, options) for (address, own, _), fields in pairs]
 
 
 def _folder_of(text: str) -> str:
@@ -89,12 +91,12 @@ def _text(file: object) -> str:
     return text
 
 
-def _expand(text: str, tree: str | None) -> Iterator[tuple[str, str | None, int]]:
+def _expand(text: str, tree: str | None, options: StorageOptions) -> Iterator[tuple[str, str | None, int]]:
     """Each file's address and tree, and the length of the start of that address which the user spelled out."""
     if text.startswith("file://"):
         path = text.removeprefix("file://").removeprefix("localhost")
         text = path if os.path.exists(path) else unquote(path)
-    addresses, own, fixed = _urls(text) if is_url(text) else _paths(os.path.expanduser(text))
+    addresses, own, fixed = _urls(text, options) if is_url(text) else _paths(os.path.expanduser(text))
     if own and tree and own != tree:
         raise ValueError(f"{redact(text)} names the tree {own!r}, but tree={tree!r} was given too")
     return ((address, own or tree, len(fixed)) for address in addresses)
@@ -141,17 +143,12 @@ def _split(text: str) -> tuple[str, str | None]:
     return found[1] + (found[3] or ""), found[2]
 
 
-def _urls(text: str) -> tuple[list[str], str | None, str]:
+def _urls(text: str, options: StorageOptions) -> tuple[list[str], str | None, str]:
     url, tree = _split(text)
-    if "*" not in url.partition("?")[0] or url.lower().startswith(("http://", "https://")):
-        return [url], tree, url
-    import fsspec
-
-    with reading(redact(url)):
-        system, pattern = fsspec.core.url_to_fs(url)
-        system.dircache.clear()
-        # What the file system takes off a URL, such as the host, goes back on each match.
-        fixed = pattern[: pattern.index("*")]
-        matches = sorted(url[: url.index("*")] + match.removeprefix(fixed) for match in system.glob(pattern))
-    folder = _folder_of(url[: url.index("*")])
-    return [match for match in matches if not is_bookkeeping(match[len(folder) :])] or [url], tree, folder
+    matches = glob_url(url, options)
+    folder = _folder_of(url[: url.index("*")]) if matches else url
+    return (
+        [match for match in matches if not is_bookkeeping(match[len(folder) :].partition("?")[0])] or [url],
+        tree,
+        folder,
+    )

@@ -34,6 +34,9 @@ class File(ABC):
 
     size: int
 
+    opened: Hashable
+    """The stamp of the version that is being read."""
+
     remote: bool = False
     """Whether a request costs so much that all ranges had better be asked for at once."""
 
@@ -49,6 +52,11 @@ class File(ABC):
     def read_into(self, buffer: memoryview, start: int) -> None:
         """Fill a buffer of bytes from this position on."""
         buffer[:] = self.read(start, start + len(buffer))
+
+    @contextmanager
+    def keeping_tail(self) -> Iterator[None]:
+        """Meanwhile, a read near the end of a remote file fetches all of that end, for the reads that follow."""
+        yield
 
     @contextmanager
     def descriptor(self) -> Iterator[int | None]:

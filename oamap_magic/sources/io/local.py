@@ -30,7 +30,7 @@ class LocalFile(File):
                 f"{path} is {'a folder' if stat.S_ISDIR(status.st_mode) else 'a device or a pipe'}, not a file"
             )
         self.size = status.st_size
-        self._opened = _stamp(status)
+        self.opened = _stamp(status)
         self._settled = bool(status.st_ctime_ns % 10**9) or time.time() - status.st_ctime > SETTLING_SECONDS
         self._descriptor: _Descriptor | None = None
         self._open()
@@ -42,10 +42,10 @@ class LocalFile(File):
             return None
 
     def lasting_version(self) -> Hashable:
-        return (self._opened, bytes(self.read(0, min(self.size, HEAD)))) if self._settled else None
+        return (self.opened, bytes(self.read(0, min(self.size, HEAD)))) if self._settled else None
 
     def check_unchanged(self) -> None:
-        if self.stamp() != self._opened:
+        if self.stamp() != self.opened:
             raise self._changed()
 
     def close(self) -> None:

@@ -3,6 +3,7 @@ import random
 import shutil
 import threading
 import traceback
+import zipfile
 from itertools import pairwise
 
 import fsspec
@@ -15,7 +16,8 @@ import oamap_magic as oam
 from oamap_magic.errors import DataError
 from oamap_magic.sources.io import remote
 from oamap_magic.sources.io.access import redact
-from oamap_magic.sources.io.files import open_file
+from oamap_magic.sources.io.credentials import NO_OPTIONS
+from oamap_magic.sources.io.files import glob_url, open_file
 from tests.sources.formats.root.reading import WRITTEN_BY_ROOT, field, opened, read, write_rntuple, write_tree
 from tests.sources.io.loopback import serving
 
@@ -67,7 +69,9 @@ def test_a_refusal_is_not_retried(server, status):
 
 def test_near_ranges_share_a_request_and_far_ones_do_not(server):
     ranges = [(250_000, 250_010), (10_000, 10_010), (7, 7), (20_000, 20_010), (10_005, 10_020)]
-    assert open_file(f"{server.url}/data").read_ranges(ranges) == [DATA[start:stop] for start, stop in ranges]
+    file = open_file(f"{server.url}/data")
+    file._round_trip = 0  # from a far server, wider gaps are fetched
+    assert file.read_ranges(ranges) == [DATA[start:stop] for start, stop in ranges]
     assert sorted(headers["Range"] for _, headers in server.requests[1:]) == [
         "bytes=10000-20009",
         "bytes=250000-250009",
@@ -237,3 +241,18 @@ def test_a_kept_listing_hides_no_new_or_replaced_file(tmp_path):
     assert oam.open("listed:///a.json") == [2, 3]
     (tmp_path / "b.json").write_text("[4]")
     assert oam.open("listed:///*.json") == [2, 3, 4]
+
+
+def test_a_shared_handle_stays_open_and_a_glob_keeps_its_query(flaky, monkeypatch):
+    forgotten = []
+    monkeypatch.setattr(Flaky, "invalidate_cache", lambda self, path=None: forgotten.append(path))
+    file = open_file("flaky://remote-test")
+    assert [file.read(at, at + 5) for at in (5, 50)] == [DATA[5:10], DATA[50:55]]
+    assert forgotten.count("/remote-test") == 1
+    assert glob_url("flaky:///remote-t*?authz=x", NO_OPTIONS) == ["flaky:///remote-test?authz=x"]
+
+
+def test_storage_options_reach_the_file_system(tmp_path):
+    with zipfile.ZipFile(tmp_path / "all.zip", "w") as archive:
+        archive.writestr("a.json", "[1, 2]")
+    assert oam.open("zip://*.json", storage_options={"fo": str(tmp_path / "all.zip")}) == [1, 2]

@@ -16,7 +16,7 @@ _MOST_LISTED = 20
 def open_root(file: File, tree: str | None = None) -> Source:
     """The TTree or RNTuple at that path in the file; without a path, the only one, or else `Events`."""
     try:
-        with reading(file.name):
+        with reading(file.name), file.keeping_tail():
             path, key = _choose(file, tree)
             if key.classname.startswith("ROOT::Experimental"):
                 raise ValueError(f"{key.name} is an RNTuple from before format 1.0, which ROOT itself no longer reads")
