@@ -34,7 +34,7 @@ def main():
     loaded = inputs.load(options.inputs)
     ours.use(*loaded)
     peer.use(*loaded)
-    print("| case | events | first run | oamap_magic | coffea | times as fast | target |\n|" + "---|" * 7)
+    lines = ["| case | events | our first run | oamap_magic | coffea | times as fast | target |", "|---" * 7 + "|"]
     for case in options.cases:
         ml, events, target = CASES[case]
         folder = options.data / f"top-{events}"
@@ -49,7 +49,8 @@ def main():
             seconds.append((own, theirs))
         own, theirs = map(min, zip(*seconds[1:], strict=True))
         times = " | ".join(f"{value:.2f} s" for value in (seconds[0][0], own, theirs))
-        print(f"| {case} | {events:,} | {times} | {theirs / own:.1f} | {target:g} |", flush=True)
+        lines.append(f"| {case} | {events:,} | {times} | {theirs / own:.1f} | {target:g} |")
+    print(*lines, sep="\n")
 
 
 if __name__ == "__main__":

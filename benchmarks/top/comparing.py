@@ -1,29 +1,29 @@
 """Whether a result has the bins and the variances of coffea's histograms."""
 
-import boost_histogram as bh
 import numpy as np
 
 
 def check_equal(result, expected):
     """Gives the number of filled histograms. What coffea has not filled must be empty."""
     theirs = {
-        (name, sample, label): histogram[label, :]
+        (name, sample, label): bins
         for sample, histograms in expected.items()
         for name, histogram in histograms.items()
-        for label in histogram.axes[0]
+        for label, bins in zip(histogram.axes[0], _contents(histogram), strict=True)
     }
     ours = {
-        (name, sample, label): own
+        (name, sample, label): bins
         for name, histogram in result.items()
-        for sample in histogram.axes[0]
-        for label in histogram.axes[1]
-        if (own := histogram[bh.loc(sample), bh.loc(label), :]).variances(flow=True).any()
+        for sample, variations in zip(histogram.axes[0], _contents(histogram), strict=True)
+        for label, bins in zip(histogram.axes[1], variations, strict=True)
+        if bins.any()
     }
     if ours.keys() != theirs.keys():
         raise AssertionError(f"only one side has filled {sorted(ours.keys() ^ theirs.keys())}")
-    for key, own in ours.items():
-        for part in ("value", "variance"):
-            np.testing.assert_allclose(
-                own.view(flow=True)[part], theirs[key].view(flow=True)[part], 1e-9, 0, err_msg=str(key)
-            )
+    for key, bins in ours.items():
+        np.testing.assert_allclose(bins, theirs[key], rtol=1e-9, err_msg=str(key))
     return len(ours)
+
+
+def _contents(histogram):
+    return np.stack([histogram.values(flow=True), histogram.variances(flow=True)], axis=-1)
