@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from types import ModuleType, SimpleNamespace
 from typing import NamedTuple
 
+import awkward as ak
 import boost_histogram as bh
 import numba
 import numpy as np
@@ -16,6 +17,7 @@ import pytest
 
 import oamap_magic as oam
 from oamap_magic.compiler import program
+from tests.compiler.law import passes
 
 DATA = oam.from_objects([1.0])
 edits = {}
@@ -297,3 +299,17 @@ def test_a_lookup_sees_what_its_histogram_holds_now():
     for content in (1.0, 2.0):
         table[0] = content
         assert list(oam.collect(lambda x: oam.lookup(table, x), values)) == [content]
+
+
+@pytest.mark.parametrize("optimise", [False, True])
+def test_a_literal_cuts_single_floats_exactly(optimise):
+    cuts = [0.1, -0.1, 2.4, 1.0, 1 + 1e-12, 1 - 1e-12, -1 + 1e-12, 0.0, 1e-60, -1e-60, 3e-45, 1.2e-38, 1e300, -1e300]
+    with np.errstate(all="ignore"):
+        near = np.array(cuts, np.float32)
+        values = np.concatenate([near, *(np.nextafter(near, np.float32(end)) for end in (-np.inf, np.inf))])
+    data = oam.from_awkward(ak.Array({"x": np.append(values, np.float32("nan"))}))
+    for cut in cuts:
+        tests = (f"e.x {sign} {cut}, {cut} {sign} e.x, abs(e.x) {sign} {cut}" for sign in ("<", "<=", ">", ">="))
+        function = cell(f"def f(e):\n    return {', '.join(tests)}\n", cut)
+        with passes(True, optimise):
+            assert oam.to_python(oam.collect(function, data)) == list(map(function, data))

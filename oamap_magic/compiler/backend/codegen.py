@@ -23,12 +23,14 @@ from ..ir.tree import (
     Kernel,
     Label,
     Let,
+    Literal,
     Loop,
     Operand,
     Statement,
     Var,
     bodies,
     reads,
+    walk,
     writes,
 )
 from ..runtime import ROUTINES
@@ -73,13 +75,23 @@ def write_kernel(interface: Interface, dtypes: Mapping[Buffer, str], inlined: Ma
     texts = list(dict.fromkeys(prototypes[function].declaration for function in inlined))
     routines: dict[Routine, None] = {}
     for owner, given in parameters.items():
-        writer = _Writer(interface, owner, given, prototypes, statuses)
+        writer = _Writer(interface, owner, given, prototypes, statuses, dtypes)
         apart = [writer.values[thing] for thing in given if isinstance(thing, Buffer) and thing.role in _APART]
         texts.append(writer.code.text("" if owner is kernel else "internal", apart=apart))
         routines |= writer.routines
     return Module(
         "\n".join(texts), prototypes[kernel], tuple(routines), tuple(dict.fromkeys(e.llvm for e in inlined.values()))
     )
+
+
+def _is_single(operand: Operand, dtypes: Mapping[Buffer, str]) -> bool:
+    """Whether a value is that of a column of float32s, but for its sign."""
+    match getattr(operand, "definition", None):
+        case ("abs" | "negative", (inner,)):
+            return _is_single(inner, dtypes)
+        case ("load", (column, _)):
+            return dtypes.get(column) == "float32"
+    return False
 
 
 def _numba_prototype(function: Buffer, symbol: str) -> Prototype:
@@ -97,6 +109,7 @@ class _Writer:
         parameters: tuple[Argument, ...],
         prototypes: Mapping[Any, Prototype],
         statuses: Mapping[Any, int],
+        dtypes: Mapping[Buffer, str],
     ) -> None:
         self.interface, self.owner, self.prototypes, self.statuses = interface, owner, prototypes, statuses
         self.code = Function(prototypes[owner])
@@ -106,9 +119,29 @@ class _Writer:
         """Of each call of a helper or a Numba function."""
         self.routines: dict[Routine, None] = {}
         self.labels: dict[Label, str] = {}
+        self.thresholds = {
+            let: self.threshold(let, at)
+            for let in walk(owner.body)
+            if isinstance(let, Let) and let.operation in ("<", "<=", ">", ">=")
+            for at in (0, 1)
+            if isinstance(let.operands[at], Literal) and _is_single(let.operands[1 - at], dtypes)
+        }
         self.body(owner.body)
         if isinstance(owner, Kernel):
             self.code.give([constant(0)])
+
+    def threshold(self, comparison: Let, at: int) -> tuple[int, Value]:
+        """The float32 that cuts float32s just as a literal does. They are then not widened, as for a constant."""
+        operate, literal = self.code.operate, self.read(comparison.operands[at])
+        sign = constant(1.0 if (comparison.operation in ("<", ">=")) == (at == 1) else -1.0)
+        wanted = operate("*", literal, sign)
+        nearest = operate("single", wanted)
+        # Between a half and one and a half of the gap to the next one up.
+        step, least = operate("*", operate("abs", nearest), constant(1.25 * 2.0**-24)), constant(2.0**-149)
+        above = operate("+", nearest, operate("select", operate(">", step, least), step, least))
+        above = operate("select", operate("==", above, above), above, constant(float(np.finfo(np.float32).min)))
+        rounded_up = operate("select", operate("<", nearest, wanted), above, nearest)
+        return at, operate("single", operate("*", rounded_up, sign))
 
     def read(self, operand: Operand) -> Value:
         if isinstance(operand, Const):
@@ -128,6 +161,10 @@ class _Writer:
     def statement(self, statement: Statement) -> None:
         code = self.code
         match statement:
+            case Let(Var() as target, operation, operands) if statement in self.thresholds:
+                at, threshold = self.thresholds[statement]
+                other = self.read(operands[1 - at])
+                self.assign(target, code.operate(operation, *((other, threshold) if at else (threshold, other))))
             case Let(target, operation, operands):
                 self.let(target, operation, operands)
             case Copy(pairs):
