@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from .tree import Block, Body, Buffer, Check, Const, Copy, Exit, Helper, If, Kernel, Let, Literal, Loop, Statement, Var
+from .tree import Block, Body, Buffer, Check, Const, Copy, Exit, If, Kernel, Let, Literal, Loop, Statement, Var
 
 
 def copied(kernel: Kernel) -> Kernel:
@@ -47,7 +47,9 @@ def copied(kernel: Kernel) -> Kernel:
         return Exit(statement.label)
 
     for helper in kernel.helpers:
-        new[helper] = Helper(helper.name, tuple(map(own, helper.parameters)), helper.results, body(helper.body))
+        new[helper] = replace(helper, parameters=tuple(map(own, helper.parameters)))
+    for helper in kernel.helpers:
+        new[helper].body = body(helper.body)
     first, last, item = map(own, (kernel.first, kernel.last, kernel.item))
     helpers = [new[helper] for helper in kernel.helpers]
     return Kernel(kernel.name, first, last, item, body(kernel.body), kernel.state, helpers)

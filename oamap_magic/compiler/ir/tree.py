@@ -176,6 +176,7 @@ class Helper:
     parameters: tuple[Var, ...]
     results: tuple[Kind, ...]
     body: Body
+    is_recursive: bool = False
 
 
 @dataclass(eq=False)
@@ -189,7 +190,7 @@ class Kernel:
     body: Body
     state: Buffer
     helpers: list[Helper] = field(default_factory=list)
-    """Each comes before those that call it."""
+    """Each comes before those that call it, unless it is recursive."""
     flattened: list[Buffer] = field(default_factory=list)
     """The offsets, outermost first, that lead from the run's items to what `item` now counts."""
     derivations: "list[Kernel]" = field(default_factory=list)

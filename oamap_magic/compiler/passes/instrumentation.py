@@ -18,6 +18,8 @@ def instrument(kernel: Kernel) -> None:
         long = len(inner) > 1 if loop is items else holds_leaf or not _ends_soon(loop)
         if _calls_out(loop) or (long and not loop.bounded):
             loop.body.insert(0, Let(None, "stop_if_asked", (kernel.state,)))
+    for helper in (helper for helper in kernel.helpers if helper.is_recursive):
+        helper.body.insert(0, Let(None, "stop_if_asked", (kernel.state,)))
     operands = (operand for statement in statements for operand in reads(statement))
     heap = next((o for o in operands if isinstance(o, Buffer) and o.role == "heap" and o.kind == "int"), None)
     if heap is not None and items is not None:
@@ -36,6 +38,8 @@ def mark_for_dry_runs(kernel: Kernel, answering: set[Const]) -> None:
     table = next((s.operands[0] for s in statements if isinstance(s, Let) and s.operation == "open_row"), None)
     if table is None:
         return
+    for helper in (helper for helper in kernel.helpers if helper.is_recursive):
+        helper.body.insert(0, Let(None, "take_steps", (table, Const(WHILE_TURN))))
     for body in [*kernel.bodies, *(inner for statement in statements for inner in bodies(statement))]:
         for at, statement in reversed(list(enumerate(body))):
             if isinstance(statement, Loop) and statement.counter is kernel.item:

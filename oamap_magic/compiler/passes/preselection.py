@@ -37,8 +37,9 @@ Path = tuple[Hashable, ...]
 
 class Needs:
     def __init__(self, kernel: Kernel) -> None:
-        self._helpers: dict[Helper, list[Hashable]] = {}
-        for helper in kernel.helpers:
+        self._helpers: dict[Helper, list[Hashable]] = {helper: [] for helper in kernel.helpers}
+        # Each round takes what a recursive helper needs at least one call further up.
+        for helper in kernel.helpers * (1 + sum(helper.is_recursive for helper in kernel.helpers)):
             found = self.of_all(helper.body)
             self._helpers[helper] = [EFFECT if need is FILL else need for need in found]
 
@@ -139,9 +140,8 @@ def _may_leave(statement: Statement, but_for: Label | None = None) -> bool:
 
 
 def _called(kernel: Kernel) -> set[Helper]:
-    found: set[Helper] = set()
-    for owner in [kernel, *kernel.helpers[::-1]]:
-        if owner is kernel or owner in found:
-            operands = (operand for statement in tree.walk(owner.body) for operand in tree.reads(statement))
-            found |= {operand.key for operand in operands if isinstance(operand, Buffer) and operand.role == "helper"}
-    return found
+    owners: list[Kernel | Helper] = [kernel]
+    for owner in owners:
+        operands = (operand for statement in tree.walk(owner.body) for operand in tree.reads(statement))
+        owners += {own.key for own in operands if isinstance(own, Buffer) and own.role == "helper"} - set(owners)
+    return {owner for owner in owners if isinstance(owner, Helper)}

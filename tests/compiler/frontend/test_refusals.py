@@ -33,7 +33,6 @@ refused("'cuts' is not defined", lambda e: cuts)  # noqa: F821
 refused("math has no attribute 'sqr'. Did you mean 'sqrt'", lambda e: math.sqr(e.x))
 refused("pass key=", lambda e: max(e.Muon).pt)
 refused("pass key=", lambda e: sorted(e.Muon)[0].pt)
-refused("factorial is recursive", lambda e: factorial(e.n))
 refused("oam.python(fmean)", lambda e: statistics.fmean((0, e.x)))
 refused("oam.python(np.mean)", lambda e: np.mean(e.Muon.pt))
 refused("single numbers", lambda e: np.sqrt(e.Muon.pt))

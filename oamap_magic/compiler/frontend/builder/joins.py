@@ -48,7 +48,7 @@ class Handler:
 
 
 # Checks for these are limits of compiled code, where Python may well go on.
-_LIMITS = (CompileError, OverflowError, RuntimeError)
+_LIMITS = (CompileError, OverflowError)
 
 
 class Joins(Turns):

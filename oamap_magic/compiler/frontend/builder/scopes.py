@@ -14,7 +14,7 @@ from typing import Any, NoReturn
 from ....errors import Position, did_you_mean
 from ...host.capture import builtins_of, closure_of
 from ...host.origins import is_library, is_ours
-from ...ir.tree import Helper
+from ...ir.tree import ZERO, Atom, Helper
 from .facts import Facts
 from .flow import Flow
 from .joins import Target, name_slots
@@ -110,8 +110,10 @@ class Scopes(Flow):
     def __init__(self, facts: Facts) -> None:
         super().__init__(facts)
         self.frame = None  # type: ignore[assignment]
-        self.calls: list[object] = []
-        """The calls being inlined, outermost first."""
+        self.calls: dict[Hashable, int] = {}
+        """The calls being inlined, by function and types, with the site of each."""
+        self.depth: Atom = ZERO
+        """The number of recursive calls that are under way."""
         self.outlet: object = None
         """The consumer of values that leads straight out of the kernel."""
         self.shared: dict[Hashable, Any] = {}

@@ -33,6 +33,8 @@ class Function(Transient):
     """A nested function, a lambda or a bound method."""
 
     call: "Callable[[list[Value], dict[str, Value]], Value]"
+    frame: Any = None
+    """The call whose variables it may read."""
 
     def describe(self) -> str:
         return "a function"

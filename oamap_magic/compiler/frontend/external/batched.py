@@ -25,6 +25,8 @@ class BatchedCall:
 def call(t: Flow, function: Batched, arguments: list[Value], keywords: dict[str, Value]) -> Value:
     if keywords:
         t.mismatch(f"{function.__name__} takes numbers, or one list or tuple of them, and no keywords.")
+    if any(handler.target for handler in t.handlers):
+        t.refuse(f"{function.__name__} is called for many entries at once, so 'try' cannot go round it. Put it inside.")
     if len(arguments) != 1:
         return _look_up(t, function, bundle(arguments))
     return t.split(arguments[0], lambda own: _look_up(t, function, own if is_sequence(own.shape) else bundle([own])))
@@ -53,7 +55,7 @@ def _look_up(t: Flow, function: Batched, row: Value) -> Value:
     placeholder = ZERO if whole else Const(_BITS_OF_A_HALF)
     found = t.op("find_answer", table, Const(function.count), placeholder, Const(len(calls) - 1))
     # The interpreter keeps the exception, and the engine raises that one.
-    t.check(t.op("!=", found, ZERO), RuntimeError, "")
+    t.check(t.op("!=", found, ZERO), CompileError, "")
     places = (t.op("+", found, Const(at)) for at in range(function.count))
     answers = [number(t.op("fetch", table if whole else floats, place)) for place in places]
     return bundle(answers) if isinstance(function.returns, int) else answers[0]

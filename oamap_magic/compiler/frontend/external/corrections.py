@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ....errors import did_you_mean
+from ....errors import CompileError, did_you_mean
 from ...host.corrections import objects, tables
 from ...host.corrections.formulas import Unknown
 from ...host.corrections.objects import Identity
@@ -61,7 +61,7 @@ def _member(t: Scopes, holder: Any, name: str | None, certain: bool = True) -> V
     """A correction of a set; without a name, its compound ones."""
     if name is not None and name not in list(holder):
         message = f"The set has no correction {name!r}.{did_you_mean(name, holder)}"
-        t.mismatch(message) if certain else t.fail(LookupError, message)
+        t.mismatch(message) if certain else t.fail(CompileError if t.handlers else LookupError, message)
     found = t.facts.once(("correction", id(holder), name), lambda: holder.compound if name is None else holder[name])
     return lift(t, found, name or "compound")
 

@@ -12,6 +12,8 @@ from ..builder.flow import Flow
 from ..builder.shapes import FlatArray, Item, Span, dtype_kind
 from ..builder.values import NONE, NUMBERS, TEXT, Value, bundle
 
+USE_P4 = "Write oam.p4(muon), or oam.p4(pt, eta, phi, mass), and read .pt, .eta, .phi and .mass of it or of a sum."
+
 
 def read(t: Flow, place: Place, index: Atom) -> Value:
     """The object at an index of a place."""
@@ -53,7 +55,7 @@ def field_of(t: Flow, place: Place, name: str, error: type[Exception] | None = N
     if not place.has_field(name):
         if error is not None and t.handler(error):
             t.facts.asked[place.path, name] = None
-        t.mismatch(place.no_field(name), error)
+        t.mismatch(place.no_field(name) + f" {USE_P4}" * (name in ("p4", "P4")), error)
     t.facts.places[place.field(name)] = None
     return place.field(name)
 

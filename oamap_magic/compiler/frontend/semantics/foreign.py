@@ -72,7 +72,7 @@ def interpret(
     t.handed_over += [table.buffer for table in tables if table.buffer.role == "column"]
     push(t, t.buffer("arguments", "int", "stream", ("arguments",)), list(given.slots))
     # The interpreter keeps the exception, and the engine raises that one.
-    t.check(t.op("call_host", t.status, Const(len(calls) - 1)), RuntimeError, "")
+    t.check(t.op("call_host", t.status, Const(len(calls) - 1)), CompileError, "")
     if kind is None:
         return NONE
     state = t.buffer("state_floats", "float", "state") if kind == "float" else t.status

@@ -24,10 +24,11 @@ from ..builder.lifting import class_of, enumeration_of, evaluate, is_constant, l
 from ..builder.scopes import Scopes
 from ..builder.shapes import Member, Static
 from ..builder.values import INT, NOTHING, Function, Value, bundle
-from ..external import batched, corrections
+from ..external import batched, corrections, vectors
 from ..library import rule_for
 from ..library.objects import initialise_dataclass
 from ..semantics import comparison, foreign
+from ..semantics.data import USE_P4
 from ..semantics.objects import methods, storage
 from . import inlining, sharing
 
@@ -59,6 +60,8 @@ def _call_object(
         return batched.call(t, function, arguments, keywords)
     if corrections.is_method(function):
         return corrections.call(t, function, arguments, keywords, sharing.call_or_inline)
+    if vectors.is_call(function, arguments):
+        return vectors.call(t, function, arguments, keywords)
     if is_generated(function):
         return initialise_dataclass(t, function, arguments, keywords)  # type: ignore[func-returns-value]
     if _is_inlined(function):
@@ -164,6 +167,7 @@ def _construct(t: Scopes, cls: type, arguments: list[Value], keywords: dict[str,
     if not isinstance(plain, PlainClass) or plain.signature is None:
         reason = plain if isinstance(plain, str) else "making one does more than store its fields"
         fix = "Use a list." if cls in (set, frozenset) else "Use a tuple, or a class without that."
+        fix = USE_P4 if "LorentzVector" in cls.__name__ else fix
         t.refuse(f"Compiled code cannot make {cls.__name__} objects: {reason}. {fix}")
     names = plain.fields
     try:

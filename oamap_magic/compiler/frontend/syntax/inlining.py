@@ -2,6 +2,7 @@
 
 import ast
 import functools
+from collections.abc import Hashable
 from inspect import Parameter, Signature
 from types import FunctionType
 from typing import Any
@@ -15,6 +16,7 @@ from ..builder.lifting import lift
 from ..builder.scopes import Frame, Scopes, is_generator, local_names
 from ..builder.values import Function, Value, bundle, dictionary, is_transient
 from ..semantics.iteration import Consumer, generator
+from . import recursion
 from .sharing import call_or_inline
 from .tracing import replay_or_inline
 
@@ -40,7 +42,7 @@ def define(t: Scopes, node: Node) -> Value:
     defaulted = [*zip(names[len(names) - len(given.defaults) :], given.defaults, strict=True)]
     defaulted += [(a.arg, default) for a, default in zip(given.kwonlyargs, given.kw_defaults, strict=True) if default]
     defaults = {name: t.evaluate(default) for name, default in defaulted}
-    return Value(Function(functools.partial(_call, t, node, t.frame.function, t.frame, defaults)))
+    return Value(Function(functools.partial(_call, t, node, t.frame.function, t.frame, defaults), t.frame))
 
 
 @functools.lru_cache(maxsize=2000)
@@ -95,10 +97,21 @@ def _call(
     outermost = t.frame is None
 
     def run(values: dict[str, Value], consume: Consumer | None = None) -> Value:
-        # Recursion that takes its argument apart ends with the type, and so can be compiled.
-        this = node, *(value.shape for value in values.values())
-        if (this in t.calls and not is_ours(function)) or len(t.calls) > DEEPEST_CALL:
-            t.refuse(f"{name} is recursive, which is not compiled. Write it as a while loop.")
+        # Recursion that takes its argument apart ends with the type, and so is inlined to its end.
+        this = (
+            (node, len(t.calls))
+            if is_ours(function)
+            else (node, *(recursion.outline(v.shape) for v in values.values()))
+        )
+        if len(t.calls) > DEEPEST_CALL:
+            t.refuse(f"{name} calls itself with other types each time. Keep what grows in a list.")
+        if this not in t.calls:
+            return enter(this, values, consume)
+        if consume is not None:
+            t.refuse(f"{name} is a recursive generator, which is not compiled. Have it return a list.")
+        return recursion.call(t, name, this, parent, values, functools.partial(enter, this))
+
+    def enter(this: Hashable, values: dict[str, Value], consume: Consumer | None = None) -> Value:
         callers = t.calls
         with t.at(node):
             frame = Frame(t.site, function, name, node, local_names(node), parent, outermost)
@@ -107,7 +120,7 @@ def _call(
             frame.delivers = consume is not None and (
                 consume is t.outlet or (consumer is not None and consumer.delivers and consume is consumer.yields)
             )
-            t.calls = [*callers, this]
+            t.calls = {this: t.site} | callers
             try:
                 return _run_body(t, node, frame, values)
             finally:
@@ -126,7 +139,7 @@ def _call(
 def _resume(
     t: Scopes,
     frame: Frame | None,
-    calls: list[object],
+    calls: dict[Hashable, int],
     handlers: tuple[Handler, ...],
     position: Position | None,
     consume: Consumer,

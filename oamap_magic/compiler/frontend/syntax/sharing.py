@@ -3,11 +3,12 @@
 Inlining gives the best code, so small helpers always get it, and large ones the first time.
 """
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-from ...ir.tree import LONGEST, Atom, Body, Buffer, Const, Helper, Let, Var
+from ...ir.tree import LONGEST, ZERO, Atom, Body, Buffer, Const, Helper, Let, Var
 from ..builder.joins import name_slots
 from ..builder.scopes import Scopes
 from ..builder.shapes import Span
@@ -31,6 +32,7 @@ def call_or_inline(t: Scopes, function: Any, values: dict[str, Value], inline: I
     if (
         t.inlined.get(key, 0) >= MOST_INLINED
         and not t.handlers
+        and t.depth == ZERO
         and not any(_is_compile_time(value) for value in values.values())
     ):
         if key not in t.shared:
@@ -62,6 +64,17 @@ def _varying(values: dict[str, Value]) -> list[Any]:
     ]
 
 
+@contextmanager
+def apart(t: Scopes, site: int, item: Var, depth: Atom = ZERO) -> Iterator[None]:
+    """The code is that of a function of its own, outside all loops."""
+    outer = t.site, t.loops, t.rolled, t.depth, output_spec(t).item
+    t.site, t.loops, t.rolled, t.depth, output_spec(t).item = site, (), {}, depth, item
+    try:
+        yield
+    finally:
+        t.site, t.loops, t.rolled, t.depth, output_spec(t).item = outer
+
+
 def _define(t: Scopes, name: str, key: Hashable, values: dict[str, Value], inline: Inline) -> _Shared | None:
     """None if the helper needs to know more than its arguments' types."""
     own = {}
@@ -71,12 +84,8 @@ def _define(t: Scopes, name: str, key: Hashable, values: dict[str, Value], inlin
         for slot in own[word].slots[:2] if isinstance(value.shape, Span) and value.shape.content else ():
             t.bounded(slot, -LONGEST * (slot is own[word].slots[0]))
     item, body, errors = Var("int", "item"), Body(), len(t.errors)
-    outer = t.site, t.loops, t.rolled, output_spec(t).item
-    t.site, t.loops, t.rolled, output_spec(t).item = t.facts.site("shared", key), (), {}, item
-    try:
+    with apart(t, t.facts.site("shared", key), item):
         edge = t.attempt(body, State(), lambda: t.narrowed(inline(own)))
-    finally:
-        t.site, t.loops, t.rolled, output_spec(t).item = outer
     if edge is None or len(t.errors) > errors or _is_compile_time(edge.value):
         del t.errors[errors:]
         return None
