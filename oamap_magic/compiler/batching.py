@@ -17,10 +17,12 @@ from .host.batched import Batched, WrongAnswers
 from .invocation import Callback, DryHost, Host, address_of
 from .ir import batch_table as words
 from .ir.outputs import Stopped
+from .ir.tree import LONGEST
 
 Words = NDArray[np.int64]
 # The first blocks are small: they get one more dry run, which tells whether rows depend on answers.
-TRIAL_ROWS, BLOCK_ROWS, WORDS_A_ROW = 1024, 16_384, 32
+TRIAL_ROWS, BLOCK_ROWS = 1024, words.MOST_ROWS // 4
+BLOCK_WORDS = (words.RECORDS_END - words.RECORDS) // 4
 # Past the first number, rounds go on only while each finds as many rows that are surely needed.
 FEW_ROUNDS, MOST_ROUNDS = 8, 100
 # The calls of one batch that may raise, while it is halved in search of the rows that are to blame.
@@ -39,6 +41,15 @@ class Table:
         if self.memory[words.COUNT]:
             self.memory[words.SLOTS : words.POSITIONS] = 0
         self.memory[[words.TOP, words.COUNT]] = words.RECORDS, 0
+
+    def keep_first(self) -> None:
+        """Make room, but keep an item's first answers, on which its later rows are the likeliest to depend."""
+        positions, slots = self.memory[words.POSITIONS :][: self.count], self.memory[words.SLOTS : words.POSITIONS]
+        kept = min(BLOCK_ROWS // 4, int(np.searchsorted(positions, words.RECORDS + BLOCK_WORDS // 4)))
+        if kept < self.count:
+            # A search passes only records that are older than the one it finds, so none of these is in its way.
+            slots[slots >= positions[kept]] = 0
+            self.memory[[words.TOP, words.COUNT]] = positions[kept], kept
 
     @property
     def count(self) -> int:
@@ -102,7 +113,8 @@ class _Blocks:
         self._host, self._dry, self._memory, self._calls = host, dry, memory, calls
         self._run_real, self._run_dry = kernel.bound(host.arrays), kernel.bound(dry.arrays)
         self._table = Table(memory, list(dict.fromkeys(call.function for call in calls)))
-        self._block_rows = BLOCK_ROWS
+        self._most_items = LONGEST
+        """Of a block. It falls when later rounds overflow the table, which the first cannot foresee."""
         self._independent_rows = 0
         """Seen so far; -1 once a row has depended on an answer."""
         self._unverified: int | None = None
@@ -125,8 +137,8 @@ class _Blocks:
         memory, trusted = self._memory, self._independent_rows >= TRIAL_ROWS // 2
         while True:
             self._table.clear()
-            enough = self._block_rows if trusted or self._independent_rows < 0 else TRIAL_ROWS
-            reached, complete = self._dry_run(first, stop, enough)
+            enough = BLOCK_ROWS if trusted or self._independent_rows < 0 else TRIAL_ROWS
+            reached, complete = self._dry_run(first, min(stop, first + self._most_items), enough)
             stop = max(first + 1, reached)
             if memory[words.FULL] and reached > first:
                 continue
@@ -136,7 +148,9 @@ class _Blocks:
                 self._further_rounds(first, stop)
             if not memory[words.FULL] or stop == first + 1:
                 break
-            stop, self._block_rows = (first + stop) // 2, max(1, enough // 4)
+            self._most_items = max(1, (stop - first) // 4)
+        if self._table.count < BLOCK_ROWS and memory[words.TOP] < words.RECORDS + BLOCK_WORDS:
+            self._most_items = min(2 * self._most_items, LONGEST)
         self._next_refill = 0 if memory[words.FULL] else None
         if self._independent_rows >= 0:
             self._independent_rows += self._table.count
@@ -159,7 +173,7 @@ class _Blocks:
         memory, complete = self._memory, True
         rows = enough or words.SIZE
         memory[[words.DRY, words.MISSES, words.WANTED_MISSES, words.FULL]] = 1, 0, 0, 0
-        memory[[words.ENOUGH_ROWS, words.ENOUGH_WORDS]] = rows, words.RECORDS + WORDS_A_ROW * rows
+        memory[[words.ENOUGH_ROWS, words.ENOUGH_WORDS]] = rows, words.RECORDS + BLOCK_WORDS if enough else words.SIZE
         memory[[words.SKIP, words.ALLOWANCE]] = skip, ALLOWANCE + 5 * steps
         while first < stop and self._run_dry(first, stop) != 0:
             if self._dry.error is not None:
@@ -194,11 +208,12 @@ class _Blocks:
         progress = memory[words.ITEM : words.SLOTS].copy()
         record = memory[top : top + words.ROW + self._table.width(top)].copy()
         if self._next_refill is not None and calls >= self._next_refill:
-            self._table.clear()
+            self._table.keep_first()
+            kept = self._table.count
             self._dry_run(item, item + 1, skip=calls, steps=steps)
             self._table.answer_all()
             # If these rows prove useless, they cost no more than the single calls until the next attempt.
-            self._next_refill = calls + max(self._table.count, FEW_ROUNDS)
+            self._next_refill = calls + max(self._table.count - kept, FEW_ROUNDS)
         elif self._next_refill is None and self._unverified is not None:
             self._further_rounds(item, self._unverified)
             self._unverified = None

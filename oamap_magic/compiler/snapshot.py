@@ -20,7 +20,7 @@ from .frontend.semantics.foreign import is_dispatcher
 from .host.batched import Batched
 from .host.capture import builtins_of, closure_of, globals_used, is_histogram
 from .host.classes import IMMUTABLE_TYPE
-from .host.corrections.objects import identify
+from .host.corrections.objects import identify, is_own
 from .host.origins import is_library, is_ours, leads_into_c
 
 # Beyond this, translating again is no slower than comparing.
@@ -145,7 +145,7 @@ class Snapshot:
             self._instance(value, cls)
 
     def _function(self, function: Any) -> None:
-        if leads_into_c(function) or (is_ours(function) and not function.__closure__):
+        if leads_into_c(function) or is_own(function) or (is_ours(function) and not function.__closure__):
             return self._identity(function)
         code, own, builtins = function.__code__, function.__globals__, builtins_of(function)
         file = code.co_filename

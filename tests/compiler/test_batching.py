@@ -176,7 +176,8 @@ def test_the_first_error_is_raised_at_the_users_line():
 @pytest.mark.parametrize(("events", "rows"), [(300, 2000), (2, 400_000)])
 def test_memory_is_bounded(events, rows):
     def many(x):
-        return sum(total(x, n, 1, 2) for n in range(rows))
+        y = total(x, 1)
+        return sum(total(y, n, 2) for n in range(rows))
 
     data = oam.from_objects([float(n) for n in range(events)])
     oam.collect(many, data[:1])
@@ -200,6 +201,18 @@ def test_long_chains_of_answers(monkeypatch):
         return x
 
     assert list(oam.collect(chain, oam.from_objects(NUMBERS[:50]))) == [x + 435 for x in NUMBERS[:50]]
+
+
+def test_later_rounds_may_overflow_the_table():
+    def spreading(x):
+        y = total(x, 1.0)
+        return sum(total(y, n) for n in range(int(y))) + total([y] * 3000)
+
+    numbers = NUMBERS[:900]
+    sizes.clear()
+    found = list(oam.collect(spreading, oam.from_objects(numbers)))
+    assert found == [(x + 1) * (x + 1 + x / 2 + 3000) for x in numbers]
+    assert len(sizes) < 500
 
 
 def test_an_interrupt_reaches_the_function():

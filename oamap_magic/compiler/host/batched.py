@@ -38,9 +38,9 @@ class Batched:
         return self.returns if isinstance(self.returns, int) else 1
 
     def __call__(self, *row: Any) -> Any:
-        if len(row) == 1 and _is_sequence(row[0]):
+        if len(row) == 1 and _is_sequence(_scalar(row[0])):
             row = tuple(row[0])
-        for item in row:
+        for item in map(_scalar, row):
             if not isinstance(item, numbers.Real | np.bool_):
                 raise TypeError(f"{self.__name__} takes numbers, or one list or tuple of them, not {_name_of(item)}")
         (answer,) = self.answers(np.array([[float(item) for item in row]], np.float64)).tolist()
@@ -77,6 +77,11 @@ class Batched:
             error.of_batch = count > 1
             raise error
         return found.reshape(count, self.count)
+
+
+def _scalar(value: Any) -> Any:
+    """correctionlib can give an array without dimensions for a number."""
+    return value[()] if type(value) is np.ndarray and not value.ndim else value
 
 
 def _is_sequence(value: Any) -> bool:

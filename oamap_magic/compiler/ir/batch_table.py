@@ -4,7 +4,7 @@
 DRY, CALLBACK, TOP, COUNT, MISSES, WANTED_MISSES, FULL = range(7)
 # A dry run ends before the next item once it has this many rows, or reaches this word.
 ENOUGH_ROWS, ENOUGH_WORDS = range(7, 9)
-# A dry run passes over this many calls of each item. An item with a placeholder gets ALLOWANCE more steps, at least.
+# A dry run records none of the first SKIP calls of an item. After a placeholder, an item has at least ALLOWANCE steps.
 SKIP, ALLOWANCE = range(9, 11)
 # Where CALLBACK has put the answer.
 ANSWER = 11

@@ -95,15 +95,15 @@ def find_answer(table: Pointer, count: int, placeholder: int, site: int) -> Any:
     record = table[TOP]
     size = ROW + table[record + WIDTH]
     table[CALLS] += 1
-    slot = slot_of_row(table, record, size) if table[CALLS] > table[SKIP] else 0
-    found = table[slot] if slot != 0 else 0
+    slot = slot_of_row(table, record, size)
+    found = table[slot]
     if found != 0 and table[found + STATUS] == ANSWERED:
         return found + size
     if table[DRY] == 0:
         table[ANSWER] = 0
         call_address(table[CALLBACK], site)
         return table[ANSWER]
-    if slot != 0 and found == 0:
+    if found == 0 and table[CALLS] > table[SKIP]:
         table[FULL] = table[COUNT] == MOST_ROWS or record >= RECORDS_END
         unwind_if(table[FULL] != 0)
         found = table[slot] = table[POSITIONS + table[COUNT]] = record

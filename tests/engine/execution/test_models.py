@@ -32,7 +32,9 @@ def analysis():
 
     def infer(rows):
         # A session does not pickle, so it is made where it is used.
-        session = onnxruntime.InferenceSession(network)
+        options = onnxruntime.SessionOptions()
+        options.intra_op_num_threads = 1
+        session = onnxruntime.InferenceSession(network, options)
         return session.run(None, {"x": rows.astype(np.float32)})[0]
 
     boosted, inferred = oam.batched(booster.inplace_predict), oam.batched(infer)

@@ -24,15 +24,18 @@ from .nodes import Walker
 Share = Callable[[Scopes, Any, dict[str, Value], Callable[[dict[str, Value]], Value]], Value]
 _WORDS, _FLOATS = ("corrections", "int"), ("corrections", "float")
 _METHODS = ("evaluate", "__getitem__", "compound")
+_READ_FROM_C = ("version", "description", "inputs", "output", "schema_version")
 _FIXES = {"real": " Convert it with float().", "int": " Convert it with int()."}
 
 
 def is_method(function: Any) -> bool:
-    return objects.is_own(function) and function.__name__ in _METHODS
+    return objects.is_own(function) and function.__name__ in (*_METHODS, *_READ_FROM_C)
 
 
 def call(t: Scopes, method: Any, arguments: list[Value], keywords: dict[str, Value], share: Share) -> Value:
     """`share` compiles code in place, or once for all the calls that have the same."""
+    if method.__name__ in _READ_FROM_C:
+        t.refuse(f"{method.__qualname__} is not compiled. Read it before the function.")
     if keywords or not arguments:
         t.mismatch(f"{method.__qualname__} takes its arguments by position.")
 

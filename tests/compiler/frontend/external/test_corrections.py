@@ -207,6 +207,8 @@ def test_numpy_numbers_are_converted_as_correctionlib_does():
     c = correction(category("n", [(2, formula("x+y"))], 0.0))
     data = oam.from_objects([2.7, 1.0])
     same_bits(lambda x: c.evaluate(np.int32(3), np.float64(x), np.float32(x), "a") + c.evaluate(x, x, x > 2, "a"), data)
+    double = oam.batched(lambda rows: 2 * rows)
+    same_bits(lambda x: double(c.evaluate(np.float32(x), x, 2, "a")), data)
 
 
 def test_refusals():
@@ -228,6 +230,7 @@ def test_refusals():
         (lambda p: c.evaluate([p.x], p.y, p.n, p.s), "one value of 'x' at a time"),
         (lambda p: cset["jes_c"].evaluate("up", p.x), "no correction 'jes_c'"),
         (lambda p: cset[p.s].evaluate("up", p.x), "chosen by a constant string"),
+        (lambda p: c.version, "Correction.version is not compiled"),
         (lambda p: own.evaluate(p.x, p.y, p.n, p.s), "not for a subclass"),
         (lambda p: learnt.evaluate(p.x), "'lwtnn'.*oam.batched"),
     ]:
