@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import uproot
+from distributed import Client
 
 import oamap_magic as oam
 from oamap_magic.engine import api
@@ -154,3 +155,14 @@ def test_weights_that_are_no_numbers(tmp_path):
     oam.save(objects(1.0), tmp_path / "a.parquet")
     with pytest.raises(oam.DataError, match="no trees"):
         run(tmp_path / "a.parquet", "Runs.x")
+
+
+def test_chunks_that_workers_have_joined(write):
+    files = [write(f"f{n}", X[: 60 * (1 + n % 5)], 10) for n in range(20)]
+    files[7:7] = write("none", None, 400), damage(write("bad", X, 500))
+    with Client(n_workers=1, threads_per_worker=2, processes=False, dashboard_address=None) as client:
+        for form, total in (("Runs.sumw", 600), ("genWeight", 7200)):
+            result = run(files, form, executor=client, skip_bad_files=True)
+            check(result, 3600, total)
+            assert result.hist == run(files, form, skip_bad_files=True).hist
+            assert len(result.samples["mc"].events(0, 1)) == 3600
