@@ -50,6 +50,11 @@ def following(index: int) -> int:
     return index + 1
 
 
+def blank(length: int) -> list[Any]:
+    """A list whose every item is about to be `put`."""
+    return [None] * length
+
+
 def counting(length: int, backwards: bool) -> list[int]:
     return list(range(length))[:: -1 if backwards else 1]
 
@@ -101,7 +106,10 @@ def repeated(values: Any, times: int) -> list[Any]:
 
 
 def picked(values: Any, first: int, count: int, step: int) -> list[Any]:
-    return [item(values, first + number * step) for number in range(count)]
+    result = blank(count)
+    for number in range(count):
+        put(result, number, item(values, first + number * step))
+    return result
 
 
 def projected(values: Any, name: str) -> list[Any]:
@@ -384,16 +392,25 @@ def sort(local: list[Any], /, *, key: Any = None, reverse: bool = False) -> None
 
 
 def sorted_list(values: Any, key: Any, reverse: bool) -> list[Any]:
-    # Python reverses before sorting and after, which keeps ties in their order.
-    order = order_of(values if key is None else [key(value) for value in values], reverse)
-    return [item(values, item(order, len(values) - 1 - at if reverse else at)) for at in range(len(values))]
+    length = len(values)
+    keys = values if key is None else blank(length)
+    if key is not None:
+        for at in range(length):
+            put(keys, at, key(item(values, at)))
+    order, result = order_of(keys, reverse), blank(length)
+    for at in range(length):
+        put(result, at, item(values, item(order, at)))
+    return result
 
 
 def order_of_any(keys: Any, backwards: bool) -> list[int]:
     if len(keys) >= SAME_SORT_BELOW and any_of(key != key for key in keys):
         raise CompileError("A list with NaN among its keys has no order. Leave those items out before sorting.")
+    # Python reverses before sorting and after, which keeps ties in their order.
     order = counting(len(keys), backwards)
     merge_sort(keys, order, counting(len(keys), False), len(keys))
+    if backwards:
+        reverse(order)
     return order
 
 

@@ -21,7 +21,7 @@ MOST_KEPT = 1000
 _COMMON = (
     "fill_cells", "cursor_of", "save_cursor", "push_float", "push_float_if", "push_int", "push_int_if", "stop_if_asked",
     "no_math_error", "cos_quickly", "sin_quickly", "too_big", "cos", "sin", "sinh", "cosh", "atan2", "log", "exp",
-    "clear_heap", "new_list", "new_item", "copy_list", "order_of_floats", "float_modulo",
+    "clear_heap", "new_list", "new_item", "new_item_if", "blank_list", "copy_list", "order_of_floats", "float_modulo",
 )  # fmt: skip
 _built: "dict[tuple[str, tuple[str, ...]], Native]" = {}
 

@@ -78,7 +78,8 @@ def _assign(target: ast.expr, value: ast.expr) -> ast.stmt:
 def _hint(operation: str, operands: Any) -> str:
     """A name for a result that the user gave none."""
     if operation != "load":
-        return {"new_list": "items", "new_item": "slot", "allocate": "instance"}.get(operation, "t")
+        made = {"new_list": "items", "blank_list": "items", "new_item": "slot", "allocate": "instance"}
+        return made.get(operation.removesuffix("_if"), "t")
     name: str = operands[0].name.rpartition(".")[2]
     return name.replace("_offsets", "_stop" if isinstance(operands[1], Nested) else "_start")
 

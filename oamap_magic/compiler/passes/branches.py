@@ -89,16 +89,17 @@ def is_harmless(statement: Statement, valid: Valid) -> bool:
 
 def _selections(branch: If, valid: Valid, copies: Counter[Var]) -> Body | None:
     arms = branch.then, branch.otherwise
-    if not all(is_harmless(statement, valid) for arm in arms for statement in arm):
+    appends = _appends(branch.then)
+    if not all(statement in appends or is_harmless(statement, valid) for arm in arms for statement in arm):
         return None
-    pushes = [s for arm in arms for s in arm if isinstance(s, Let) and s.operation.startswith("push_")]
-    if pushes and not _is_a_cut(branch):
+    effects = [s for arm in arms for s in arm if isinstance(s, Let) and s.operation.startswith(("push_", "new_item"))]
+    if effects and not _is_a_cut(branch):
         return None
     lets: Body = [statement for arm in arms for statement in arm if isinstance(statement, Let)]
     a, b = ({t: s for copy in arm if isinstance(copy, Copy) for t, s in copy.pairs} for arm in arms)
     if len(lets) + len(a) > MOST_OPERATIONS or a.keys() != b.keys():
         return None
-    lets = [new for let in lets for new in (_only_if(branch.condition, let) if let in pushes else [let])]
+    lets = [new for let in lets for new in (_only_if(branch.condition, let) if let in effects else [let])]
     # A variable that other paths set too must go on being set by a copy.
     shared = {target: Var(target.kind) for target in a if copies[target] > 2}
     for target in a:
@@ -107,17 +108,34 @@ def _selections(branch: If, valid: Valid, copies: Counter[Var]) -> Body | None:
     return [*lets, Copy([*shared.items()])] if shared else lets
 
 
+def _appends(body: Body) -> list[Let]:
+    """What makes room for an item of a list, and fills that room."""
+    found: list[Let] = []
+    slots: set[Operand | None] = set()
+    for let in (statement for statement in body if isinstance(statement, Let)):
+        if let.operation.startswith("new_item"):
+            slots.add(let.target)
+            found.append(let)
+        elif let.operation == "+" and let.operands[0] in slots:
+            slots.add(let.target)
+        elif let.operation == "store" and let.operands[1] in slots:
+            found.append(let)
+    return found
+
+
 def _is_a_cut(branch: If) -> bool:
     """One-sided, and on the data: a test of the notebook's numbers alone is always predicted."""
     return not branch.otherwise and branch.condition.known is None
 
 
-def _only_if(condition: Atom, push: Any) -> list[Let]:
-    stream, *earlier, word = push.operands
-    if not earlier:
-        return [Let(None, f"{push.operation}_if", (stream, condition, word))]
-    both = Var("bool")
-    return [Let(both, "&", (condition, *earlier)), Let(None, push.operation, (stream, both, word))]
+def _only_if(condition: Atom, let: Let) -> list[Let]:
+    """The condition of a push is its second operand, and that of a new item its last."""
+    operands, at, both = list(let.operands), 1 if let.target is None else 3, Var("bool")
+    if not let.operation.endswith("_if"):
+        operands.insert(at, condition)
+        return [Let(let.target, f"{let.operation}_if", tuple(operands))]
+    earlier, operands[at] = operands[at], both
+    return [Let(both, "&", (condition, earlier)), Let(let.target, let.operation, tuple(operands))]
 
 
 def _select(target: Var, condition: Atom, a: Atom, b: Atom) -> Let:

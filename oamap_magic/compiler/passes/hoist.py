@@ -4,6 +4,7 @@ Those loops vectorise, and pair and triplet loops then only look the results up.
 and the checks stay where they were, so objects that the function would have skipped raise nothing.
 """
 
+from collections import Counter
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -46,6 +47,9 @@ def hoist_per_object_work(kernel: Kernel) -> None:
     # Nothing is known of how often a helper is called, but it is large and called from several places.
     computed = (_often_computed(body, 0 if body is kernel.body else 2, True) for body in kernel.bodies)
     often = {formulas[var].key for variables in computed for var in variables if var in results}
+    distinct = {(formulas[result].key, formulas[result].owner) for result in results}
+    # So is what is computed for several objects, as for the leading pair. A preselection sees to it if few events do.
+    often |= {key for key, uses in Counter(key for key, _ in distinct).items() if uses > 1}
     derivations: dict[Any, _Derivation] = {}
     lookups = []
     for result in results:

@@ -6,8 +6,12 @@ from ...native.words import pointer, unwind_if
 from .. import prelude
 from ..ir.memory_map import EXHAUSTED, FIRST_FREE, HEADER_SIZE, HEAP_ITEM, LENGTH, LIMIT, ROOM, START, TOP
 from ..prelude import SAME_SORT_BELOW
-from .machine import address, float64, int64, read_afresh
+from .machine import address, float64, int64, read_afresh, select
 from .registry import Pointer, runtime
+
+# Up to this length, the ranks of a list's items fit in one word, four bits each.
+SHORT = 16
+_MAGNITUDE, _INFINITY = 2**63 - 1, 0x7FF << 52
 
 
 @runtime("Iiv")
@@ -38,6 +42,12 @@ def new_list(heap: Pointer, width: int) -> Any:
     return sized_list(heap, 0, 8, width)
 
 
+@runtime("Iiii")
+def blank_list(heap: Pointer, length: int, width: int) -> Any:
+    """Its items are yet to be written."""
+    return sized_list(heap, length, length + 1, width)
+
+
 @runtime("Iiiiv", inline=False)
 def move_words(heap: Pointer, old: int, new: int, count: int) -> None:
     # Lists are short: reading afresh keeps LLVM from vectorising this.
@@ -56,14 +66,19 @@ def make_room(heap: Pointer, header: int, width: int) -> None:
     heap[header + ROOM] *= 2
 
 
-@runtime("Iiii")
-def new_item(heap: Pointer, header: int, width: int) -> Any:
-    """Where the words of one more item go."""
+@runtime("Iiibi")
+def new_item_if(heap: Pointer, header: int, width: int, wanted: bool) -> Any:
+    """Where the words of one more item go. It is only counted if wanted, so that a filter costs no branch."""
     length = heap[header + LENGTH]
     if length == heap[header + ROOM]:
         make_room(heap, header, width)
-    heap[header + LENGTH] = length + 1
+    heap[header + LENGTH] = length + wanted
     return heap[header + START] + length * width
+
+
+@runtime("Iiii")
+def new_item(heap: Pointer, header: int, width: int) -> Any:
+    return new_item_if(heap, header, width, True)
 
 
 @runtime("Iiii", inline=False)
@@ -91,21 +106,68 @@ def items_of(heap: Pointer, header: int) -> Any:
     return address(heap) + 8 * heap[header + START]
 
 
-@runtime("Iibi", inline=False)
-def order_of_floats(heap: Pointer, keys: int, backwards: bool) -> Any:
-    """A list of the indices that sort the keys; 0 if a NaN leaves that open."""
+@runtime("Iibbii")
+def order_by_rank(heap: Pointer, keys: int, backwards: bool, floats: bool, size: int) -> Any:
+    """By comparing all pairs, with the list padded to a fixed size, so that there is no branch. 0 if there is a NaN."""
+    length, given = heap[keys + LENGTH], pointer(items_of(heap, keys), int64)
+    order = sized_list(heap, length, size, 1)
+    own, ranks, unordered = pointer(address(heap) + 8 * (order + HEADER_SIZE), int64), 0, False
+    for at in range(size):
+        key = given[at]
+        if floats:
+            unordered |= (at < length) & (key & _MAGNITUDE > _INFINITY)
+            # As integers in the same order, with one zero.
+            key = select(key < 0, -(key & _MAGNITUDE), key)
+        own[at] = select(at < length, select(backwards, ~key, key), _MAGNITUDE)
+    for at in range(size):
+        for earlier in range(at):
+            ranks += select(own[at] < own[earlier], 1 << 4 * earlier, 1 << 4 * at)
+    for at in range(size):
+        own[ranks >> 4 * at & 15] = at
+    return select(unordered, 0, order)
+
+
+@runtime("Iibbi", inline=False)
+def order_by_merging(heap: Pointer, keys: int, backwards: bool, floats: bool) -> Any:
+    """As `prelude.order_of_any`."""
     length, values = heap[keys + LENGTH], pointer(items_of(heap, keys), float64)
-    for at in range(length if length >= SAME_SORT_BELOW else 0):
+    for at in range(length if floats and length >= SAME_SORT_BELOW else 0):
         if values[at] != values[at]:
             return 0
-    order, spare = counting_list(heap, length, backwards), address(heap) + 8 * allocate(heap, length)
-    merge_floats(values, pointer(items_of(heap, order), int64), pointer(spare, int64), length)
+    order = counting_list(heap, length, backwards)
+    indices, spare = pointer(items_of(heap, order), int64), pointer(address(heap) + 8 * allocate(heap, length), int64)
+    if floats:
+        merge_floats(values, indices, spare, length)
+    else:
+        merge_ints(pointer(items_of(heap, keys), int64), indices, spare, length)
+    for at in range(length >> 1 if backwards else 0):
+        indices[at], indices[length - 1 - at] = indices[length - 1 - at], indices[at]
     return order
 
 
-@runtime("Iibi", inline=False)
+@runtime("Iibbi", inline=False)
+def order_of_many(heap: Pointer, keys: int, backwards: bool, floats: bool) -> Any:
+    length = heap[keys + LENGTH]
+    order = order_by_rank(heap, keys, backwards, floats, length) if length <= SHORT else 0
+    return order or order_by_merging(heap, keys, backwards, floats)
+
+
+@runtime("Iibbi")
+def order_of_numbers(heap: Pointer, keys: int, backwards: bool, floats: bool) -> Any:
+    length, order = heap[keys + LENGTH], 0
+    if length <= 4:
+        order = order_by_rank(heap, keys, backwards, floats, 4)
+    elif length <= 8:
+        order = order_by_rank(heap, keys, backwards, floats, 8)
+    return order or order_of_many(heap, keys, backwards, floats)
+
+
+@runtime("Iibi")
+def order_of_floats(heap: Pointer, keys: int, backwards: bool) -> Any:
+    """A list of the indices that sort the keys; 0 if a NaN leaves that open."""
+    return order_of_numbers(heap, keys, backwards, True)
+
+
+@runtime("Iibi")
 def order_of_ints(heap: Pointer, keys: int, backwards: bool) -> Any:
-    length, values = heap[keys + LENGTH], pointer(items_of(heap, keys), int64)
-    order, spare = counting_list(heap, length, backwards), address(heap) + 8 * allocate(heap, length)
-    merge_ints(values, pointer(items_of(heap, order), int64), pointer(spare, int64), length)
-    return order
+    return order_of_numbers(heap, keys, backwards, False)

@@ -152,3 +152,30 @@ def test_a_list_without_end_is_a_memory_error(monkeypatch):
         oam.run(function, DATA)
     assert "entry 2" in " ".join(caught.value.__notes__)
     assert oam.run(function, DATA[:2]).hist.sum() == 2
+
+
+def test_filters_append_without_a_branch():
+    def function(items):
+        kept, pairs = [], []
+        for item in items:
+            if item.x > 0:
+                kept.append(item.n)
+            if item.n > 2:  # noqa: SIM102
+                if item.x < 0.5:
+                    pairs.append((item.x, item))
+                    pairs.append((-item.x, item))
+        return kept, [(x, item.n) for x, item in pairs]
+
+    lists = [[{"x": math.sin(3 * n + at), "n": at} for at in range(n)] for n in (0, 1, 8, 9, 17, 0, 40)]
+    assert code(lambda items: len([item for item in items if item.x > 0]), oam.from_objects(lists)).count("if ") == 0
+    holds(function, lists, oam.List(oam.Record({"x": float, "n": int})))
+
+
+def test_the_leading_pair_is_hoisted():
+    def function(e):
+        if len(e.Muon) >= 2:
+            yield (e.Muon[0] + e.Muon[1]).px
+
+    assert "cos_quickly" in code(function)
+    assert "cos_quickly" not in code(lambda e: oam.p4(e.Muon[0]).px if e.Muon else None)
+    holds(function, on_plain=False, ulps=4)

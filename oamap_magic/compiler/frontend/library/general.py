@@ -91,6 +91,7 @@ rule(bisect.bisect_right)(lambda t, a, x: t.call(prelude.bisect, a, x, constant(
 rule(prelude.item)(lambda t, sequence, index: sequences.item(t, sequence, index.atom))
 rule(prelude.following)(lambda t, index: number(t.bounded(t.op("+", index.atom, ONE))))
 rule(prelude.counting)(lambda t, length, backwards: heap.new_list(t, INT, "counting_list", length.atom, backwards.atom))
+rule(prelude.blank)(lambda t, length: heap.blank_list(t, length.atom))
 rule(prelude.grow)(lambda t, local, value, /: heap.append(t, local, value))
 rule(prelude.put)(lambda t, local, index, value: heap.put(t, local, index.atom, value))
 rule(prelude.shrink)(lambda t, local, length: heap.set_length(t, local, length.atom))

@@ -23,6 +23,12 @@ def new_list(t: Flow, item: Shape | None = None, operation: str = "new_list", *o
     return Value(shape, (t.bounded(t.op(operation, heap(t), *(operands or [_width(t, shape)]))),))
 
 
+def blank_list(t: Flow, count: Atom) -> Value:
+    with t.at("list"):
+        shape = Local(t.facts.cell(t.site))
+    return Value(shape, (t.bounded(t.op("blank_list", heap(t), count, _width(t, shape))),))
+
+
 def frozen_copy(t: Flow, local: Value) -> Value:
     """For the compiler's own use: nothing else is put in it, so its items keep their type."""
     assert isinstance(local.shape, Local)
