@@ -5,7 +5,24 @@ from collections.abc import Set
 from typing import Any
 
 from ..ir.operations import LIBRARY, OPERATIONS
-from ..ir.tree import FALSE, TRUE, ZERO, Atom, Body, Buffer, Copy, If, Let, Loop, Operand, Statement, Var, bodies, walk
+from ..ir.tree import (
+    FALSE,
+    TRUE,
+    ZERO,
+    Atom,
+    Body,
+    Buffer,
+    Const,
+    Copy,
+    If,
+    Let,
+    Loop,
+    Operand,
+    Statement,
+    Var,
+    bodies,
+    walk,
+)
 
 MOST_OPERATIONS = 12
 # They may trap, read memory that is not there, or take longer than a wrong guess does.
@@ -50,7 +67,11 @@ def _loaded(let: Let) -> tuple[Any, Operand] | None:
 def counted_items(statement: Statement) -> Valid:
     """A counter that stops at the end of a list, and cannot be negative, is an item of its content."""
     if isinstance(statement, Loop) and statement.counter and statement.start.low >= 0:
-        match getattr(statement.stop, "definition", None):
+        stop: Any = statement.stop
+        match getattr(stop, "definition", None):
+            case ("-", (end, Const(known))) if known >= 0:
+                stop = end
+        match getattr(stop, "definition", None):
             case ("load", (Buffer(role="offsets") as offsets, _)):
                 return frozenset([((*offsets.level, (offsets.key, 0)), statement.counter)])
     return frozenset()

@@ -95,8 +95,8 @@ def preselection(kernel: Kernel, late: frozenset[Hashable]) -> tuple[Kernel, set
         certain = 0
         for at, statement in enumerate(body):
             marks = [shorten(inner) for inner in tree.bodies(statement)]
-            always = bool(marks) and all(marks) and getattr(statement, "counter", None) is None
-            if always or not stops.isdisjoint(needs.of(statement)):
+            # A loop may have no turns, but to mark too much is harmless.
+            if (marks and all(marks)) or not stops.isdisjoint(needs.of(statement)):
                 body[certain:] = [replace(own) for own in mark]
                 return certain == 0
             if not tree.falls_through([statement]):

@@ -23,7 +23,8 @@ LEAST_ENTRIES = 10_000
 SAMPLE = 1024
 # The shares of a sample that may pass, for baskets to be skipped and for hoisted work to be.
 RARE, FEW = 0.004, 0.15
-LONGEST_PAUSE = 32
+# Chunks that are read whole, after one in which no cut was rare.
+PAUSE = 24
 
 
 class Read(NamedTuple):
@@ -33,13 +34,13 @@ class Read(NamedTuple):
 
 
 class ChunkReader:
-    """For one program in one run. Where no cut is rare it stops looking for one, for ever longer."""
+    """For one program in one run. Where no cut is rare, it stops looking for one for a while."""
 
     def __init__(self, dataset: Dataset, program: "Program", stop: NDArray[np.int64]) -> None:
         self._dataset, self._program, self._stop = dataset, program, stop
         self.prefetches = False
         self._prefetcher = Prefetcher(dataset)
-        self._pause = self._left = 0
+        self._left = 0
         self._lock = threading.Lock()
 
     def read(self, chunk: Chunk, items: range | None) -> Read:
@@ -54,7 +55,7 @@ class ChunkReader:
                 return Read(self._whole(chunk, self._program.columns))
         read = self._by_cuts(chunk, items)
         with self._lock:
-            self._left = self._pause = 0 if read.passing else min(2 * self._pause + 8, LONGEST_PAUSE)
+            self._left = 0 if read.passing else PAUSE
         return read
 
     def _by_cuts(self, chunk: Chunk, items: range) -> Read:

@@ -6,7 +6,7 @@ from functools import partial, reduce
 
 from ....errors import CompileError
 from ... import prelude, protocols
-from ...ir.tree import INT_MAX, ONE, ZERO, Atom
+from ...ir.tree import INT_MAX, ONE, ZERO, Atom, Const
 from ..builder.lifting import required
 from ..builder.scopes import Scopes
 from ..builder.shapes import Bundle, Span, Static
@@ -157,7 +157,11 @@ def _count(t: Scopes, value: Value, what: str) -> int:
 
 
 def _nest(
-    t: Scopes, pools: list[Value], start: Callable[[Positions, list[Atom]], Atom], distinct: bool = False
+    t: Scopes,
+    pools: list[Value],
+    start: Callable[[Positions, list[Atom]], Atom],
+    distinct: bool = False,
+    rising: bool = False,
 ) -> Value:
     """One loop in another for each pool. `start` says where a loop begins, given the positions outside it."""
 
@@ -170,7 +174,9 @@ def _nest(
             unused = t.all_of(*(t.op("!=", at, other) for other in (taken if distinct else ())))
             t.branch(unused, lambda: level(consume, overs, [*taken, at], [*items, over.get(at)]))
 
-        return t.loop(step, start(over, taken), over.stop)
+        # Rising positions must leave room for those that follow.
+        following = Const(len(overs) - 1 - len(taken) if rising else 0)
+        return t.loop(step, start(over, taken), t.op("-", over.stop, following))
 
     return generator(t, lambda consume: level(consume, [positions(t, pool) for pool in pools], [], []))
 
@@ -178,7 +184,7 @@ def _nest(
 @rule(itertools.combinations)
 def _combinations(t: Scopes, /, iterable: Value, r: Value) -> Value:
     pools = [snapshot(t, iterable)] * _count(t, r, "The size of a combination")
-    return _nest(t, pools, lambda over, taken: t.op("+", taken[-1], ONE) if taken else over.start)
+    return _nest(t, pools, lambda over, taken: t.op("+", taken[-1], ONE) if taken else over.start, rising=True)
 
 
 @rule(itertools.combinations_with_replacement)

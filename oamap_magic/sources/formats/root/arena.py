@@ -52,6 +52,17 @@ def new_column(count: int, dtype: DTypeLike) -> NDArray[Any]:
     return np.empty(count, dtype)
 
 
+def sparse_column(count: int, dtype: DTypeLike) -> NDArray[Any]:
+    """Like `numpy.zeros`, but only the pages that are written take any time or memory."""
+    size = count * np.dtype(dtype).itemsize
+    if sys.platform == "linux" and size >= _SIZES.start:
+        with suppress(OSError):
+            pages = mmap.mmap(-1, size, mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS)
+            pages.madvise(mmap.MADV_NOHUGEPAGE)
+            return np.frombuffer(pages, dtype, count)
+    return np.zeros(count, dtype)
+
+
 def _reuse(size: int) -> _Block | None:
     """The latest block that fits, which the processor's cache is likeliest to hold."""
     for block in reversed(_spare.copy()):

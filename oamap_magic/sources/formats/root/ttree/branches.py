@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from .....plur.layout import Lists, Node, Values
 from ....base import Columns
 from ....guards import damaged
-from ..arena import new_column
+from ..arena import new_column, sparse_column
 from ..native import baskets as native
 from ..native.baskets import BOOLEAN, VECTOR_HEADER, Branch
 from ..native.calls import address, routines_for_rows
@@ -32,6 +32,7 @@ class BranchRead:
         """The entries that are wanted of a branch, if not all are."""
         self.known_offsets: dict[Reader, NDArray[Any]] = {}
         self._whole = np.array([(start, stop)], np.int64)
+        self._runs: NDArray[np.int64] | None = None
         self._columns: dict[Reader, Columns] = {}
         self._selections: dict[Reader, Selection] = {}
 
@@ -59,8 +60,12 @@ class BranchRead:
         """The first and the end of each run of wanted entries."""
         if (entries := self.sparse.get(reader)) is None:
             return self._whole
-        gaps = np.flatnonzero(np.diff(entries) > _GAP)
-        return np.stack([entries[np.append(0, gaps + 1)], entries[np.append(gaps, -1)] + 1], 1, dtype=np.int64)
+        if self._runs is None:  # all branches are wanted at the same entries
+            apart = np.ones(len(entries) + 1, np.bool_)
+            apart[1:-1] = entries[1:] - entries[:-1] > _GAP
+            self._runs = np.empty((np.count_nonzero(apart) - 1, 2), np.int64)
+            self._runs[:, 0], self._runs[:, 1] = entries[apart[:-1]], entries[apart[1:]] + 1
+        return self._runs
 
 
 class Reader(ABC):
@@ -140,7 +145,7 @@ class Numbers(_Numeric):
         offsets = request.offsets(self.counter) if self.counter else None
         numbers = self._itemsize // self._stored.itemsize
         items = request.stop - request.start if offsets is None else int(offsets[-1])
-        out = (np.zeros if self in request.sparse else new_column)(items * numbers, self._values.dtype)
+        out = (sparse_column if self in request.sparse else new_column)(items * numbers, self._values.dtype)
         for part in request.parts(self, only_outer=self._read_inner(request, offsets, out)):
             begin, end = self.extent(request, part, self._itemsize)
             entry = part.first + part.start - request.start
