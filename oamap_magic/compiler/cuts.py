@@ -17,7 +17,7 @@ from .ir.tree import DTYPES, Buffer, Kernel
 from .kernels import Kernels, arrays_for
 from .passes.dead_code import eliminate_dead_code
 from .passes.pipeline import move_work
-from .passes.preselection import COSTLY, FILL, MARKS, held_back, over_listed, preselection
+from .passes.preselection import FILL, MARKS, held_back, over_listed, preselection
 
 # Each that is tried costs a compilation.
 MOST_CUTS = 8
@@ -36,9 +36,6 @@ class Cut:
             early |= {need.key for need in unmarked if isinstance(need, Buffer)}
         self.late = [b.key for b in whole.columns if b.role == "column" and b.key not in early]
         """The columns whose values matter only in the entries that pass."""
-        self.guards_hoisted = self.drops or COSTLY not in unmarked
-        """Whether that is so for all that hoisting computes."""
-        self.spares_hoisting = self.drops and len(self._kernels.derivations) < len(whole.derivations)
 
     def prepare(self, columns: Columns) -> float:
         return self._kernels.prepare(arrays_for(self._kernels.columns, columns))
@@ -51,7 +48,7 @@ class Cut:
         state[STOP_ADDRESS] = location(stop)
         try:
             arrays = arrays_for(self._kernels.columns, columns)
-            self._kernels.derive(arrays, scratch, items)
+            self._kernels.derive(arrays, scratch)
             arrays[MARKS] = marks = np.zeros(items.stop, np.bool_)
             for buffer in self._kernels.main.arguments:
                 if isinstance(buffer, Buffer) and buffer.role in ("state", "heap"):

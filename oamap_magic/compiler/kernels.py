@@ -1,80 +1,47 @@
 """A kernel together with the loops that hoisting put ahead of it."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..plur.place import Level
-from ..plur.slicing import runs
 from ..sources.base import Columns
 from .backend.runner import Runner
 from .invocation import Scratch
 from .ir.tree import DTYPES, Buffer, Kernel
 from .passes.hoist import quick_form
-from .passes.preselection import LISTED, over_listed
 
 Arrays = dict[Buffer, NDArray[Any]]
-# Entries of a chunk, or the objects of one level in it. They rise.
-Indices = range | NDArray[np.int64]
-
-
-class Derivation:
-    def __init__(self, kernel: Kernel) -> None:
-        self._kernel = kernel
-        # A form that vectorises, and one for arguments which that form reports it cannot take.
-        self.quick, self._exact = Runner(quick_form(kernel)), Runner(kernel)
-        self.columns = _with_role(self.quick, "column")
-
-    @cached_property
-    def _listed(self) -> tuple[Runner, Runner]:
-        return Runner(over_listed(quick_form(self._kernel))), Runner(over_listed(self._kernel))
-
-    def run(self, arrays: Arrays, scratch: Scratch, entries: Indices | None) -> None:
-        """Adds its results to the arrays: for the objects of those entries at least, or else for all."""
-        length = min(arrays[column].size for column in self.columns)
-        arrays |= {b: scratch.array(DTYPES[b.kind], length) for b in _with_role(self.quick, "derived")}
-        objects = None if entries is None else objects_of(entries, self.columns[0].level, arrays)
-        if objects is None:
-            objects = range(length)
-        if isinstance(objects, range):
-            forms, given, ends = (self.quick, self._exact), arrays, (objects.start, objects.stop)
-        else:
-            forms, given, ends = self._listed, arrays | {LISTED: objects}, (0, len(objects))
-        if forms[0].run(given, *ends):
-            forms[1].run(given, *ends)
-
-
-def objects_of(entries: Indices, level: Level, arrays: Arrays) -> Indices | None:
-    """None below a union, and for objects that are reached only by links."""
-    known, indices = {(b.key, 0): array for b, array in arrays.items() if b.role == "offsets"}, entries
-    for step in level:
-        if (offsets := known.get(step)) is None:
-            return None
-        if isinstance(indices, range):
-            indices = range(offsets[indices.start], offsets[indices.stop])
-        else:
-            starts = offsets[indices].astype(np.int64)
-            indices = runs(starts, offsets[indices + 1] - starts)[1]
-    return indices
 
 
 class Kernels:
     def __init__(self, kernel: Kernel) -> None:
         self.kernel = kernel
         self.main = Runner(kernel)
-        self.derivations = [Derivation(each) for each in kernel.derivations]
-        self._runners = [self.main, *(derivation.quick for derivation in self.derivations)]
+        # Each derivation has a form that vectorises, and one for arguments which that form reports it cannot take.
+        self.derivations = [(Runner(quick_form(each)), Runner(each)) for each in kernel.derivations]
+        self._runners = [self.main, *(quick for quick, _ in self.derivations)]
         self.columns = list(dict.fromkeys(b for each in self._runners for b in _with_role(each, "column", "offsets")))
 
-    def prepare(self, arrays: Arrays, whole: bool = True) -> float:
+    def prepare(self, arrays: Arrays) -> float:
         """Have the machine code ready. Returns the seconds spent compiling."""
-        return sum(each.native(arrays).compile_seconds() for each in (self._runners if whole else [self.main]))
+        return sum(each.native(arrays).compile_seconds() for each in self._runners)
 
-    def derive(self, arrays: Arrays, scratch: Scratch, entries: Indices | None) -> None:
-        for derivation in self.derivations:
-            derivation.run(arrays, scratch, entries)
+    def derive(self, arrays: Arrays, scratch: Scratch) -> None:
+        """Adds the derived columns, or room for them if they are computed on demand."""
+
+        def make_room(columns: list[Buffer], results: list[Buffer]) -> int:
+            length = min(arrays[column].size for column in columns)
+            arrays.update({result: scratch.array(DTYPES[result.kind], length) for result in results})
+            return length
+
+        for window, buffers in self.kernel.windows.items():
+            if window in self.main.arguments:
+                arrays[window] = np.array([0, 0, 0, make_room(*buffers)], np.int64)
+        for quick, exact in self.derivations:
+            length = make_room(_with_role(quick, "column"), _with_role(quick, "derived"))
+            if quick.run(arrays, 0, length):
+                exact.run(arrays, 0, length)
 
 
 def _with_role(runner: Runner, *roles: str) -> list[Buffer]:

@@ -118,7 +118,6 @@ class Program:
         self.outputs = tuple(_output(histogram, self._facts.outputs[histogram.stream]) for histogram in histograms)
         self._columns = list(dict.fromkeys([*self._whole.columns, *translator.handed_over]))
         self.cuts = Cuts(plain, self._whole, translator.handed_over)
-        self.hoists = bool(kernel.derivations)
         self.column_labels = {buffer.key: buffer.name for buffer in self._columns}
         self.columns: tuple[str, ...] = tuple(self.column_labels)
         self.sources = self._facts.sources
@@ -149,7 +148,7 @@ class Program:
         from .backend.lower import lower
 
         parts = []
-        for quick in (derivation.quick for derivation in self._whole.derivations):
+        for quick, _ in self._whole.derivations:
             given = ", ".join(_identifier(argument.name) for argument in named(quick.arguments))
             lowered = lower(quick.interface.kernel, short_names=True)
             parts.append(f"# First, over whole columns: {lowered.name}(..., {given})\n{lowered.code}")
@@ -165,8 +164,7 @@ class Program:
         if columns is None:
             cell_filler()
             return 0.0
-        whole = passing is None or not passing.cut.guards_hoisted
-        return self._kernels(passing).prepare(arrays_for(self._columns, columns), whole)
+        return self._kernels(passing).prepare(arrays_for(self._columns, columns))
 
     def passing(self, cut: Cut, columns: Columns, items: range, stop: NDArray[np.int64]) -> Passing | None:
         """Those items that pass a cut, from its columns alone. None if the function fails on the way."""
@@ -191,8 +189,7 @@ class Program:
         try:
             kernels = self._kernels(passing)
             host.arrays |= arrays_for(self._columns, columns)
-            entries = items if isinstance(items, range) else None
-            kernels.derive(host.arrays, scratch, passing.entries if passing and passing.cut.guards_hoisted else entries)
+            kernels.derive(host.arrays, scratch)
             given = {"indices": items, "tags": tags}
             host.first, last = (items.start, items.stop) if isinstance(items, range) else (0, len(items))
             first = host.first

@@ -15,7 +15,7 @@ import oamap_magic as oam
 from oamap_magic.compiler import program
 from oamap_magic.compiler.backend import build
 from oamap_magic.compiler.backend.runner import Runner
-from oamap_magic.compiler.kernels import arrays_for, objects_of
+from oamap_magic.compiler.kernels import arrays_for
 from oamap_magic.compiler.memo import Memo
 from oamap_magic.engine.execution.reading import ChunkReader, Read
 from oamap_magic.proxy.lists import ListProxy
@@ -124,6 +124,15 @@ def passes(on, optimise=False):
         yield
 
 
+def objects_of(indices, level, columns):
+    """Those that these entries hold. None below a union or in a fixed-size array."""
+    for offsets, member in level:
+        if member or offsets not in columns or not offsets.endswith("-Lo"):
+            return None
+        indices = [at for own in indices for at in range(*columns[offsets][own : own + 2])]
+    return indices
+
+
 @contextmanager
 def at_cut(number):
     """Runs are split at a cut, however common, and what lies behind it is spoilt in the entries that fail it."""
@@ -138,7 +147,7 @@ def at_cut(number):
         passing = own.passing(cut, {name: columns[name] for name in cut.columns}, items, reader._stop)
         arrays = arrays_for(own._columns, columns)
         for buffer in (buffer for buffer in arrays if passing and buffer.key in cut.late):
-            kept, column = objects_of(passing.entries, buffer.level, arrays), columns[buffer.key]
+            kept, column = objects_of(passing.entries, buffer.level, columns), columns[buffer.key]
             if kept is not None and column.dtype.kind in "bif" and not buffer.name.endswith(STRUCTURE):
                 columns[buffer.key] = np.full_like(column, 77)
                 columns[buffer.key][kept] = column[kept]

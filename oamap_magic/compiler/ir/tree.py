@@ -195,6 +195,8 @@ class Kernel:
     """The offsets, outermost first, that lead from the run's items to what `item` now counts."""
     derivations: "list[Kernel]" = field(default_factory=list)
     """Kernels that run first, each over whole columns, and write the "derived" buffers."""
+    windows: dict[Buffer, tuple[list[Buffer], list[Buffer]]] = field(default_factory=dict)
+    """For each such loop that a helper runs instead, on demand: its columns and its results."""
 
     @property
     def bodies(self) -> list[Body]:
@@ -300,3 +302,11 @@ def falls_through(body: Body) -> bool:
 
 def exits(body: Body) -> set[Label]:
     return {statement.label for statement in walk(body) if isinstance(statement, Exit)}
+
+
+def may_leave(statement: Statement, but_for: Label | None = None) -> bool:
+    """Whether it can skip what follows it."""
+    if isinstance(statement, Let):
+        return False
+    inside = {inner.label for inner in walk([statement]) if isinstance(inner, Block)}
+    return not exits([statement]) <= {*inside, but_for}

@@ -48,7 +48,7 @@ def hoist_per_object_work(kernel: Kernel) -> None:
     computed = (_often_computed(body, 0 if body is kernel.body else 2, True) for body in kernel.bodies)
     often = {formulas[var].key for variables in computed for var in variables if var in results}
     distinct = {(formulas[result].key, formulas[result].owner) for result in results}
-    # So is what is computed for several objects, as for the leading pair. A preselection sees to it if few events do.
+    # So is what is computed for several objects, as for the leading pair.
     often |= {key for key, uses in Counter(key for key, _ in distinct).items() if uses > 1}
     derivations: dict[Any, _Derivation] = {}
     lookups = []

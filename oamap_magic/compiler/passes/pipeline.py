@@ -9,6 +9,7 @@ from .flatten import flatten_loops
 from .hoist import hoist_per_object_work
 from .instrumentation import instrument
 from .literals import pass_literals_as_arguments
+from .on_demand import derive_on_demand
 from .strip_mining import strip_mine_short_loops
 
 
@@ -36,5 +37,6 @@ def move_work(kernel: Kernel) -> Kernel:
         eliminate_dead_code(body)
     strip_mine_short_loops(kernel.body)
     instrument(kernel)
+    derive_on_demand(kernel)
     pass_literals_as_arguments(kernel)
     return kernel

@@ -1,4 +1,4 @@
-"""Splits a kernel at a cut, so that what lies behind the cut is read and computed only for the items that pass.
+"""Splits a kernel at a cut, so that what lies behind the cut is read only for the items that pass.
 
 A preselection is the kernel without its fills. Where the kernel would first need something that is held back, such as
 a column, the preselection marks the item and goes on to the next. So an unmarked item never depends on any of that.
@@ -28,7 +28,7 @@ from ..ir.tree import (
 )
 
 # What a statement can need, beside columns. A preselection always leaves `EFFECT` to the kernel.
-FILL, COSTLY, EFFECT = "a fill", "a costly function", "any other effect"
+FILL, EFFECT = "a fill", "any other effect"
 MARKS = Buffer("marks", "bool", "derived")
 LISTED = Buffer("listed", "int", "table", "listed")
 # The branches taken, and the chances to leave that were not, on the way to a statement.
@@ -58,7 +58,7 @@ class Needs:
         allowed = ("heap",) if operation.effect == "writes" else ("heap", "table", "column", "offsets")
         if any(buffer.role not in allowed for buffer in buffers) or (operation.effect == "writes" and not buffers):
             return [EFFECT]
-        return [COSTLY] if operation.costly else [b for b in buffers if b.role in ("column", "offsets")]
+        return [b for b in buffers if b.role in ("column", "offsets")]
 
 
 def held_back(kernel: Kernel) -> Iterator[frozenset[Hashable]]:
@@ -73,7 +73,7 @@ def held_back(kernel: Kernel) -> Iterator[frozenset[Hashable]]:
             is_cut = isinstance(statement, If) and statement.condition.known is None
             for arm, inner in enumerate(tree.bodies(statement)):
                 visit(inner, (*path, (statement, arm)) if is_cut else path)
-            if _may_leave(statement):
+            if tree.may_leave(statement):
                 path = (*path, statement)
 
     visit(kernel.body, ())
@@ -101,11 +101,11 @@ def preselection(kernel: Kernel, late: frozenset[Hashable]) -> tuple[Kernel, set
                 return certain == 0
             if not tree.falls_through([statement]):
                 del body[at + 1 :]
-            if _may_leave(statement, done):
+            if tree.may_leave(statement, done):
                 certain = at + 1
         return False
 
-    items = _items_loop(kernel)
+    items = items_loop(kernel)
     if items is None or shorten(items.body):
         return None
     unmarked = set(needs.of_all(kernel.body))
@@ -120,23 +120,15 @@ def preselection(kernel: Kernel, late: frozenset[Hashable]) -> tuple[Kernel, set
 def over_listed(kernel: Kernel) -> Kernel:
     """The same loop, over the items that `LISTED` gives from `first` up to `last`."""
     kernel = copied(kernel)
-    items = _items_loop(kernel)
+    items = items_loop(kernel)
     assert items is not None
     items.counter = Var("int", "at", low=0, high=LONGEST)
     items.body.insert(0, Let(kernel.item, "load", (LISTED, items.counter)))
     return kernel
 
 
-def _items_loop(kernel: Kernel) -> Loop | None:
+def items_loop(kernel: Kernel) -> Loop | None:
     return next((s for s in kernel.body if isinstance(s, Loop) and s.counter is kernel.item), None)
-
-
-def _may_leave(statement: Statement, but_for: Label | None = None) -> bool:
-    """Whether it can skip what follows it."""
-    if isinstance(statement, Let):
-        return False
-    inside = {inner.label for inner in tree.walk([statement]) if isinstance(inner, Block)}
-    return not tree.exits([statement]) <= {*inside, but_for}
 
 
 def _called(kernel: Kernel) -> set[Helper]:

@@ -15,14 +15,14 @@ from .chunks import Chunk
 from .prefetch import Prefetcher
 
 if TYPE_CHECKING:
-    from ...compiler.cuts import Cut, Passing
+    from ...compiler.cuts import Passing
     from ...compiler.program import Program
 
 # Fewer entries do not repay compiling a preselection.
 LEAST_ENTRIES = 10_000
 SAMPLE = 1024
-# The shares of a sample that may pass, for baskets to be skipped and for hoisted work to be.
-RARE, FEW = 0.004, 0.15
+# The share of a sample that may pass a rare cut.
+RARE = 0.004
 # Chunks that are read whole, after one in which no cut was rare.
 PAUSE = 24
 
@@ -62,28 +62,21 @@ class ChunkReader:
         program, columns, seconds = self._program, Columns(), 0.0
         part = self._dataset.sparse_source(chunk.part)
         skippable = part.skippable(program.columns, chunk.start, chunk.stop) if part else set()
-        best: Cut | None = None
-        least = FEW
-        for cut in program.cuts if skippable or program.hoists else ():
-            late = [column for column in cut.late if column in skippable and column not in columns]
-            if not late and not cut.spares_hoisting:
+        for cut in program.cuts if skippable else ():
+            if not (late := [column for column in cut.late if column in skippable and column not in columns]):
                 continue
             columns |= self._whole(chunk, [column for column in cut.columns if column not in columns])
             seconds += cut.prepare(columns)
             if (sample := program.passing(cut, columns, items[:SAMPLE], self._stop)) is None:
                 break
-            share = len(sample.entries) / SAMPLE
-            if part and late and share <= RARE and (passing := program.passing(cut, columns, items, self._stop)):
+            if len(sample.entries) <= RARE * SAMPLE and (passing := program.passing(cut, columns, items, self._stop)):
                 entries = passing.entries + chunk.start
-                if part.skips_much(chunk.start, chunk.stop, entries):
+                if part and part.skips_much(chunk.start, chunk.stop, entries):
                     columns |= self._whole(chunk, [c for c in program.columns if c not in columns and c not in late])
                     columns |= part.read_sparse(late, chunk.start, chunk.stop, entries)
                     return Read(columns, passing, seconds)
-            if cut.spares_hoisting and share <= least:
-                # A later cut repeats more of the function, so it must be clearly rarer.
-                best, least = cut, share / 2 - 1 / SAMPLE
         columns |= self._whole(chunk, [column for column in program.columns if column not in columns])
-        return Read(columns, program.passing(best, columns, items, self._stop) if best else None, seconds)
+        return Read(columns, None, seconds)
 
     def _whole(self, chunk: Chunk, columns: Sequence[str]) -> Columns:
         if self.prefetches and self._dataset.is_remote(chunk.part):

@@ -9,7 +9,6 @@ import pytest
 import uproot
 
 import oamap_magic as oam
-from oamap_magic.compiler.backend.runner import Runner
 from oamap_magic.engine.execution import reading
 from oamap_magic.sources.formats.root.ttree.baskets import Baskets
 
@@ -122,16 +121,3 @@ def test_damage_is_an_error_where_the_basket_is_needed(path, tmp_path, baskets, 
     else:
         contents(masses, events, 202.5)
         assert contents(masses, events) == expected
-
-
-@pytest.mark.parametrize(("least", "share"), [(150.0, 0.0001), (91.0, 0.1), (20.0, 1.0)])
-def test_hoisting_is_for_the_entries_that_pass_unless_many_do(path, baskets, monkeypatch, least, share):
-    expected, run, derived = read_whole(masses, path, least), Runner.run, []
-
-    def counting(self, arrays, first, last):
-        derived.append((last - first) * (self.interface.kernel.name == "derive"))
-        return run(self, arrays, first, last)
-
-    monkeypatch.setattr(Runner, "run", counting)
-    assert contents(masses, oam.open(path), least) == expected
-    assert share / 10 < sum(derived) / (2 * ENTRIES) < 1.01 * share
