@@ -123,6 +123,9 @@ PREAMBLE = "\n".join(
         *(f"declare double @{name}({', '.join(['double'] * arity)}) #0" for name, arity in _C_ARITY.items()),
         "attributes #0 = { nobuiltin nounwind willreturn memory(none) }",
         '!0 = !{!"branch_weights", i32 2000, i32 1}',
+        # A tight loop that straddles two lines of the processor's cache takes a tenth longer.
+        "!1 = distinct !{!1, !2}",
+        '!2 = !{!"llvm.loop.align", i32 32}',
     ]
 )
 # What a function returns on unwinding if it has no flag for that, since Python calls it.
@@ -304,7 +307,7 @@ class Function:
         self.proceed_if(self.operate("<", at := self.get(counter), stop), after)
         body(at)
         self.set(counter, self.operate("+", at, step))
-        self.jump(head)
+        self.end(f"br label %{head}, !llvm.loop !1")
         self.begin(after)
 
     def unwind_if(self, condition: Value) -> None:
