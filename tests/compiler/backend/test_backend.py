@@ -15,11 +15,13 @@ import pytest
 
 import oamap_magic as oam
 from benchmarks.queries import QUERIES
+from oamap_magic.compiler import program
 from oamap_magic.compiler.backend import build, numba_calls
 from oamap_magic.compiler.backend.runner import Runner
 from oamap_magic.compiler.frontend.semantics.foreign import NumbaCall
 from oamap_magic.compiler.ir.operations import OPERATIONS
 from oamap_magic.compiler.ir.tree import ONE, ZERO, Buffer, Helper, If, Kernel, Let, Var
+from oamap_magic.compiler.memo import Memo
 from oamap_magic.compiler.runtime import ROUTINES
 from oamap_magic.native import background, jit
 from oamap_magic.native.instructions import INSTRUCTIONS
@@ -53,6 +55,12 @@ def sample():
     return oam.sample()[:3000]
 
 
+def forget_kernels(monkeypatch):
+    monkeypatch.setattr(program, "_programs", Memo())
+    monkeypatch.setattr(build, "_built", {})
+    monkeypatch.setattr(jit.diskcache, "load", lambda key: None)
+
+
 def collected(function, data):
     return np.asarray(oam.collect(function, data)).tobytes()
 
@@ -78,8 +86,7 @@ def test_the_python_that_explain_shows_gives_the_same_bits_under_numba(name, mon
 @pytest.mark.parametrize("name", ["mass_of_pairs", "adl7", "adl8"])
 def test_optimising_changes_no_bit(name, monkeypatch):
     native = Runner.native
-    monkeypatch.setattr(build, "_built", {})
-    monkeypatch.setattr(jit.diskcache, "load", lambda key: None)
+    forget_kernels(monkeypatch)
     monkeypatch.setattr(build, "SECONDS_A_LINE", math.inf)
     first = collected(QUERIES[name], sample())
     monkeypatch.setattr(Runner, "native", lambda *given: optimised(native(*given)))
@@ -134,10 +141,9 @@ def test_a_large_kernel_is_optimised_elsewhere_if_possible(python, monkeypatch):
         return original(texts, processor, effort)
 
     background.wait()
-    monkeypatch.setattr(build, "_built", {})
+    forget_kernels(monkeypatch)
     monkeypatch.setattr(build, "SMALL", 0)
     monkeypatch.setattr(build, "SECONDS_A_LINE", 0)
-    monkeypatch.setattr(jit.diskcache, "load", lambda key: None)
     monkeypatch.setattr(jit, "compile_texts", spy)
     monkeypatch.setattr(sys, "executable", python)
     assert collected(QUERIES["adl7"], sample()) == wanted
