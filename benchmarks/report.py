@@ -42,7 +42,8 @@ def markdown(figures):
     for case, title in TITLES.items():
         if tools := figures["seconds"].get(case):
             queries = next(iter(tools.values()))
-            rows = [[query, *(f"{times[query]:.3f}" for times in tools.values())] for query in queries]
+            # Awkward has no twins of the further queries.
+            rows = [[q, *(f"{times[q]:.3f}" if q in times else "" for times in tools.values())] for q in queries]
             parts += [f"### {title} (seconds)", _table(["query", *tools], rows)]
     return "\n\n".join(filter(None, parts))
 

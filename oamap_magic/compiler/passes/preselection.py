@@ -128,7 +128,7 @@ def over_listed(kernel: Kernel) -> Kernel:
 
 
 def items_loop(kernel: Kernel) -> Loop | None:
-    return next((s for s in kernel.body if isinstance(s, Loop) and s.counter is kernel.item), None)
+    return next((s for s in kernel.body if isinstance(s, Loop)), None)
 
 
 def _called(kernel: Kernel) -> set[Helper]:

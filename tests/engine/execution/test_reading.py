@@ -9,6 +9,7 @@ import pytest
 import uproot
 
 import oamap_magic as oam
+from oamap_magic.compiler.backend.runner import Runner
 from oamap_magic.engine.execution import reading
 from oamap_magic.sources.formats.root.ttree.baskets import Baskets
 
@@ -121,3 +122,16 @@ def test_damage_is_an_error_where_the_basket_is_needed(path, tmp_path, baskets, 
     else:
         contents(masses, events, 202.5)
         assert contents(masses, events) == expected
+
+
+@pytest.mark.parametrize("function", [masses, cutflow])
+def test_nothing_is_hoisted_over_a_partly_read_column(path, baskets, monkeypatch, function):
+    run, names = Runner.run, set()
+
+    def noting(self, *arguments):
+        names.add(self.interface.kernel.name)
+        return run(self, *arguments)
+
+    monkeypatch.setattr(Runner, "run", noting)
+    contents(function, oam.open(path))
+    assert names == {function.__name__}
