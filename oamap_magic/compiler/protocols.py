@@ -3,7 +3,9 @@
 from collections.abc import Iterator
 from typing import Any
 
-from .prelude import item, put, shrink
+from .host.classes import stands_for
+from .prelude import ABSENT as ABSENT
+from .prelude import grow, item, put, shrink
 
 
 def or_else(get: Any, otherwise: Any) -> Any:
@@ -69,3 +71,50 @@ def delete_slice(local: list[Any], first: int, count: int, step: int) -> None:
                 put(local, kept, item(local, at))
                 kept += 1
         shrink(local, kept)
+
+
+def assign_slice(local: list[Any], first: int, count: int, step: int, values: list[Any]) -> None:
+    if step != 1:
+        if len(values) != count:
+            raise ValueError("a slice with a step must be given as many items as it has")
+        for at in range(count):
+            put(local, first + at * step, item(values, at))
+        return
+    rest = local[first + count :]
+    shrink(local, first)
+    for value in values + rest:
+        grow(local, value)
+
+
+def own_attribute(value: Any, name: str) -> Any:
+    return vars(value).get(name, ABSENT)
+
+
+def set_own_attribute(value: Any, name: str, item: Any) -> None:
+    vars(value)[name] = item
+
+
+@stands_for(dict)
+class Attributes:
+    """An object's `__dict__`, whose order is not kept. The two functions above are primitives."""
+
+    def __init__(self, value: Any) -> None:
+        self._value = value
+
+    def __contains__(self, name: str) -> bool:
+        return own_attribute(self._value, name) is not ABSENT
+
+    def __getitem__(self, name: str) -> Any:
+        if (found := own_attribute(self._value, name)) is ABSENT:
+            raise KeyError("the object has no such attribute")
+        return found
+
+    def __setitem__(self, name: str, value: Any) -> None:
+        set_own_attribute(self._value, name, value)
+
+    def get(self, name: str, default: Any = None, /) -> Any:
+        return default if (found := own_attribute(self._value, name)) is ABSENT else found
+
+    def update(self, given: Any = None, /, **named: Any) -> None:
+        for name, value in (*(() if given is None else given.items()), *named.items()):
+            set_own_attribute(self._value, name, value)

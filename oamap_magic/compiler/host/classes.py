@@ -5,6 +5,7 @@ To allow another special method, make compiled code call it wherever Python woul
 
 import abc
 import dataclasses
+import functools
 import inspect
 import sys
 from collections import namedtuple
@@ -116,7 +117,14 @@ def is_generated(method: object) -> bool:
 
 def is_written(method: object) -> bool:
     """Whether it is a function whose source is to be compiled: not Python's own, and not generated."""
-    return isinstance(method, FunctionType) and not is_generated(method) and origin_of(method) != "standard"
+    if not isinstance(method, FunctionType) or is_generated(method):
+        return False
+    return origin_of(method) != "standard" or is_derived_order(method)
+
+
+def is_derived_order(method: FunctionType) -> bool:
+    """Whether `functools.total_ordering` has supplied it."""
+    return method.__globals__ is vars(functools) and "_from_" in method.__code__.co_name
 
 
 def compared_fields(cls: type, method: str) -> tuple[str, ...] | None:

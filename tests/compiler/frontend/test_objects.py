@@ -4,7 +4,7 @@ import copy
 import dataclasses
 from abc import ABC, abstractmethod
 from dataclasses import InitVar, dataclass, field
-from functools import cached_property
+from functools import cached_property, total_ordering
 from itertools import combinations
 from types import SimpleNamespace
 
@@ -182,6 +182,30 @@ class Wrapped:
         return -self._record.charge
 
 
+class Remembering:
+    """As nanoAOD-tools' `Object` is."""
+
+    def __init__(self, record, **more):
+        self.__dict__.update(more, _record=record)
+
+    def __getattr__(self, name):
+        if name not in self.__dict__:
+            self.__dict__[name] = getattr(self._record, name) * self.scale
+        return vars(self)[name]
+
+
+@total_ordering
+class Score:
+    def __init__(self, value):
+        self.value = value
+
+    def __eq__(self, other):
+        return self.value == other.value if isinstance(other, Score) else NotImplemented
+
+    def __lt__(self, other):
+        return self.value < other.value
+
+
 class Module:
     def __init__(self, cut):
         self.cut = cut
@@ -213,6 +237,8 @@ case(lambda e: (Shelf(e.Muon)[::-1][0].pt, bool(Shelf(e.Jet)), [m.pt for m in re
 case(lambda e: (list(Evens(range(e.n))), e.n in Evens([]), e.n in Shelf([1, 3]), list(Countdown(e.n))))
 case(lambda e: [(w.pt, w.charge, hasattr(w, "hits"), hasattr(w, "eta")) for w in map(Wrapped, e.Muon)])
 case(lambda e: [getattr(Wrapped(jet), "charge", 5) for jet in e.Jet])
+case(lambda e: [(r.pt, r.pt, vars(r).get("eta")) for r in [Remembering(muon, scale=e.n) for muon in e.Muon]])
+case(lambda e: (Score(e.n) >= Score(1), Score(e.n) <= Score(0), Score(e.n) == e.n, Score(1) in [None, Score(e.n)]))
 case(lambda e: (PRODUCER.analyze(e), len(SHELF), SHELF[e.n % 3], e.n in SHELF))
 
 
@@ -395,7 +421,7 @@ CHANGE_IT = oam.python(change_it, None)
         ("outlives the entry", lambda e: changes(PRODUCER, "cut")),
         ("outlives the entry", lambda e: changes(Muon, "hits")),
         ("cannot be collected", lambda e: Muon(e.x)),
-        ("__dict__ is not compiled", lambda e: len(Muon(e.x).__dict__)),
+        ("dict.__len__ is not compiled", lambda e: len(Muon(e.x).__dict__)),
         ("== on SimpleNamespace", lambda e: SimpleNamespace(a=1) == SimpleNamespace(a=1)),
         ("must be a constant", lambda e: {Muon(1.0): 1}.get(Muon(1.0))),
         ("cannot be handed to the interpreter", lambda e: print([Node(1.0, Node(0.0))])),

@@ -1,5 +1,6 @@
 """`try`, `raise`, `match` and `del`."""
 
+import contextlib
 import enum
 import math
 from dataclasses import dataclass
@@ -15,7 +16,9 @@ case = Cases()
 
 
 class TooSoft(ValueError):
-    pass
+    def __init__(self, message):
+        super().__init__(message)
+        self.message = message
 
 
 def leading(particles, cut):
@@ -49,6 +52,7 @@ case(lambda e: [error_of(int, x) for x in (e.x * math.inf, e.y)] + [error_of(mat
 case(lambda e: (error_of(max, [m.pt for m in e.Muon]), error_of(lambda: {3: 1}[e.n]), error_of(lambda: {"a": 1}["b"])))
 case(lambda e: (error_of(lambda: e.maybe + 1), error_of(lambda: e.maybe < 1), error_of(lambda: e.genWeight)))
 case(lambda e: (error_of(lambda: next(m for m in e.Muon if m.pt > 9)), error_of([1, 3].index, e.n)))
+case(lambda e: error_of(lambda: e["genWeight"]))
 case(lambda e: error_of(lambda: (e.Jet[0] if e.Jet else None).pt))
 
 
@@ -114,7 +118,7 @@ def raised_again(e):
             assert e.n != 1
             yield leading(e.Jet, 20.0)
         except TooSoft as error:
-            raise KeyError("soft") from error
+            raise KeyError("%d is soft" % e.n) from error  # noqa: UP031
         except AssertionError as error:
             yield -1.0
             raise error
@@ -145,10 +149,8 @@ def a_generator_does_not_catch_for_its_consumer(e):
 
 @case
 def unpacking_and_names_without_values(e):
-    try:
+    with contextlib.suppress(ValueError):
         first, second = e.Muon
-    except ValueError:
-        first = None
     try:
         return second.pt + first.pt
     except NameError:
@@ -241,6 +243,8 @@ def deletions(e):
     del values[e.m :: e.n or 1]
     yield list(values)
     del values[:1]
+    values[1 : e.n] = values[::-2]
+    values[:: e.m or 2] = [7] * len(values[:: e.m or 2])
     if e.n == 1:
         del name
     yield values, name

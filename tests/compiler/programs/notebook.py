@@ -10,7 +10,7 @@ from textwrap import indent
 from .data import BOOL, FLOAT, INT, STR
 
 IMPORTS = """\
-import collections, dataclasses, enum, math, typing
+import collections, dataclasses, enum, math, types, typing
 from itertools import *
 import numpy as np
 """
@@ -247,7 +247,16 @@ def outer@@(x, by=2, *, plus=1): return closed@@(inner@@(x)) * by + plus
     return Form(definitions, {INT: ["outer@@($int % 9)"]}, edits)
 
 
-ORDINARY = [enums, enums, enums, types_of_values, plain_classes, dicts, tuples, dict_views, variables, helpers]
+def vectors(rng):
+    """In Cartesian coordinates, where no function may differ in its last place."""
+    one = "vector.obj(px=$float % 9, py=$int % 9, pz=0.5, E=$float % 9)"
+    made = rng.choice([f"({one} + {one})", f"({one} - V@@)", f"($int * {one})", f"(-{one} / 2)"])
+    uses = [f"float({made}.{name})" for name in rng.sample(["mass", "pt", "px", "t", "mag2", "dot(V@@)"], 2)]
+    definitions = "import vector\nV@@ = vector.obj(px=1.0, py=2.0, pz=3.0, E=4.0)\n"
+    return Form(definitions, {FLOAT: uses}, ["V@@.px = -6.0"])
+
+
+ORDINARY = [vectors, enums, enums, enums, types_of_values, plain_classes, dicts, tuples, dict_views, variables, helpers]
 EXOTIC = [
     classes_with_hooks,
     classes_with_hooks,

@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from . import notebook
+from . import compound, notebook
 from .data import BOOL, FLOAT, INT, SCALARS, STR, is_a
 
 # Of any type, so it is only passed on and yielded.
@@ -34,7 +34,7 @@ class Writer:
         # An exotic form comes alone, so that its refusal hides little.
         exotic = self.rng.random() < 0.25
         makers = [self.pick(notebook.EXOTIC)] if exotic else self.rng.sample(notebook.ORDINARY, self.rng.randint(0, 2))
-        definitions, edits = notebook.IMPORTS, []
+        definitions, edits = notebook.IMPORTS + compound.CLASSES, []
         for number, make in enumerate(makers):
             form, suffix = make(self.rng), f"_{number}"
             definitions += form.definitions.replace("@@", suffix)
@@ -267,6 +267,8 @@ class Writer:
         def say(text):
             self.lines.append("    " * indent + text)
 
+        if indent < 3 and self.rng.random() < 0.25:
+            return self.pick(compound.STATEMENTS)(self, say, indent, in_loop)
         name, kind = self.fresh(), self.pick(SCALARS)
         variables = [(own, kind) for own, kind in self.scope.items() if kind in SCALARS]
         choices = ["yield", "yield", "assign", "assign", "list", "helper", "leave", "mix", "mix"]

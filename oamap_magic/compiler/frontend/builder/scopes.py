@@ -11,7 +11,7 @@ from itertools import pairwise
 from types import FunctionType
 from typing import Any, NoReturn
 
-from ....errors import Position, did_you_mean
+from ....errors import CompileError, Position, did_you_mean
 from ...host.capture import builtins_of, closure_of
 from ...host.origins import is_library, is_ours
 from ...ir.tree import ZERO, Atom, Helper
@@ -184,7 +184,8 @@ class Scopes(Flow):
             return self._load_outer(name)
         value = self.narrowed(self.state.variables.get((frame, name), MISSING))
         if any(isinstance(shape, Caught) for shape in members(value.shape)):
-            self.refuse(f"Compiled code keeps only the class of an exception, so {name!r} can only be raised again.")
+            # Most handlers are never reached, so this is refused only if one is.
+            self.fail(CompileError, f"Compiled code keeps only the class of an exception. Leave {name!r} out here.")
         if not isinstance(value.shape, Marker | OneOf):
             return value
         if UNBOUND in members(value.shape) or value.shape == AMBIGUOUS:

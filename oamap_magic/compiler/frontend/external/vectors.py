@@ -14,12 +14,13 @@ import numpy as np
 
 from ...host.classes import COMPARATORS, OPERATORS, UNARY, defined, real_class, stands_for
 from ...host.origins import origin_of
-from ...ir.tree import Const
+from ...ir.tree import Atom, Const, Var
 from ..builder.flow import Flow
 from ..builder.lifting import lift, required
 from ..builder.shapes import Number, Shape, Static
-from ..builder.values import Value, bundle, is_object, members
+from ..builder.values import Value, bundle, is_object, members, number
 from ..semantics import comparison, operators
+from ..semantics.numbers import as_float
 from ..semantics.objects import storage
 
 _PARTS = ("azimuthal", "longitudinal", "temporal")
@@ -134,7 +135,7 @@ def _built(real: type, system: tuple[type, ...], coordinates: Any) -> Any:
 
 def _taken_apart(vector: Any) -> tuple[tuple[type, ...], list[Any]]:
     parts = [getattr(vector, part) for part in _PARTS if hasattr(vector, part)]
-    return tuple(map(type, parts)), [number for part in parts for number in part.elements]
+    return tuple(map(type, parts)), [own for part in parts for own in part.elements]
 
 
 def _is_numeric(value: Value) -> bool:
@@ -175,7 +176,7 @@ def _record(t: Flow, function: Any, values: list[Value], words: list[str]) -> Va
                 t.refuse(
                     f"A vector of the notebook cannot be changed, nor can any change its coordinates' kinds. {fix}"
                 )
-            storage.write(t, value, "_coordinates", bundle([_result(t, number) for number in after]))
+            _keep(t, system, after, value)
     return next((value for own, value, _ in vectors if own is result), None) or _result(t, result)
 
 
@@ -185,6 +186,9 @@ def _argument(t: Flow, value: Value) -> Any:
         return _Recorded(t, value)
     if is_object(shape) and _is_vector(real_class(shape.cls)):
         system, numbers = defined(shape.cls, "_system"), storage.read(t, value, "_coordinates").items
+        for step, kept in zip(_steps_of_eta(t, system, numbers), storage.read(t, value, "_of_eta").items, strict=True):
+            if isinstance(kept.atom, Var):
+                t.state.computed[step] = kept.atom
     elif isinstance(shape, Static) and _is_vector(shape.cls):
         system, held = _taken_apart(shape.object)
         t.facts.reusable = False
@@ -193,7 +197,7 @@ def _argument(t: Flow, value: Value) -> Any:
         return required(t, value, "This argument")
     else:
         t.refuse(f"vector is compiled for numbers and the vectors of vector.obj, not for {value.describe()}.")
-    return _built(real_class(shape.cls), system, [_Recorded(t, number) for number in numbers])
+    return _built(real_class(shape.cls), system, [_Recorded(t, own) for own in numbers])
 
 
 def _result(t: Flow, result: Any) -> Value:
@@ -204,7 +208,19 @@ def _result(t: Flow, result: Any) -> Value:
     if not _is_vector(type(result)):
         t.refuse(f"This gives {type(result).__name__}, which is not compiled.")
     system, numbers = _taken_apart(result)
-    coordinates = bundle([_result(t, number) for number in numbers])
-    return storage.new_object(
-        t, _stand_in(result.__class__, system), lambda made: storage.write(t, made, "_coordinates", coordinates)
-    )
+    return storage.new_object(t, _stand_in(result.__class__, system), functools.partial(_keep, t, system, numbers))
+
+
+def _keep(t: Flow, system: tuple[type, ...], numbers: list[Any], vector: Value) -> None:
+    """With the functions of eta that every sum needs, so that a loop over pairs has them. Unused, they cost nothing."""
+    coordinates = [_result(t, own) for own in numbers]
+    storage.write(t, vector, "_coordinates", bundle(coordinates))
+    steps = _steps_of_eta(t, system, coordinates)
+    storage.write(t, vector, "_of_eta", bundle([number(t.op(name, *operands)) for name, operands in steps]))
+
+
+def _steps_of_eta(t: Flow, system: tuple[type, ...], coordinates: list[Value]) -> list[tuple[str, tuple[Atom]]]:
+    if not any(kind.__name__.endswith("Eta") for kind in system):
+        return []
+    eta = as_float(t, coordinates[2], "eta")
+    return [("sinh", (eta,)), ("exp", (t.op("negative", eta),))]

@@ -3,14 +3,15 @@
 import copy
 import dataclasses
 import inspect
-from types import FunctionType, SimpleNamespace
+from types import FunctionType, MemberDescriptorType, SimpleNamespace
 from typing import Any
 
+from ... import protocols
 from ...host.classes import ABSENT, defined, real_class
 from ..builder.lifting import lift, required
 from ..builder.scopes import Scopes
-from ..builder.shapes import Static
-from ..builder.values import NONE, Super, Value, bundle, is_object
+from ..builder.shapes import Choice, Static
+from ..builder.values import NONE, UNBOUND, Super, Value, bundle, is_object
 from ..semantics import attributes
 from ..semantics.objects import lookup, storage
 from .table import rule
@@ -53,6 +54,43 @@ def _slice(t: Scopes, first: Value, second: Value | None = None, step: Value = N
 
 
 rule(object.__init__)(lambda t, value, /: NONE)
+for _error in (
+    BaseException,
+    Exception,
+    ArithmeticError,
+    LookupError,
+    IndexError,
+    KeyError,
+    ValueError,
+    TypeError,
+    RuntimeError,
+):
+    rule(_error.__init__)(lambda t, value, /, *arguments: NONE)
+rule(vars)(lambda t, value, /: attributes.attribute(t, value, "__dict__"))
+
+
+@rule(protocols.own_attribute)
+def _own_attribute(t: Scopes, value: Value, name: Value) -> Value:
+    def one(word: str) -> Value:
+        own = storage.read(t, value, _in_dict(t, value, word))
+        return t.branch(t.is_a(own, UNBOUND), lambda: lift(t, protocols.ABSENT), lambda: t.narrowed(own))
+
+    return t.each_string(_word(t, name), one)
+
+
+@rule(protocols.set_own_attribute)
+def _set_own_attribute(t: Scopes, value: Value, name: Value, item: Value) -> Value:
+    return t.each_string(_word(t, name), lambda word: storage.write(t, value, _in_dict(t, value, word), item))
+
+
+def _word(t: Scopes, name: Value) -> Value:
+    return name if isinstance(name.shape, Choice) else t.refuse("The name of an attribute must be a constant string.")
+
+
+def _in_dict(t: Scopes, value: Value, name: str) -> str:
+    if not name or type(defined(value.shape.cls, name)) is MemberDescriptorType:
+        t.refuse(f"{name!r} is not compiled as a key of __dict__. Use getattr and setattr.")
+    return name
 
 
 @rule(SimpleNamespace.__init__)

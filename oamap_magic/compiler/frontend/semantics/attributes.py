@@ -232,7 +232,8 @@ def assign_item(t: Flow, whole: Value, index: Value, value: Value) -> None:
     if (method := methods.special(t, whole.shape, "__setitem__")) is not None:
         t.call(method, whole, index, value)
     elif index.shape.cls is slice:
-        t.refuse("Assigning to a slice is not compiled. Build a new list.")
+        values = t.call(prelude.to_list, value)
+        t.call(protocols.assign_slice, whole, *sequences.extent(t, changing(t, whole), *index.items), values)
     else:
         heap.put(t, changing(t, whole), sequences.position(t, whole, index), value)
 

@@ -129,7 +129,7 @@ def subscript(t: Flow, value: Value, index: Value) -> Value:
         if is_record(shape) or (is_data_list(shape) and is_string(key.shape)):
             if not isinstance(key.shape, Choice):
                 t.refuse(f"A field of {whole.describe()} is chosen by a constant string, not by {key.describe()}.")
-            return t.each_string(key, partial(attributes.field, t, whole))
+            return t.each_string(key, partial(attributes.field, t, whole, error=KeyError))
         if (is_sequence(shape) and shape.cls is not DictView) or is_string(shape):
             return sequences.subscript(t, whole, key)
         method = getattr(shape.cls, "__getitem__", None)

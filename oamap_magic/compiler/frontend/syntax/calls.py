@@ -15,7 +15,7 @@ from ....physics.random import STATEFUL
 from ....plur.types import Type
 from ... import prelude
 from ...host.batched import Batched
-from ...host.classes import PlainClass, defined, is_generated
+from ...host.classes import PlainClass, defined, is_derived_order, is_generated
 from ...host.fallback import PythonFunction
 from ...host.origins import is_random, leads_into_c
 from ...ir.tree import TRUE, Const
@@ -133,7 +133,7 @@ def _member_with_value(t: Scopes, cls: Any, value: Value) -> Value:
 
 
 def _is_inlined(function: object) -> bool:
-    return isinstance(function, FunctionType) and not leads_into_c(function)
+    return isinstance(function, FunctionType) and (not leads_into_c(function) or is_derived_order(function))
 
 
 def _unwrap(t: Scopes, callee: Value, shape: Static) -> Value | None:

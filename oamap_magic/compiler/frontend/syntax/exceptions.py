@@ -1,17 +1,20 @@
 """`try` and `raise`. Calls are inlined, so raising is a jump; all that is kept of an exception is its class."""
 
 import ast
+import contextlib
+import functools
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NoReturn
 
 from ....errors import CompileError
-from ...host.classes import is_written
+from ...host.classes import defined, is_written
 from ..builder.joins import Handler, Target
 from ..builder.lifting import required
 from ..builder.scopes import Scopes, own_nodes
 from ..builder.shapes import Caught, Static
 from ..builder.values import MISSING, NOTHING, Value, members
+from ..semantics.objects import storage
 
 
 def try_statement(node: ast.Try, t: Scopes) -> None:
@@ -150,16 +153,50 @@ def _throw_value(t: Scopes, value: Value, arguments: list[ast.expr]) -> NoReturn
     error = shape.object if isinstance(shape, Static) else None
     if not isinstance(error, type) or not issubclass(error, BaseException):
         t.refuse("Inside 'try', 'raise' takes a class of exceptions, a call of one, or what 'except' has caught.")
-    hooked = any(is_written(vars(cls).get(name)) for cls in error.__mro__ for name in ("__init__", "__new__"))
-    # Some of Python's own look at their arguments, and may become another class.
-    if t.handler(error) and (hooked or issubclass(error, OSError | UnicodeError | SyntaxError | BaseExceptionGroup)):
-        t.refuse(f"{error.__name__} is not caught by compiled code, since making one runs code. Raise a ValueError.")
+    if t.handler(error):
+        # Some of Python's own look at their arguments, and may become another class.
+        fussy = issubclass(error, OSError | UnicodeError | SyntaxError | BaseExceptionGroup)
+        if (
+            fussy
+            or any(is_written(defined(error, name)) for name in ("__setattr__", "__getattribute__"))
+            or is_written(error.__new__)
+        ):
+            t.refuse(
+                f"{error.__name__} is not caught by compiled code. Raise a ValueError, or a class derived from it."
+            )
+        if is_written(error.__init__):
+            given = list(map(t.evaluate, arguments))
+            storage.new_object(t, error, lambda made: t.call(error.__init__, made, *given))
+            t.throw(error)
     throw(t, error, arguments)
 
 
 def throw(t: Scopes, error: type[BaseException], arguments: list[ast.expr]) -> NoReturn:
-    """If it is caught, what its arguments do and raise shows."""
-    if t.handler(error):
-        for argument in arguments:
-            t.evaluate(argument)
+    """If it is caught, what its arguments do and raise shows. A message is not spelled out."""
+    for argument in arguments if t.handler(error) else ():
+        match argument:
+            case ast.BinOp(ast.Constant(str()), ast.Mod(), values):
+                t.evaluate(values)
+            case ast.Call(ast.Attribute(ast.Constant(str()), "format"), shown, []):
+                for value in shown:
+                    t.evaluate(value)
+            case _:
+                t.evaluate(argument)
     t.throw(error)
+
+
+@functools.lru_cache(maxsize=2000)
+def _as_try(node: ast.With) -> ast.Try | None:
+    """One tree for all rounds, since sites are told apart by their nodes."""
+    match node.items:
+        case [ast.withitem(ast.Call(_, classes, []) as call, None)]:
+            clause = ast.ExceptHandler(ast.copy_location(ast.Tuple(classes, ast.Load()), call), None, [])
+            return ast.Try(node.body, [clause], [], [])
+    return None
+
+
+def with_statement(node: ast.With, t: Scopes) -> None:
+    statement, manager = _as_try(node), getattr(node.items[0].context_expr, "func", None)
+    if statement is None or manager is None or t.evaluate(manager).shape != Static(contextlib.suppress):
+        t.refuse("'with' is compiled only for contextlib.suppress. Put it around the run.")
+    _except(t, statement)

@@ -18,7 +18,6 @@ from .expressions import arithmetic_name, condition, consumed
 from .targets import assign, assign_item, delete
 
 _ADVICE: dict[type, str] = {
-    ast.With: "'with' is not compiled. Put it around the run, or call the code through oam.python.",
     ast.ClassDef: "A class cannot be defined in compiled code. Define it before the function.",
 }
 
@@ -87,6 +86,7 @@ def _delete(node: ast.Delete, t: Scopes) -> None:
 
 
 translate.register(ast.Try, exceptions.try_statement)
+translate.register(ast.With, exceptions.with_statement)
 translate.register(ast.Raise, exceptions.raise_statement)
 translate.register(ast.Match, patterns.match_statement)
 

@@ -50,7 +50,10 @@ def _comes_first(member: Any) -> bool:
 
 
 def attribute(t: Flow, value: Value, name: str) -> Value:
-    hook, member = methods.written(t, value.shape, "__getattr__"), defined(value.shape.cls, name)
+    cls = value.shape.cls
+    if name == "__dict__" and cls.__dictoffset__ and real_class(cls) is cls:
+        return t.call(protocols.Attributes, value)
+    hook, member = methods.written(t, value.shape, "__getattr__"), defined(cls, name)
     if _comes_first(member):
         if hook and is_compiled(member):
             return t.call(protocols.or_else, bound(t, member.fget, value), bound(t, hook, value, t.label(name)))

@@ -111,6 +111,12 @@ def _unless_declined(t: Flow, symbol: str, attempts: list[Attempt], otherwise: O
         return otherwise()
     _, a, b = attempts[0]
     message = f"{symbol!r} is not compiled for {a.describe()} and {b.describe()}: the method returns NotImplemented."
+    if (
+        symbol == "=="
+        and any(map(is_object, shapes := (a.shape, b.shape)))
+        and not any(isinstance(own, Member) for own in shapes)
+    ):
+        return first_answer(t, attempts, otherwise)
     if isinstance(a.shape, Member) or isinstance(b.shape, Member) or symbol in COMPARATORS:
         return first_answer(t, attempts, lambda: t.refuse(message))
     return first_answer(t, attempts, lambda: t.mismatch(message))
