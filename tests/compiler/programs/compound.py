@@ -46,10 +46,17 @@ def _risky(w):
     )
 
 
+def _block(w, *arguments, **options):
+    """Its names do not outlive it: it may never be reached, and using one of them would be refused."""
+    scope = w.scope
+    w.block(*arguments, **options)
+    w.scope = scope
+
+
 def attempt(w, say, indent, in_loop):
     say("try:")
     say(f"    yield {{'{w.fresh()}': {_risky(w)}}}")
-    w.block(indent + 1, in_loop)
+    _block(w, indent + 1, in_loop)
     say(f"    if {w.scalar(BOOL, 1)}: raise {w.pick(['ValueError', 'KeyError', 'IndexError'])}({w.scalar(INT, 0)})")
     for error in w.rng.sample(ERRORS, w.rng.randint(2, 4)):
         say(f"except {error}{w.pick(['', ' as error'])}:")
@@ -82,7 +89,7 @@ def match(w, say, indent, in_loop):
         say(f"    case {pattern.format(own)}{guard}:")
         say(f"        yield {{'{own}': {own}}}")
         if at == 0:
-            w.block(indent + 2, in_loop, size=1, names={own: kind})
+            _block(w, indent + 2, in_loop, size=1, names={own: kind})
 
 
 def delete(w, say, indent, in_loop):

@@ -162,7 +162,7 @@ def _attribute(t: Flow, value: Value, name: str) -> Value:
             hint = f" Write [{name!r}]."
         elif isinstance(shape, Local) and shape.cls is list:
             hint = hint or f" Only lists of the data project: write [x.{name} for x in ...]."
-        t.mismatch(f"{sequences.capital(value.describe())} has no attribute {name!r}.{hint}", _certain(shape))
+        t.mismatch(f"{sequences.capital(value.describe())} has no attribute {name!r}.{hint}", _certain(shape, name))
     if is_string(shape) or shape.cls is dict:
         return Value(Function(partial(strings.method if is_string(shape) else dicts.method, t, value, name)))
     if isinstance(shape, Number) and shape.numpy and name == "item":
@@ -170,8 +170,8 @@ def _attribute(t: Flow, value: Value, name: str) -> Value:
     t.refuse(f"{value.describe()}.{name} is not compiled.")
 
 
-def _certain(shape: Shape) -> type[AttributeError] | None:
-    return None if shape.cls in (object, DictView) else AttributeError
+def _certain(shape: Shape, name: str) -> type[AttributeError] | None:
+    return None if shape.cls in (object, DictView) or hasattr(python_class(shape), name) else AttributeError
 
 
 def _is_hooked(cls: type) -> bool:
