@@ -17,7 +17,7 @@ from ..sources.dataset.dataset import Dataset
 from ..sources.formats.detection import SUFFIXES
 from ..sources.formats.named.reader import PREFIX
 from ..sources.formats.writing import counter_of
-from ..sources.io.access import redact
+from ..sources.guards import redact
 from ..sources.io.files import is_url
 from .collect.selections import inputs_of
 from .result import Result

@@ -1,19 +1,22 @@
 """What stands between the user and the libraries that read formats: missing extras, and their many errors."""
 
 import importlib
+import re
 import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
 from ..errors import DataError, OamapError
-from .io.access import redact
 
 _EXTRAS = {
     "pyarrow": ("arrow", "Arrow and Parquet need"),
     "h5py": ("hdf5", "HDF5 needs"),
     "XRootD": ("xrootd", "root:// needs"),
 }
+# A password may hold a slash, but `host:port/` is no user and password.
+_LOGIN = re.compile(r"(?<=://)(?:[^\s/:@]*:(?!\d*/)[^\s?]*|[^\s/]*)@")
+_QUERY = re.compile(r"(://[^\s?#]*[?#])\S*?(?=['\")]*[:,]?(?:\s|$))")
 
 
 class MissingExtra(OamapError, ImportError):
@@ -29,6 +32,11 @@ def require(module: str) -> Any:
     except ImportError as error:
         extra, needs = _EXTRAS[package]
         raise MissingExtra(f"{needs} {package}: pip install 'oamap_magic[{extra}]'", name=package) from error
+
+
+def redact(text: str) -> str:
+    """The text without the login and the query of any URL in it, which is where passwords and tokens go."""
+    return _QUERY.sub(r"\1***", _LOGIN.sub("***@", text))
 
 
 def summary(error: BaseException) -> str:

@@ -9,7 +9,7 @@ from typing import Any
 from urllib.parse import unquote
 
 from ...errors import DataError
-from ..io.access import redact
+from ..guards import redact
 from ..io.credentials import NO_OPTIONS, StorageOptions
 from ..io.files import glob_url, is_url
 from .partitions import Partition, files_in, is_bookkeeping, is_store, partitions

@@ -1,7 +1,6 @@
 """What every file provides, wherever it lies: bytes at any position, all from one version of it."""
 
 import io
-import re
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import contextmanager
@@ -15,15 +14,6 @@ HEAD = 1 << 12
 """The first bytes are part of a file's version. In a ROOT file they hold its UUID."""
 SETTLING_SECONDS = 2
 """A time in whole seconds tells a version only once it is this old, as another write may get the same."""
-
-# A password may hold a slash, but `host:port/` is no user and password.
-_LOGIN = re.compile(r"(?<=://)(?:[^\s/:@]*:(?!\d*/)[^\s?]*|[^\s/]*)@")
-_QUERY = re.compile(r"(://[^\s?#]*[?#])\S*?(?=['\")]*[:,]?(?:\s|$))")
-
-
-def redact(text: str) -> str:
-    """The text without the login and the query of any URL in it, which is where passwords and tokens go."""
-    return _QUERY.sub(r"\1***", _LOGIN.sub("***@", text))
 
 
 class File(ABC):

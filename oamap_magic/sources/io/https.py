@@ -21,7 +21,7 @@ import urllib3
 from urllib3.response import BaseHTTPResponse as Response
 
 from ...errors import DataError
-from .access import redact
+from ..guards import redact
 from .credentials import StorageOptions, discovered_token
 from .remote import Busy, Refused
 

@@ -15,7 +15,8 @@ from urllib.parse import quote, unquote
 
 from ...errors import DataError
 from ..cache import Cache
-from .access import File, Range, redact
+from ..guards import redact
+from .access import File, Range
 from .credentials import StorageOptions
 
 T = TypeVar("T")

@@ -14,8 +14,8 @@ from hypothesis import strategies as st
 
 import oamap_magic as oam
 from oamap_magic.errors import DataError
+from oamap_magic.sources.guards import redact
 from oamap_magic.sources.io import remote
-from oamap_magic.sources.io.access import redact
 from oamap_magic.sources.io.credentials import NO_OPTIONS
 from oamap_magic.sources.io.files import glob_url, open_file
 from tests.sources.formats.root.reading import WRITTEN_BY_ROOT, field, opened, read, write_rntuple, write_tree
