@@ -6,6 +6,7 @@ from collections import defaultdict
 
 import oamap_magic as oam
 from oamap_magic.compiler.program import warm_up
+from oamap_magic.native import background
 
 from . import bins, sessions
 from .decompressing import decompressor
@@ -92,6 +93,7 @@ class Bench:
         """An untimed run, which compiles, brings the file into the page cache, and fixes the bins to expect."""
         warm_up()
         result = bins.run(query, oam.open(path), threads=None)
+        background.wait()  # optimising would take from the next time
         self.entries = result.stats.entries
         found = bins.contents(query, result)
         if query not in self._expected:

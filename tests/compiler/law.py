@@ -159,6 +159,7 @@ def at_cut(number):
         yield taken
 
 
+@np.errstate(all="ignore")  # as for `outcome`
 def compare_compiled(function, data, expected, ulps=0):
     start = 0
     for fails, group in groupby(expected, key=lambda own: isinstance(own, type)):

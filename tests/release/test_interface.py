@@ -40,7 +40,7 @@ SIGNATURES = {
     "normal": "(*keys, mean=0.0, sigma=1.0)",
     "LumiMask": "(path)",
     "lookup": "(histogram, x, y=None, z=None)",
-    "clear_cache": "()",
+    "clear_cache": "(*, disk=False)",
 }
 CLASSES = ["Result", "OamapError", "CompileError", "DataError"]
 
