@@ -1,6 +1,6 @@
 """How long the user of a notebook waits, measured from outside a real kernel.
 
-python -m benchmarks.notebook WIDE.root     (a NanoAOD file, for completion)
+python -m benchmarks.notebook [WIDE.root]     (with a NanoAOD file, also completion)
 """
 
 import argparse
@@ -80,7 +80,7 @@ def control(kernel):
         for value in values:
             times.append(seconds(partial(move, cell, name, value)))
             kernel.settle()
-        report(f"{name} control to picture, 1,000,000 events", times, 0.2)
+        report(f"{name} control to picture, 1,000,000 events", times, 0.06)
     grid = kernel.run(GRID)
     times = [seconds(partial(move, grid, "scale", value)) for value in (0.5, 0.8, 1.1, 1.4, 1.7)]
     report("a control to a grid of four pictures, 1,000,000 events", times)
@@ -90,13 +90,14 @@ def control(kernel):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("wide")
-    path = os.path.abspath(parser.parse_args().wide)
+    parser.add_argument("wide", nargs="?")
+    path = parser.parse_args().wide
     with tempfile.TemporaryDirectory() as cache:
         os.environ["OAMAP_CACHE_DIR"] = cache
         kernel = warm_kernel()
         try:
-            completion(kernel, path)
+            if path:
+                completion(kernel, os.path.abspath(path))
             control(kernel)
         finally:
             kernel.close()

@@ -10,7 +10,7 @@ from .plur.types import List, Option, Primitive, Record, Union
 if TYPE_CHECKING:
     from .compiler.host.batched import batched
     from .compiler.host.fallback import python
-    from .engine.api import collect, explain, run
+    from .engine.api import collect, explain, hist, run
     from .engine.result import Result
     from .engine.samples.sample import Sample
     from .engine.save import save
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 __all__ = [
     "CompileError", "DataError", "List", "LumiMask", "OamapError", "Option", "Primitive", "Record", "Result", "Sample",
     "Union", "__version__", "batched", "clear_cache", "collect", "delta_phi", "delta_r", "explain", "from_arrays",
-    "from_arrow", "from_awkward", "from_objects", "lookup", "normal", "open", "p4", "python", "replace", "run",
+    "from_arrow", "from_awkward", "from_objects", "hist", "lookup", "normal", "open", "p4", "python", "replace", "run",
     "sample", "save", "schema", "to_arrays", "to_arrow", "to_awkward", "to_python", "uniform",
 ]  # fmt: skip
 
@@ -34,7 +34,7 @@ __all__ = [
 _HOMES = {
     "compiler.host.batched": "batched",
     "compiler.host.fallback": "python",
-    "engine.api": "collect explain run",
+    "engine.api": "collect explain hist run",
     "engine.result": "Result",
     "engine.samples.sample": "Sample",
     "engine.save": "save",

@@ -1,4 +1,4 @@
-"""Running a function over data: `run`, `collect` and `explain`."""
+"""Running a function over data: `run`, `hist`, `collect` and `explain`."""
 
 import time
 from collections.abc import Callable, Mapping
@@ -8,6 +8,7 @@ from ..compiler.ir.outputs import NotAHistogram
 from ..errors import OptionError
 from ..proxy.lists import ListProxy
 from .collect.reducer import CollectReducer
+from .columns import loop_over
 from .execution.chunks import Chunk, Signature, outline
 from .execution.job import Job
 from .execution.series import AnyJob
@@ -51,6 +52,16 @@ def run(
     if error := job.error():
         raise error
     return job.result()
+
+
+def hist(column: Any, y: Any = None, *, bins: Any = None, range: Any = None) -> Result:
+    """The histogram of a column at any depth, such as `events.Muon.pt`; of two columns, a 2-D one.
+
+    What is None is left out. A value of the event goes with each value of a list. `bins` and `range` are `run`'s.
+    """
+    __tracebackhide__ = True
+    columns = [column, y] if y is not None else column if isinstance(column, tuple) else [column]
+    return run(*loop_over(columns), bins=bins, range=range)
 
 
 def collect(

@@ -38,6 +38,8 @@ class Cut:
     """Against the line before."""
     cumulative: float | None
     """Against the first line."""
+    is_step: bool = True
+    """False for a plain category, of which efficiencies say nothing."""
 
 
 @dataclass(frozen=True)
@@ -53,9 +55,9 @@ class Table:
         return [self.heading, *self.rows[:MOST_ROWS], *rest]
 
 
-def cutflow(labels: Sequence[str], counts: Sequence[int], sums: Sequence[float]) -> list[Cut]:
+def cutflow(labels: Sequence[str], counts: Sequence[int], sums: Sequence[float], steps: bool) -> list[Cut]:
     return [
-        Cut(label, count, total, _ratio(total, sums[max(0, number - 1)]), _ratio(total, sums[0]))
+        Cut(label, count, total, _ratio(total, sums[max(0, number - 1)]), _ratio(total, sums[0]), steps)
         for number, (label, count, total) in enumerate(zip(labels, counts, sums, strict=True))
     ]
 
@@ -66,11 +68,12 @@ def joined_cuts(one: Sequence[Cut], other: Sequence[Cut]) -> list[Cut]:
     for cut in (*one, *other):
         counts[cut.label] += cut.count
         sums[cut.label] += cut.weighted
-    return cutflow(labels, list(counts.values()), list(sums.values()))
+    return cutflow(labels, list(counts.values()), list(sums.values()), all(cut.is_step for cut in (*one, *other)))
 
 
 def scaled_cuts(cuts: Sequence[Cut], factor: float) -> list[Cut]:
-    return cutflow([cut.label for cut in cuts], [cut.count for cut in cuts], [cut.weighted * factor for cut in cuts])
+    sums, steps = [cut.weighted * factor for cut in cuts], all(cut.is_step for cut in cuts)
+    return cutflow([cut.label for cut in cuts], [cut.count for cut in cuts], sums, steps)
 
 
 def _ratio(part: float, whole: float) -> float | None:
@@ -93,7 +96,9 @@ def tables(
             (cut.label, f"{cut.count:,}", f"{cut.weighted:,.8g}", _percent(cut.relative), _percent(cut.cumulative))
             for cut in cuts
         ]
-        found.append(Table((name, "count", "weighted", "of previous", "of first"), rows))
+        columns = 5 if all(cut.is_step for cut in cuts) else 3
+        heading = name, "count", "weighted", "of previous", "of first"
+        found.append(Table(heading[:columns], [row[:columns] for row in rows]))
     if failed:
         found.append(Table(("file left out", "reason"), list(failed.items()), words=2))
     return found
@@ -126,8 +131,9 @@ def as_text(heading: str, tables: Sequence[Table]) -> str:
     return "\n\n".join(blocks)
 
 
-def as_html(heading: str, tables: Sequence[Table]) -> str:
-    return f'<div class="tex2jax_ignore mathjax_ignore"><p>{heading}</p>{"".join(map(html_table, tables))}</div>'
+def as_html(heading: str, tables: Sequence[Table], picture: str = "") -> str:
+    body = f"{picture}<p>{heading}</p>{''.join(map(html_table, tables))}"
+    return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
 
 
 def html_table(table: Table) -> str:

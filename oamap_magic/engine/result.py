@@ -1,5 +1,6 @@
 """What a run gives: histograms by name, and how they came about."""
 
+import base64
 import math
 import numbers
 from collections.abc import Callable, Iterator, Mapping
@@ -10,6 +11,7 @@ from typing import Any, Protocol, TypeVar
 from ..errors import OamapError, did_you_mean
 from . import arithmetic, report
 from .execution.series import AnyJob
+from .names import name_axes
 
 T = TypeVar("T")
 
@@ -76,8 +78,14 @@ class Result(Mapping[str, Any]):
     _samples: "dict[str, Result] | None" = None
     _groups: dict[str, bool] | None = None
     """For a run over samples: the labels of the `sample` axis, and whether each is data."""
+    _labels: dict[str, tuple[str, ...]] | None = None
+    """For the axes of a histogram whose name does not label them."""
 
     __array_ufunc__ = None  # or a NumPy number times a result would be an array of its names
+
+    def __post_init__(self) -> None:
+        for name in self.keys() - self._own:
+            name_axes(self[name], name, int(self._groups is not None), (self._labels or {}).get(name, ()))
 
     def __getitem__(self, name: str) -> Any:
         if name not in self._histograms:
@@ -111,11 +119,31 @@ class Result(Mapping[str, Any]):
         job.execute()
         return job.result()
 
-    def plot(self, name: str | None = None, *, log: bool = False, ax: Any = None) -> Any:
-        """Draw the histograms, or the one named, with matplotlib; returns the figure."""
-        from ..plotting.figures import plot  # matplotlib is slow to import
+    def plot(
+        self,
+        name: str | None = None,
+        *,
+        log: bool = False,
+        ax: Any = None,
+        style: str | None = None,
+        normalize: bool = False,
+        ratio: bool | None = None,
+        xlabel: str | None = None,
+        ylabel: str | None = None,
+        title: str | None = None,
+        logx: bool = False,
+        variation: str | None = None,
+    ) -> Any:
+        """Draw the histograms, or the one named, with matplotlib; returns the figure.
 
-        return plot(self, name, log=log, ax=ax)
+        `style` is "stack" or "overlay", for samples, categories, or several histograms with the same bins. Samples
+        are by default the stacked simulation, the data as points, and their ratio. `variation` picks a label of a
+        category axis. Labels may hold `$...$`. `ax` is an Axes, or a pair of them for a histogram and its ratio.
+        """
+        from ..plotting.figures import plot  # matplotlib is slow to import
+        from ..plotting.look import Look
+
+        return plot(self, Look(name, log, logx, style, normalize, ratio, variation, xlabel, ylabel, title), ax)
 
     def __add__(self, other: "Result") -> "Result":
         if not isinstance(other, Result):
@@ -144,6 +172,7 @@ class Result(Mapping[str, Any]):
             None,
             _merged(self.samples, other.samples, add) or None,
             groups or None,
+            self._labels,
         )
 
     def __radd__(self, other: object) -> "Result":
@@ -217,19 +246,23 @@ class Result(Mapping[str, Any]):
             "own": self._own,
             "samples": self._samples,
             "groups": self._groups,
+            "labels": self._labels,
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "version" not in state:  # version 1 is the attributes themselves
             vars(self).update(state)
+            self.__post_init__()
             return
         if state["version"] > PICKLE_VERSION:
             raise OamapError(f"this result was pickled in format {state['version']}; upgrade oamap_magic to load it")
         tallies = {name: report.Tally(**tally) for name, tally in state["tallies"].items()}
         cutflows = {name: [report.Cut(**cut) for cut in cuts] for name, cuts in state["cutflows"].items()}
         stats = Stats(**state["stats"])
-        self._follow(Result(state["histograms"], state["complete"], stats, tallies, cutflows, state["own"], {}, None))
-        self._samples, self._groups = state.get("samples"), state.get("groups")
+        later = map(state.get, ("samples", "groups", "labels"))
+        self._follow(
+            Result(state["histograms"], state["complete"], stats, tallies, cutflows, state["own"], {}, None, *later)
+        )
 
     def __copy__(self) -> "Result":
         return Result(**vars(self))
@@ -238,7 +271,18 @@ class Result(Mapping[str, Any]):
         return report.as_text(self._heading(), self._tables())
 
     def _repr_html_(self) -> str:
-        return report.as_html(self._heading(), self._tables())
+        """With the picture, since a notebook shows only the richest form."""
+        if not self:
+            return report.as_html(self._heading(), self._tables())
+        png, size = self._repr_png_()
+        source = f"data:image/png;base64,{base64.b64encode(png).decode()}"
+        image = f'<img alt="histogram" width="{size["width"]}" src="{source}">'
+        return report.as_html(self._heading(), self._tables(), image)
+
+    def _repr_png_(self) -> Any:
+        from ..plotting.figures import glance
+
+        return glance(self) if self else None
 
     def _heading(self) -> str:
         partial = "" if self.complete else " (partial)"

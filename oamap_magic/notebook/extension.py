@@ -29,7 +29,8 @@ def unload_ipython_extension(shell: Any) -> None:
         return
     magics.views.close()
     shell.events.unregister("pre_run_cell", magics.views.cell_starts)
-    shell.magics_manager.magics["cell"].pop("oamap", None)
+    for kind in ("line", "cell"):
+        shell.magics_manager.magics[kind].pop("oamap", None)
     matchers = shell.Completer.custom_matchers
     matchers[:] = [matcher for matcher in matchers if not isinstance(matcher, Matcher)]
     if shell.custom_exceptions is EVERYDAY_ERRORS:

@@ -1,20 +1,25 @@
-"""The `%%oamap` cell magic."""
+"""The `%%oamap` cell magic, and `%oamap` for a column."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 from IPython.core.error import UsageError
-from IPython.core.magic import Magics, cell_magic, magics_class, no_var_expand
+from IPython.core.magic import Magics, line_cell_magic, magics_class, no_var_expand
 from IPython.display import display
 
 from ..compiler.ir.outputs import NotAHistogram
 from ..engine import api
+from ..engine.columns import loop_over
 from ..engine.options import RunOptions as RunOptions
+from ..plotting.figures import MOST_IN_GRID, checked_panels
+from ..plotting.look import Look
+from ..proxy.masks import kind_of_items
 from .cell import run_body
 from .options import MagicOptions, parse
 from .tracebacks import shorten
-from .widget.live import LiveView, Views
-from .widget.screens import Look, Outputs, Screen, Terminal, watch
+from .widget.live import Cell, LiveView, Views
+from .widget.screens import Outputs, Screen, Terminal, watch
 
 
 @magics_class
@@ -24,18 +29,30 @@ class OamapMagics(Magics):
         self.views = Views()
 
     @no_var_expand
-    @cell_magic
-    def oamap(self, line: str, cell: str) -> None:
+    @line_cell_magic
+    def oamap(self, line: str, cell: str | None = None) -> None:
         """Run the cell, then histogram what its last function yields for each element of DATA.
 
         Usage::
 
             %%oamap DATA [options]
+            %oamap COLUMN [options]      with no function: events.Muon.pt, or two with a comma
 
             --lumi L          the luminosity, if DATA is a dict of samples with cross sections
             --bins N          the number of bins
             --range LO HI     the ends of the axis; without it they are taken from the data
             --log             start with a logarithmic scale
+            --logx            start with a logarithmic x axis
+            --style STYLE     stack or overlay, for samples, categories or several histograms
+            --normalize       scale each curve, or the whole stack, to a sum of 1
+            --ratio           add a ratio panel
+            --no-ratio        leave out the ratio of data and simulation
+            --variation LABEL show this label of a category axis
+            --show NAME       show this histogram alone
+            --xlabel TEXT     in quotes, and may hold $maths$
+            --ylabel TEXT     likewise
+            --title TEXT      likewise
+            --params DICT     values for the function's other arguments
             --out NAME        keep the result in this variable; it follows the controls
             --collect         make a list of what is yielded, not a histogram
             --threads N       how many threads; all CPUs unless told
@@ -84,15 +101,19 @@ class _Invocation:
         self._shell, self._views, self._options = shell, views, options
         in_terminal = any(base.__name__ == "TerminalInteractiveShell" for base in type(shell).__mro__)
         self._screen: Screen = Terminal() if in_terminal else Outputs()
-        self._look = Look(log="--log" in options)
+        self._look = Look()
 
-    def run(self, line: str, cell: str) -> None:
+    def run(self, line: str, cell: str | None) -> None:
         options, namespace = self._options, self._shell.user_ns
-        function = run_body(self._shell, line, cell)
+        self._prefix = "%oamap" if cell is None else "%%oamap"
+        function = None if cell is None else run_body(self._shell, line, cell)
         data = eval(options.data, self._shell.user_global_ns, namespace)
+        if function is None:
+            function, data = loop_over(data if isinstance(data, tuple) else [data])
+        self._look = replace(options.look(namespace), dark=self._views.dark)
         execution, binning = options.execution(namespace), options.binning(namespace)
         if "--explain" in options:
-            print(api.explain(function, data))
+            print(api.explain(function, data, execution["params"]))
         if "--collect" not in options:
             try:
                 return self._histogram(function, data, execution, binning)
@@ -107,6 +128,7 @@ class _Invocation:
         try:
             watch(job, lambda: self._screen.progress(job.progress, job.snapshot, self._look))
             result = self._keep(job.result())
+            checked_panels(result, self._look, MOST_IN_GRID)
             self._screen.show(result, self._look)
         except KeyboardInterrupt:
             self._screen.show(self._keep(job.result()), self._look)
@@ -115,8 +137,9 @@ class _Invocation:
             self._screen.clear()
             raise
         if isinstance(self._screen, Outputs) and "--static" not in self._options:
-            asked = RunOptions(**binning)
-            view = LiveView(self._shell, function, result, asked, self._screen, self._look, self._options.out)
+            asked = RunOptions(params=execution["params"], **binning)
+            cell = Cell(self._shell, self._prefix, self._options, self._screen, self._views)
+            view = LiveView(cell, function, result, asked, self._look)
             self._views.add(function, view)
             display(view.controls.widget)  # type: ignore[no-untyped-call]
 
@@ -127,7 +150,11 @@ class _Invocation:
             watch(job, lambda: self._screen.progress(job.progress, lambda: None, self._look))
         finally:
             self._screen.clear()
-        display(self._keep(job.result()))  # type: ignore[no-untyped-call]
+        found = self._keep(job.result())
+        one = next(iter(found.values())) if isinstance(found, dict) else found
+        if "--collect" not in self._options and kind_of_items(one._oamap_places_()) == "lists of numbers":
+            print("These are lists of numbers. For a histogram of the numbers, write `yield from`.")
+        display(found)  # type: ignore[no-untyped-call]
 
     def _keep(self, result: Any) -> Any:
         if self._options.out is not None:

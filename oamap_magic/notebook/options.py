@@ -5,6 +5,7 @@ import contextlib
 import keyword
 import math
 import numbers
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -12,7 +13,8 @@ from typing import Any
 import numpy as np
 from IPython.core.error import UsageError
 
-from ..errors import did_you_mean
+from ..errors import OptionError, did_you_mean
+from ..plotting.look import STYLES, Look
 from .scanning import split
 
 # What each option takes; nothing for a switch.
@@ -21,6 +23,17 @@ OPTIONS = {
     "--bins": "N",
     "--range": "LO HI",
     "--log": "",
+    "--logx": "",
+    "--style": "STYLE",
+    "--normalize": "",
+    "--ratio": "",
+    "--no-ratio": "",
+    "--variation": "LABEL",
+    "--show": "NAME",
+    "--xlabel": "TEXT",
+    "--ylabel": "TEXT",
+    "--title": "TEXT",
+    "--params": "DICT",
     "--out": "NAME",
     "--collect": "",
     "--threads": "N",
@@ -30,6 +43,12 @@ OPTIONS = {
     "--explain": "",
     "--static": "",
 }
+
+# Those of the picture, with their names in `Look`.
+SWITCHES = {"--log": "log", "--logx": "logx", "--normalize": "normalize"}
+TEXTS = {"--style": "style", "--variation": "variation", "--show": "name"}
+TEXTS |= {"--xlabel": "xlabel", "--ylabel": "ylabel", "--title": "title"}
+_OF_HISTOGRAMS = ("--lumi", "--bins", "--range", "--ratio", "--no-ratio", *SWITCHES, *TEXTS)
 
 _COLLECTIONS = (Mapping, tuple, list, np.ndarray)
 
@@ -65,6 +84,7 @@ class MagicOptions:
         if "--threads" in self and not _is_count(threads):
             raise usage_error(f"--threads takes a whole number of at least 1, not {threads!r}.")
         return {
+            "params": self._value("--params", namespace) or {},
             "threads": threads,
             "executor": self._value("--executor", namespace),
             "compiled": "--python" not in self,
@@ -85,6 +105,42 @@ class MagicOptions:
     def lumi(self, namespace: dict[str, Any]) -> Any:
         return self._value("--lumi", namespace)
 
+    def look(self, namespace: dict[str, Any]) -> Look:
+        if "--ratio" in self and "--no-ratio" in self:
+            raise usage_error("--ratio does not go with --no-ratio.")
+        given: dict[str, Any] = {name: option in self for option, name in SWITCHES.items()}
+        given |= {name: self._text(option, namespace) for option, name in TEXTS.items() if option in self}
+        try:
+            return Look(ratio=True if "--ratio" in self else False if "--no-ratio" in self else None, **given)
+        except OptionError as error:
+            raise usage_error(f"--{error}.") from None
+
+    def line(self, look: Look, run: Mapping[str, Any]) -> str:
+        """The options that give this picture of a run with these `params`, `bins` and `range`; None is as typed."""
+        given = {option: values for option, values in self.given.items() if option not in _OF_HISTOGRAMS[3:]}
+        for name, value in run.items():
+            if value is not None:
+                is_span = name == "range" and isinstance(value, tuple) and _is_range(*value)
+                given[f"--{name}"] = tuple(map(_literal, value if is_span else [value]))
+        if "--params" in self and run["params"] is not None:
+            given["--params"] = (f"{{**{self.given['--params'][0]}, **{given['--params'][0]}}}",)
+        given = {option: values for option, values in given.items() if values != ("{}",)}
+        given |= {option: () for option, name in SWITCHES.items() if getattr(look, name)}
+        given |= {} if look.ratio is None else {"--ratio" if look.ratio else "--no-ratio": ()}
+        given |= {
+            option: (_quoted(text),) for option, name in TEXTS.items() if (text := getattr(look, name)) is not None
+        }
+        return " ".join([self.data, *(word for option, values in given.items() for word in (option, *values))])
+
+    def _text(self, option: str, namespace: dict[str, Any]) -> Any:
+        """A word stands for itself, unless it names a string. In quotes, backslashes stay, as formulas need."""
+        (word,) = self.given[option]
+        if word.isidentifier():
+            return word if word in STYLES or not isinstance(namespace.get(word), str) else namespace[word]
+        if quoted := re.fullmatch(r"""(['"])((?:(?!\1).)*)\1""", word):
+            return quoted[2] if "$" in word and "\\\\" not in word else self._value(option, namespace)
+        return self._value(option, namespace)
+
     def _value(self, option: str, namespace: dict[str, Any]) -> Any:
         values = []
         for word in self.given.get(option, ()):
@@ -94,6 +150,21 @@ class MagicOptions:
                 reason = error.msg if isinstance(error, SyntaxError) else error
                 raise usage_error(f"{option} takes {OPTIONS[option]}, and {word} has no value: {reason}.") from None
         return tuple(values) if len(values) > 1 else next(iter(values), None)
+
+
+def _quoted(text: str) -> str:
+    if "\\" in text and text.isprintable() and '"' not in text and not text.endswith("\\"):
+        return f'r"{text}"'
+    return f"({text!r})" if "$" in text and "\\" in repr(text) else repr(text)
+
+
+def _literal(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return f"{{{', '.join(f'{key!r}: {_literal(inner)}' for key, inner in value.items())}}}"
+    if isinstance(value, tuple | list | np.ndarray):
+        return f"({', '.join(map(_literal, value))})"
+    value = value.item() if isinstance(value, np.generic) else value
+    return f"float('{value}')" if isinstance(value, float) and not math.isfinite(value) else repr(value)
 
 
 def parse(line: str) -> MagicOptions:
@@ -108,7 +179,7 @@ def parse(line: str) -> MagicOptions:
     options = MagicOptions(data, given)
     if options.out is not None and (not options.out.isidentifier() or keyword.iskeyword(options.out)):
         raise usage_error(f"--out takes the name of a variable, not {options.out}.")
-    for option in ("--lumi", "--bins", "--range", "--log"):
+    for option in _OF_HISTOGRAMS:
         if option in options and "--collect" in options:
             raise usage_error(f"--collect makes no histogram, so it does not go with {option}.")
     return options

@@ -9,6 +9,7 @@ import threading
 import boost_histogram as bh
 
 from ..plotting.figures import render
+from ..plotting.look import Look
 from ..plotting.panels import Panel
 
 _PATIENCE = 30.0
@@ -35,7 +36,7 @@ def start() -> threading.Thread:
 def _warm(enough: threading.Event) -> None:
     # Whatever fails here fails again in the first cell, where the user can be told.
     with contextlib.suppress(Exception):
-        render([Panel("warm-up", bh.Histogram(bh.axis.Regular(1, 0, 1)))])
+        render([Panel("warm-up", bh.Histogram(bh.axis.Regular(1, 0, 1)))], Look())
         from ..compiler.program import warm_up
 
         warm_up(lambda: not enough.is_set())

@@ -1,4 +1,4 @@
-"""Draw one histogram into a matplotlib Axes."""
+"""Draw one histogram into a matplotlib Axes, in the conventions of mplhep."""
 
 import math
 from typing import Any
@@ -7,244 +7,300 @@ import boost_histogram as bh
 import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
 from matplotlib.collections import PolyCollection
-from matplotlib.colors import LogNorm, Normalize
+from matplotlib.colors import LogNorm, Normalize, to_rgba
 from matplotlib.lines import Line2D
 from matplotlib.patches import Polygon
-from numpy.typing import NDArray
 
 from ..errors import printable
-from .panels import Panel, categories, largest, number
+from .curves import Curve, compared, curves_of, total
+from .look import ACCENT, PLAIN, Look, Theme
+from .panels import Floats, Panel, bin_labels, categories, largest, number, shown_bins
+from .scales import LABEL_LETTERS, MOST_LABELS, binned_side, content_side, number_ticks
 
-INK, FAINT, FILL, ACCENT = "#24292f", "#5b6470", "#b5cff5", "#e76300"
-# Labels come from users and files, so a dollar sign must not start a formula.
-PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
-
-_COLOURS = ("#1f62c4", ACCENT, "#1a936f", "#bd1f01", "#832db6", "#a96b59", "#717581", "#17a2b8")
-_MOST_LABELS = 24
-_LABEL_LETTERS = 34
-_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
-
-Floats = NDArray[np.float64]
+_DASHES = ("-", "--", "-.", ":")
+_MARKERS = "osD^v"
+_EARLIER = "_oamap_earlier"
 
 
-def draw(axes: Axes, panel: Panel, log: bool, points: float | None = None) -> None:
-    """Without `points`, text keeps the size and colour of the user's style."""
-    font: dict[str, Any] = PLAIN if points is None else {"size": points, "color": INK, **PLAIN}
-    labels = [categories(axis) for axis in panel.histogram.axes]
-    if panel.histogram.ndim == 1 and labels[0] is not None:
-        _bars(axes, panel, labels[0], log, font)
-    elif panel.histogram.ndim == 1 or _overlaid(panel) is not None:
-        _curves(axes, panel, log, font)
-    else:
-        _colour_map(axes, panel, log, font)
+def draw(axes: Axes, lower: Axes | None, panel: Panel, look: Look, theme: Theme) -> list[Floats]:
+    """`lower` takes the ratio. Gives the edges at which the bins are drawn, for each side that has bins."""
+    if panel.kind == "bars":
+        return [_bars(axes, panel, look, theme)]
+    if panel.kind == "map":
+        return _colour_map(axes, panel, look, theme)
+    return [_curves(axes, lower, panel, look, theme)]
 
 
-def style(axes: Axes, points: float) -> None:
-    """Our own look, whatever the user's settings are: the margins count on it."""
-    for side, spine in axes.spines.items():
-        spine.set(visible=side in ("left", "bottom"), color=FAINT, linewidth=0.8)
-    axes.minorticks_off()
-    axes.tick_params(labelsize=points - 1, color=FAINT, labelcolor=INK, direction="out", length=3.5, width=0.8, pad=3)
-    axes.tick_params(which="both", top=False, right=False)
-    axes.grid(False)
-    for axis in (axes.xaxis, axes.yaxis):
-        axis.get_offset_text().set(size=points - 1, color=INK)
-    # Fixed positions save measuring every tick label again.
-    _, _, width, height = axes.bbox.bounds
-    dpi = axes.figure.dpi
-    axes.xaxis.set_label_coords(0.5, -0.29 * dpi / height)
-    axes.yaxis.set_label_coords(-0.058 * points * dpi / width, 0.5)
-    axes.set_title("", y=1)
+def has_ratio(panel: Panel, look: Look) -> bool:
+    return panel.across is not None and compared(panel, curves_of(panel, look), look) is not None
 
 
-def plain_kind(panel: Panel) -> str | None:
-    """A name shared by panels that set an Axes up alike and add only lines and patches; None for the others."""
-    axis, *others = panel.histogram.axes
-    if others or categories(axis) is not None or getattr(axis, "transform", None) is not None:
-        return None
-    return "integer" if isinstance(axis, bh.axis.Integer) else "continuous"
+def stamp(axes: Axes, text: str, theme: Theme) -> None:
+    box = {"boxstyle": "round,pad=0.3", "facecolor": theme.paper, "edgecolor": ACCENT}
+    axes.text(0.03, 0.94, text, transform=axes.transAxes, va="top", size=10, color=ACCENT, bbox=box, **PLAIN)
 
 
-def side_room(panel: Panel, points: float) -> tuple[float, float]:
-    """The inches that labels take to the left and to the right."""
-    is_map = panel.histogram.ndim == 2 and _overlaid(panel) is None
-    left = 0.085 * points
-    if (is_map or panel.histogram.ndim == 1) and (labels := categories(panel.histogram.axes[-1])) is not None:
-        left = 0.25 + min(_LABEL_LETTERS, max(map(len, labels), default=0)) * 0.6 * (points - 1) / 72
-    return left, 0.08 * points if is_map else 0.0
+def bar_order(panel: Panel) -> Any:
+    bins = shown_bins(panel, 0)
+    return bins[largest(panel.values[bins], MOST_LABELS)]
 
 
-def stamp(axes: Axes, text: str) -> None:
-    box = {"boxstyle": "round,pad=0.3", "facecolor": "white", "edgecolor": ACCENT}
-    axes.text(0.02, 0.96, text, transform=axes.transAxes, va="top", size=10, color=ACCENT, bbox=box, **PLAIN)
+def bar_values(panel: Panel, look: Look) -> tuple[Floats, Floats]:
+    """The contents and errors of the bars on view."""
+    (curve,), at = curves_of(panel, look), np.searchsorted(shown_bins(panel, 0), bar_order(panel))
+    return curve.values[at], curve.errors[at]
 
 
-def _overlaid(panel: Panel) -> int | None:
-    """The axis of a few categories, such as variations, that are better seen as curves than as rows of a map."""
-    kinds = [categories(axis) is not None for axis in panel.histogram.axes]
-    if sorted(kinds) == [False, True] and panel.histogram.axes[kinds.index(True)].size <= len(_COLOURS):
-        return kinds.index(True)
-    return None
+def _quantity(panel: Panel, look: Look) -> str:
+    if panel.is_mean:
+        return "Mean"
+    if look.normalize:
+        return "Fraction of entries"
+    weighted = panel.errors is not None and panel.groups is None and not panel.merged
+    text, axis = "Weighted entries" if weighted else "Entries", panel.histogram.axes[panel.along]
+    if panel.kind != "curves" or bin_labels(axis) is not None or isinstance(axis, bh.axis.Integer):
+        return text
+    widths = axis.widths
+    return (
+        f"{text} / {widths[0]:.3g}"
+        if np.isfinite(widths).all() and np.allclose(widths, widths[0], atol=0)
+        else f"{text} / bin"
+    )
 
 
-def _curves(axes: Axes, panel: Panel, log: bool, font: dict[str, Any]) -> None:
-    overlaid = _overlaid(panel)
-    along = 1 if overlaid == 0 else 0
-    edges = _scale(axes, "x", panel, along, font)
-    values, errors = (None if array is None else _by_curve(array, along) for array in (panel.values, panel.errors))
-    assert values is not None
-    is_mean = panel.histogram.kind == bh.Kind.MEAN
-    if is_mean:
-        values = np.where(_by_curve(np.asarray(panel.histogram.counts()), along) > 0, values, np.nan)
-    floor = _contents(axes, "y", values, errors, log, from_zero=not is_mean)
-    centres = edges[:-1] + np.diff(edges) / 2
-    lines = []
-    for row, (heights, colour) in enumerate(zip(values, _COLOURS, strict=False)):
-        if is_mean:
-            line = Line2D(centres, heights, color=colour, linestyle="", marker="o", markersize=3.5)
+def _label(ruler: Any, given: str | None, otherwise: str, theme: Theme, maths: bool = False) -> None:
+    text = theme.text(otherwise if maths else printable(otherwise), maths) if given is None else theme.text(given, True)
+    if theme.points is not None and (longest := max(map(len, text["text"].split("\n")))) and not text["parse_math"]:
+        box = ruler.axes.bbox
+        room = (box.width if ruler.axis_name == "x" else box.height * 1.1) / ruler.axes.figure.dpi * 72
+        text["size"] = max(6, min(text["size"], room / (0.54 * longest)))
+    if theme.points is None:
+        # This places it where the style says.
+        getattr(ruler.axes, f"set_{ruler.axis_name}label")("")
+    ruler.label.set(**text)
+
+
+def _curves(axes: Axes, lower: Axes | None, panel: Panel, look: Look, theme: Theme) -> Floats:
+    curves = curves_of(panel, look)
+    # What earlier calls drew in the user's Axes keeps its room, its colour and its line of the legend.
+    earlier = vars(axes).setdefault(_EARLIER, []) if theme.points is None and axes.lines else []
+    before = axes.get_xlim()
+    edges = binned_side(axes, "x", panel, panel.along, theme, look.logx)
+    if earlier:
+        axes.set_xlim(min(before[0], edges[0]), max(before[1], edges[-1]))
+    stack = total(curves, "stacked")
+    alone = panel.across is None and not earlier
+    tops = [curve for curve in [stack, *(curve for curve in curves if curve.role != "stacked")] if curve]
+    reach = [np.zeros(0), *(one[2] for one in earlier)]
+    for curve in tops:
+        low, high = curve.interval() if curve.role != "line" or panel.errors is not None else [curve.values] * 2
+        reach += [
+            np.where(curve.values != 0, high, 0),
+            curve.values if look.log else np.where(curve.values < 0, low, curve.values),
+        ]
+    if stack and look.log:
+        # Each layer shows, but not the far tail of a tiny one.
+        peaks = [curve.values.max(initial=0) / 3 for curve in curves if curve.role == "stacked"]
+        reach.append(np.array(peaks))
+    entries = 0 if alone else len(curves) + len(earlier) + bool(stack)
+    columns = 1 if entries <= 3 else 2 if entries <= 10 else 3
+    rows = math.ceil(entries / columns)
+    headroom = min(1.2, 0.1 + 0.115 * rows)
+    floor = content_side(axes, "y", np.concatenate(reach), look.log, theme, headroom, not panel.is_mean)
+
+    def clipped(heights: Floats) -> Floats:
+        return np.where(np.isfinite(heights), np.maximum(heights, floor) if look.log else heights, floor)
+
+    centres = np.sqrt(edges[:-1] * edges[1:]) if axes.get_xscale() == "log" else edges[:-1] + np.diff(edges) / 2
+    handles: dict[int, Any] = {}
+    pens: dict[int, dict[str, Any]] = {}
+    base = np.zeros(len(centres))
+    coloured, dotted = len(earlier), 0
+    for curve in curves:
+        if curve.role == "points" and not panel.is_mean:
+            colour = theme.ink if not dotted else theme.colour(-dotted)
+            pens[id(curve)] = {"color": colour, "marker": _MARKERS[dotted % len(_MARKERS)]}
+            dotted += 1
         else:
-            heights = np.where(np.isfinite(heights), np.maximum(heights, floor) if log else heights, floor)
-            outline = np.column_stack([np.repeat(edges, 2), [floor, *np.repeat(heights, 2), floor]])
-            line = Line2D(*outline.T, color=colour, linewidth=1.2, linestyle="-", solid_joinstyle="miter")
-            if overlaid is None:
+            dashes = _DASHES[(coloured if panel.groups is None else coloured // len(theme.colours)) % len(_DASHES)]
+            pens[id(curve)] = {"color": theme.colour(coloured), "linestyle": dashes}
+            coloured += 1
+    for curve in curves:
+        pen = pens[id(curve)]
+        if curve.role == "stacked":
+            handles[id(curve)] = _band(axes, edges, clipped(base), clipped(base + curve.values), facecolor=pen["color"])
+            base = base + curve.values
+        elif curve.role == "points":
+            handles[id(curve)] = _points(axes, centres, curve, pen, theme, keep_zeros=panel.is_mean)
+        else:
+            outline = np.column_stack([np.repeat(edges, 2), [floor, *np.repeat(clipped(curve.values), 2), floor]])
+            if alone:
                 # add_patch would walk the outline in Python, to find limits that are already set.
-                axes.add_artist(Polygon(outline, facecolor=FILL, linewidth=0))
-        lines.append(axes.add_artist(line))
-        if errors is not None:
-            low, high = values[row] - errors[row], values[row] + errors[row]
-            axes.add_artist(Line2D(*_strokes(centres, low, high), color=colour, linewidth=0.9, linestyle="-"))
-    axes.set_ylabel(panel.quantity, **font)
-    if overlaid is not None and lines:
-        legend = axes.legend(lines, ["-"] * len(lines), loc="upper right", frameon=False, handlelength=1)
-        for text, label in zip(legend.get_texts(), categories(panel.histogram.axes[overlaid]) or (), strict=True):
-            text.set(text=printable(label, _LABEL_LETTERS), **font)
-
-
-def _bars(axes: Axes, panel: Panel, labels: list[str], log: bool, font: dict[str, Any]) -> None:
-    shown = largest(panel.values, _MOST_LABELS)
-    values, errors = panel.values[shown], None if panel.errors is None else panel.errors[shown]
-    floor = _contents(axes, "x", values, errors, log, headroom=0.2)
-    ends = np.where(np.isfinite(values), np.maximum(values, floor) if log else values, floor)
-    boxes = [[(floor, y - 0.36), (end, y - 0.36), (end, y + 0.36), (floor, y + 0.36)] for y, end in enumerate(ends)]
-    axes.add_collection(PolyCollection(boxes, facecolors=FILL, edgecolors=_COLOURS[0], linewidths=1), autolim=False)
-    if errors is not None:
-        across, along = _strokes(np.arange(len(values), dtype=float), values - errors, values + errors)
-        axes.add_artist(Line2D(along, across, color=_COLOURS[0], linewidth=0.9, linestyle="-"))
-        ends = np.fmax(ends, values + errors)
-    small = {**font, "size": min(font["size"] - 1, 170 / max(1, len(shown)))} if "size" in font else font
-    for y, (value, end) in enumerate(zip(values, ends, strict=True)):
-        axes.text(max(end, floor), y, f" {number(value)}", va="center", **small)
-    axes.set_yticks(range(len(shown)), [printable(labels[index], _LABEL_LETTERS) for index in shown], **small)
-    axes.set_ylim(max(1, len(shown)) - 0.4, -0.6)
-    left_out = f" (the largest {len(shown)} of {len(labels):,})" if len(shown) < len(labels) else ""
-    axes.set_xlabel(f"{panel.axis_label(0)}: {panel.quantity}{left_out}", **font)
-
-
-def _colour_map(axes: Axes, panel: Panel, log: bool, font: dict[str, Any]) -> None:
-    across, up = _scale(axes, "x", panel, 0, font), _scale(axes, "y", panel, 1, font)
-    values = np.ma.masked_invalid(panel.values.T)
-    values = np.ma.masked_where(values <= 0 if log else values == 0, values)
-    if not values.count():
-        return
-    low, high = float(values.min()), float(values.max())
-    norm = LogNorm(low, max(high, 10 * low)) if log else Normalize(min(low, 0), max(high, 0))
-    mesh = axes.pcolormesh(across, up, values, norm=norm, cmap="viridis", rasterized=True)
-    bar = axes.figure.colorbar(mesh, cax=axes.inset_axes((1.03, 0, 0.035, 1)))
-    bar.set_label(panel.quantity, **font)
-    bar.ax.spines["outline"].set_visible(False)
-    _content_ticks(bar.ax.yaxis, float(norm.vmin or 0), float(norm.vmax or 0), log)
-    if "size" in font:
-        bar.ax.tick_params(labelsize=font["size"] - 1, color=FAINT, labelcolor=INK)
-
-
-def _scale(axes: Axes, side: str, panel: Panel, dimension: int, font: dict[str, Any]) -> Floats:
-    """Set up one side for one of the histogram's axes, and give the edges to draw at."""
-    axis, ruler = panel.histogram.axes[dimension], getattr(axes, f"{side}axis")
-    edges = np.array(axis.edges, dtype=np.float64)
-    labels = categories(axis)
-    if labels is not None:
-        edges = np.arange(-0.5, len(labels), dtype=np.float64)
-        step = math.ceil(max(1, len(labels)) / _MOST_LABELS)
-        shown = [printable(label, _LABEL_LETTERS if side == "y" else 12) for label in labels[::step]]
-        ruler.set_ticks(range(0, len(labels), step), shown, **PLAIN)
-        if side == "x" and sum(map(len, shown)) > 50:
-            axes.tick_params("x", labelrotation=30, labelsize=7)
-            return _limited(axes, side, edges)
-    elif isinstance(axis, bh.axis.Integer):
-        edges -= 0.5
-        ruler.set_major_locator(ticker.MaxNLocator(10, integer=True, min_n_ticks=1))
-    elif getattr(axis, "transform", None) is not None and "log" in repr(axis.transform):
-        axes.set(**{f"{side}scale": "log"})
-        _content_ticks(ruler, edges[0], edges[-1], log=True)
-    elif len(edges) > 2:
-        # An open-ended bin is drawn as wide as its neighbour.
-        edges[0] = edges[0] if np.isfinite(edges[0]) else 2 * edges[1] - edges[2]
-        edges[-1] = edges[-1] if np.isfinite(edges[-1]) else 2 * edges[-2] - edges[-3]
-    if labels is None or side == "x":
-        ruler.set_label_text(panel.axis_label(dimension), **font)
-    return _limited(axes, side, np.nan_to_num(edges, posinf=1e300, neginf=-1e300))
-
-
-def _limited(axes: Axes, side: str, edges: Floats) -> Floats:
-    axes.set(**{f"{side}lim": (edges[0], edges[-1] if edges[-1] > edges[0] else edges[0] + 1)})
+                axes.add_artist(Polygon(outline, facecolor=to_rgba(pen["color"], 0.3), linewidth=0))
+            handles[id(curve)] = axes.add_artist(Line2D(*outline.T, linewidth=1.5, solid_joinstyle="miter", **pen))
+            if panel.errors is not None:
+                _strokes(axes, centres, *curve.interval(), pen["color"])
+    # The legend reads as the picture does: the data, then the stack from its top.
+    order = [c for c in curves if c.role == "points"] + [c for c in curves[::-1] if c.role == "stacked"]
+    order += [curve for curve in curves if curve.role == "line"]
+    listed = [*(one[:2] for one in earlier), *((handles[id(curve)], curve.label) for curve in order)]
+    if theme.points is None:
+        vars(axes)[_EARLIER] = [(*one, np.concatenate(reach)) for one in listed]
+    if stack:
+        low, high = stack.interval()
+        listed.append((_band(axes, edges, clipped(low), clipped(high), **_hatched(theme)), "Stat. unc."))
+    if listed and not alone:
+        _legend(axes, listed, columns, theme, maths=panel.groups is not None)
+    _label(axes.yaxis, look.ylabel, _quantity(panel, look), theme)
+    bottom = axes
+    if lower is not None and (ratio := compared(panel, curves, look)):
+        binned_side(lower, "x", panel, panel.along, theme, look.logx)
+        _ratio(lower, edges, centres, ratio, pens, theme)
+        axes.tick_params("x", which="both", labelbottom=False)
+        bottom = lower
+    is_slanted = bool(bottom.xaxis.get_major_ticks(1)[0].label1.get_rotation())
+    name = "" if is_slanted and theme.points else panel.axis_label(panel.along)
+    _label(bottom.xaxis, look.xlabel, name, theme, panel.own)
     return edges
 
 
-def _contents(
+def _ratio(
     axes: Axes,
-    side: str,
-    values: Floats,
-    errors: Floats | None,
-    log: bool,
-    headroom: float = 0.06,
-    from_zero: bool = True,
-) -> float:
-    """Set up the side that measures the bins' contents, and give the level that bars rise from."""
-    spread = 0 if errors is None else errors
-    reach = np.concatenate(
-        [values + spread, values if log else np.where(values >= 0, values, values - spread)], axis=None
+    edges: Floats,
+    centres: Floats,
+    ratio: tuple[list[Curve], Curve, str],
+    pens: dict[int, dict[str, Any]],
+    theme: Theme,
+) -> None:
+    """The denominator's uncertainty is the band, and each numerator's own is its bars."""
+    numerators, below, label = ratio
+    with np.errstate(all="ignore"):
+        inverse = np.where(below.values > 0, 1 / below.values, np.nan)
+        spread = np.nan_to_num(below.errors * inverse)
+    _band(axes, edges, 1 - spread, 1 + spread, **_hatched(theme))
+    axes.add_artist(Line2D(edges[[0, -1]], [1, 1], color=theme.faint, linewidth=0.8, linestyle="--"))
+    ratios = [curve.times(inverse) for curve in numerators]
+    away = np.abs(np.concatenate([curve.values[curve.values != 0] for curve in ratios]) - 1)
+    usual = np.quantile(away[np.isfinite(away)], 0.9) if np.isfinite(away).any() else 1
+    half = next((half for half in (0.05, 0.1, 0.2, 0.5) if 1.2 * usual < half), 1.0)
+    low, high = max(0, 1 - 1.4 * half), 1 + (1.4 * half if half < 1 else 1.3)
+    for curve, pen in zip(ratios, (pens[id(curve)] for curve in numerators), strict=True):
+        if curve.role == "points":
+            _points(axes, centres, curve, pen, theme)
+        else:
+            axes.add_artist(Line2D(np.repeat(edges, 2)[1:-1], np.repeat(curve.values, 2), linewidth=1.5, **pen))
+        # An arrowhead stands for each ratio that is off the scale.
+        for off, at, marker in (
+            (curve.values > high, 0.94, "^"),
+            ((curve.values < low) & (curve.values != 0), 0.06, "v"),
+        ):
+            if off.any():
+                heads = Line2D(centres[off], np.full(off.sum(), at), linestyle="", marker=marker, markersize=4)
+                heads.set(color=pen["color"], markerfacecolor="none", transform=axes.get_xaxis_transform())
+                axes.add_artist(heads)
+    axes.set_ylim(low, high)
+    axes.yaxis.set_major_locator(ticker.MultipleLocator(half))
+    axes.yaxis.label.set(**theme.text(label, smaller=2), horizontalalignment="center", y=0.5)
+    if theme.points is None:
+        axes.yaxis.label.set_fontsize("small")
+
+
+def _hatched(theme: Theme) -> dict[str, Any]:
+    return {"facecolor": "none", "edgecolor": to_rgba(theme.ink, 0.55), "hatch": "//////", "zorder": 1.5}
+
+
+def _band(axes: Axes, edges: Floats, low: Floats, high: Floats, **paint: Any) -> Any:
+    along = np.repeat(edges, 2)[1:-1]
+    outline = np.column_stack([np.r_[along, along[::-1]], np.r_[np.repeat(high, 2), np.repeat(low, 2)[::-1]]])
+    return axes.add_artist(Polygon(outline, linewidth=0, **paint))
+
+
+def _points(
+    axes: Axes, centres: Floats, curve: Curve, pen: dict[str, Any], theme: Theme, keep_zeros: bool = False
+) -> Any:
+    shown = np.where((curve.values != 0) | keep_zeros, 1, np.nan)
+    size = (
+        (4.5 if len(centres) <= 60 else 3) * (theme.points or 1.2 * float(axes.xaxis.label.get_fontsize()) ** 0.85) / 13
     )
-    reach = reach[np.isfinite(reach) & (reach > 0 if log else True)]
-    if log:
-        low, high = (float(reach.min()) / 2, float(reach.max())) if reach.size else (0.5, 10)
-        high *= max(1.3, (high / low) ** headroom)
-        axes.set(**{f"{side}scale": "log"})
-    else:
-        reach = np.append(reach, 0) if from_zero or not reach.size else reach
-        low, high = float(reach.min()), float(reach.max())
-        room = (high - low) * headroom or abs(high) or 1
-        low, high = low - (room if low else 0), high + room
-    axes.set(**{f"{side}lim": (low, high)})
-    _content_ticks(getattr(axes, f"{side}axis"), low, high, log)
-    return low if log else 0.0
+    dots = Line2D(centres, curve.values * shown, linestyle="", markersize=size, zorder=2.2, color=pen["color"])
+    dots.set_marker(pen.get("marker", "o"))
+    low, high = curve.interval()
+    _strokes(axes, centres, low * shown, high * shown, pen["color"])
+    return axes.add_artist(dots)
 
 
-def _content_ticks(ruler: Axis, low: float, high: float, log: bool) -> None:
-    """Plain text and no minor ticks: formulas and ticks are what matplotlib is slowest at."""
-    ruler.set_minor_locator(ticker.NullLocator())
-    if log and high > 300 * low:
-        first, last = math.ceil(math.log10(low)), math.floor(math.log10(high))
-        powers = range(first, last + 1, math.ceil((last - first + 1) / 8))
-        ruler.set_major_locator(ticker.FixedLocator([10.0**power for power in powers]))
-        ruler.set_major_formatter(lambda value, _: "10" + str(round(math.log10(value))).translate(_SUPERSCRIPTS))
-        return
-    ruler.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)) if log else ticker.MaxNLocator(6, steps=[1, 2, 5, 10]))
-    ruler.set_major_formatter(lambda value, _: _short(value, max(-low, high)))
-
-
-def _short(value: float, extent: float) -> str:
-    for size, suffix in ((1e9, "G"), (1e6, "M"), (1e3, "k")):
-        if 1e4 <= extent < 1e12 and abs(value) >= size:
-            return f"{value / size:g}{suffix}"
-    return f"{value if abs(value) > extent * 1e-12 else 0:g}"
-
-
-def _by_curve(array: Floats, along: int) -> Floats:
-    return np.atleast_2d(np.moveaxis(array, along, -1))
-
-
-def _strokes(at: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+def _strokes(axes: Axes, at: Floats, low: Floats, high: Floats, colour: Any, upright: bool = True) -> None:
     """Error bars as one line with gaps."""
-    return np.repeat(at, 3), np.column_stack([low, high, np.full(len(at), np.nan)]).ravel()
+    ends = np.repeat(at, 3), np.column_stack([low, high, np.full(len(at), np.nan)]).ravel()
+    axes.add_artist(Line2D(*ends[:: 1 if upright else -1], color=colour, linewidth=1, linestyle="-"))
+
+
+def _legend(axes: Axes, listed: list[tuple[Any, str]], columns: int, theme: Theme, maths: bool) -> None:
+    tight: dict[str, Any] = {"handlelength": 1.5, "columnspacing": 1, "labelspacing": 0.3, "handletextpad": 0.5}
+    if theme.points is not None:
+        tight |= {"fontsize": theme.points - 2, "borderaxespad": 0.8, "borderpad": 0.2}
+    handles = [handle for handle, _ in listed]
+    legend = axes.legend(handles, ["-"] * len(listed), loc="upper right", ncols=columns, frameon=False, **tight)
+    for text, (handle, label) in zip(legend.get_texts(), listed, strict=True):
+        text.set(**theme.text(label if maths else printable(label, LABEL_LETTERS), maths, smaller=2))
+        # So that the user's own call of `legend` finds it.
+        handle.set_label(text.get_text() if text.get_parse_math() else text.get_text().replace("$", r"\$"))
+
+
+def _bars(axes: Axes, panel: Panel, look: Look, theme: Theme) -> Floats:
+    labels, shown, colour = bin_labels(panel.histogram.axes[0]) or [], bar_order(panel), theme.colour(0)
+    values, errors = bar_values(panel, look)
+    errors, count = errors * (panel.errors is not None), len(shown_bins(panel, 0))
+    reach = np.r_[values + errors, values if look.log else np.where(values < 0, values - errors, values)]
+    floor = content_side(axes, "x", reach, look.log, theme, headroom=0.25)
+    ends = np.where(np.isfinite(values), np.maximum(values, floor) if look.log else values, floor)
+    boxes = [[(floor, y - 0.36), (end, y - 0.36), (end, y + 0.36), (floor, y + 0.36)] for y, end in enumerate(ends)]
+    bars = PolyCollection(boxes, facecolors=[to_rgba(colour, 0.3)], edgecolors=colour, linewidths=1.3)
+    axes.add_collection(bars, autolim=False)
+    if panel.errors is not None:
+        _strokes(axes, np.arange(len(values), dtype=float), values - errors, values + errors, colour, upright=False)
+        ends = np.fmax(ends, values + errors)
+    small = {**theme.font(), **PLAIN}
+    if theme.points is not None:
+        small["size"] = min(theme.points - 2, axes.bbox.height / axes.figure.dpi * 62 / max(1, len(shown)))
+    for y, (value, end) in enumerate(zip(values, ends, strict=True)):
+        axes.text(max(end, floor), y, f" {number(value)}", va="center", **small)
+    axes.set_yticks(range(len(shown)), [printable(labels[index], LABEL_LETTERS) for index in shown], **small)
+    axes.set_ylim(max(1, len(shown)) - 0.4, -0.6)
+    left_out = f" (the largest {len(shown)} of {count:,})" if len(shown) < count else ""
+    _label(axes.xaxis, look.xlabel, f"{_quantity(panel, look)}{left_out}", theme)
+    _label(axes.yaxis, look.ylabel, "" if theme.points else panel.axis_label(0), theme, panel.own)
+    return np.arange(-0.5, len(shown), dtype=np.float64)
+
+
+def _colour_map(axes: Axes, panel: Panel, look: Look, theme: Theme) -> list[Floats]:
+    edges = [binned_side(axes, "x", panel, 0, theme, look.logx), binned_side(axes, "y", panel, 1, theme)]
+    for dimension, (ruler, given) in enumerate(((axes.xaxis, look.xlabel), (axes.yaxis, look.ylabel))):
+        crowded = ruler.get_major_ticks(1)[0].label1.get_rotation() or (
+            dimension and categories(panel.histogram.axes[1])
+        )
+        _label(ruler, given, "" if crowded and theme.points else panel.axis_label(dimension), theme, panel.own)
+    values = np.ma.masked_invalid(map_values(panel, look)[0].T)
+    values = np.ma.masked_where(values <= 0 if look.log else values == 0, values)
+    if not values.count():
+        return edges
+    low, high = float(values.min()), float(values.max())
+    norm = LogNorm(low, max(high, 10 * low)) if look.log else Normalize(min(low, 0), max(high, 0))
+    mesh = axes.pcolormesh(*edges, values, norm=norm, cmap="viridis" if theme.points else None, rasterized=True)
+    bar = axes.figure.colorbar(mesh, cax=axes.inset_axes((1.03, 0, 0.035, 1)))
+    bar.set_label(_quantity(panel, look), loc="top", **theme.font(1))
+    number_ticks(bar.ax.yaxis, float(norm.vmin or 0), float(norm.vmax or 0), look.log, theme)
+    if theme.points is not None:
+        bar.ax.spines["outline"].set_visible(False)
+        bar.ax.tick_params(labelsize=theme.points - 2, color=theme.faint, labelcolor=theme.ink)
+    return edges
+
+
+def map_values(panel: Panel, look: Look) -> tuple[Floats, Floats]:
+    """The contents and errors of the cells that a map shows."""
+    cells = np.ix_(shown_bins(panel, 0), shown_bins(panel, 1))
+    values = panel.values[cells]
+    errors = np.sqrt(np.abs(values)) if panel.errors is None else panel.errors[cells]
+    whole = (look.normalize and not panel.is_mean and values.sum()) or 1
+    return values / whole, errors / abs(whole)

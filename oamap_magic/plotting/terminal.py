@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import printable
-from .panels import Panel, categories, largest, number
+from .panels import Panel, bin_labels, categories, largest, number, shown_bins
 
 _ROWS = 25
 _CATEGORIES = 40
@@ -19,10 +19,15 @@ _SHADES = " ░▒▓█"
 
 
 def as_text(panels: Sequence[Panel], log: bool = False) -> str:
-    return "\n\n".join(
-        "\n".join([printable(panel.name), *(_bars if panel.histogram.ndim == 1 else _map)(panel, log), panel.caption])
-        for panel in panels
-    )
+    return "\n\n".join("\n".join(_lines(panel, log)) for panel in panels)
+
+
+def _lines(panel: Panel, log: bool) -> list[str]:
+    heading = printable(panel.name) + (f" ({printable(panel.part)})" if panel.part else "")
+    lines = [heading, *(_bars if panel.histogram.ndim == 1 else _map)(panel, log), panel.caption]
+    if moments := panel.moments():
+        lines.insert(-1, f"mean {moments[0]:.4g}   std dev {moments[1]:.4g}")
+    return lines
 
 
 def _bars(panel: Panel, log: bool) -> list[str]:
@@ -57,8 +62,8 @@ def _map(panel: Panel, log: bool) -> list[str]:
 
 def _rows(panel: Panel) -> tuple[list[str], NDArray[np.float64]]:
     axis = panel.histogram.axes[0]
-    if (labels := categories(axis)) is not None:
-        shown = largest(panel.values, _CATEGORIES)
+    if (labels := bin_labels(axis)) is not None:
+        shown = np.intersect1d(largest(panel.values, _CATEGORIES), shown_bins(panel, 0))
         return [labels[index] for index in shown], panel.values[shown]
     groups = _groups(axis.size, _ROWS)
     return _labels(axis, groups), _merge(panel, [groups])

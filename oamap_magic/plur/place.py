@@ -3,7 +3,7 @@
 from functools import cached_property
 
 from ..errors import DataError, did_you_mean
-from .hints import vector_hint
+from .hints import habit_hint, vector_hint
 from .layout import Links, Lists, Node, Options, Records, Unions, Unreadable, node_type
 from .types import Type
 
@@ -73,7 +73,8 @@ class Place:
     def no_field(self, name: str) -> str:
         """The message for a name that `field` does not accept."""
         names = self.field_names()
-        return f"{self.label} has no field {name!r}.{vector_hint(name, names) or did_you_mean(name, names)}"
+        hint = habit_hint(name) or vector_hint(name, names) or did_you_mean(name, names)
+        return f"{self.label} has no field {name!r}.{hint}"
 
     def field(self, name: str) -> "Place":
         """A record's field; elsewhere the projection, which has the same structure with that field inside."""

@@ -32,6 +32,7 @@ _IN_PLACE_ADD = [bytes([step.opcode, step.arg or 0]) for step in _STEPS if step.
 
 # What libraries ask of any object, which is no reason to open every file.
 _PROBED = {"columns", "dtype", "getdoc", "items", "keys", "ndim", "read", "shape", "size", "tolist", "values"}
+_PROBED |= {"to_numpy"}
 
 
 class ListProxy(Bitwise, BaseList):
@@ -101,6 +102,9 @@ class ListProxy(Bitwise, BaseList):
     def __getattr__(self, name: str) -> Any:
         if name.startswith(("_oamap_", "__array")):
             raise AttributeError(name)
+        if name == "to_numpy" and masks.kind_of_items(self._oamap_places_()) == "number":
+            # matplotlib asks for this, and otherwise makes an array of each item.
+            return self.__array__
         if not name.startswith("_"):
             self._oamap_check_files_(name)
         return self._oamap_field_(name, AttributeError)

@@ -51,6 +51,7 @@ class Kernel:
         self.client.start_channels()
         self.client.wait_for_ready(PATIENCE)
         self.widgets = {}
+        self.answers = []
         self._cells = {}
         self._displays = {}
         self._idle = set()
@@ -101,6 +102,12 @@ class Kernel:
 
     def click(self, model):
         self._send(model, {"method": "custom", "content": {"event": "click"}})
+
+    def gesture(self, cell, kind, name=None, *spans):
+        """What the picture's front end sends; a span is the first and last bin of an axis."""
+        model = next(model for model in cell.models if "panels" in self.widgets[model])
+        spans = [{"axis": axis, "first": first, "last": last} for axis, (first, last) in enumerate(spans)]
+        self._send(model, {"method": "custom", "content": {"kind": kind, "names": [name], "spans": spans}})
 
     def notes(self, cell):
         """The text of the cell's HTML widgets."""
@@ -154,5 +161,7 @@ class Kernel:
                 self._with_widgets.models.append(content["comm_id"])
             case "comm_msg" if content["data"]["method"] == "update":
                 self.widgets.get(content["comm_id"], {}).update(content["data"]["state"])
+            case "comm_msg" if content["data"]["method"] == "custom":
+                self.answers.append(content["data"]["content"])
             case "comm_close":
                 self.widgets.pop(content["comm_id"], None)

@@ -1,4 +1,4 @@
-"""A JupyterLab server on loopback, and a Chromium to look at it."""
+"""A server of JupyterLab and Notebook on loopback, and a Chromium to look at it."""
 
 import contextlib
 import json
@@ -22,6 +22,7 @@ QUIET_SERVER = [
     "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
     "--LabApp.extension_manager=readonly",
     "--LabApp.expose_app_in_browser=True",
+    "--JupyterNotebookApp.expose_app_in_browser=True",
     "--ServerApp.jpserver_extensions=jupyter_lsp=False",
 ]
 
@@ -32,7 +33,7 @@ def chromium():
 
 @contextlib.contextmanager
 def server(folder: Path):
-    """Serves the folder, and gives a function from a notebook's name to its address."""
+    """Serves the folder, and gives a function from a notebook's name to its address in "lab/tree" or "notebooks"."""
     home, token = folder / ".jupyter", secrets.token_hex()
     settings = home / "lab/user-settings/@jupyterlab/apputils-extension"
     settings.mkdir(parents=True)
@@ -48,7 +49,7 @@ def server(folder: Path):
             assert time.monotonic() < deadline, (home / "log").read_text()
             time.sleep(0.2)
         port = json.loads((home / f"jpserver-{process.pid}.json").read_text())["port"]
-        yield lambda name: f"http://127.0.0.1:{port}/lab/tree/{name}?token={token}"
+        yield lambda name, app="lab/tree": f"http://127.0.0.1:{port}/{app}/{name}?token={token}"
     finally:
         process.terminate()
         process.wait(60)

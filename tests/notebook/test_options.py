@@ -44,7 +44,7 @@ def test_binning(line, bins, limits):
 
 def test_execution():
     options = parse("events --threads 3 --executor client --python --skip-bad-files --out z")
-    expected = {"threads": 3, "executor": "the client", "compiled": False, "skip_bad_files": True}
+    expected = {"params": {}, "threads": 3, "executor": "the client", "compiled": False, "skip_bad_files": True}
     assert (options.execution(dict(NAMESPACE)), options.out) == (expected, "z")
 
 

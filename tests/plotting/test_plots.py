@@ -1,16 +1,21 @@
 import io
+import json
 import math
 
 import boost_histogram as bh
 import matplotlib
+import matplotlib.pyplot as plt
+import mplhep
 import numpy as np
 import pytest
+from hist.intervals import poisson_interval
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 from PIL import Image
 
 import oamap_magic as oam
 from oamap_magic.plotting.figures import picture, render
+from oamap_magic.plotting.look import Look
 from oamap_magic.plotting.panels import Panel
 from oamap_magic.plotting.terminal import as_text
 
@@ -19,6 +24,12 @@ pytestmark = pytest.mark.filterwarnings("error")
 VALUES = np.array([0.5, 1.5, 1.5, 2.5, 2.5, 2.5])
 REGULAR = bh.axis.Regular(3, 0, 3)
 HOSTILE = r"_$\frac{$ <b>"
+
+
+@pytest.fixture(autouse=True)
+def no_figures_left():
+    yield
+    plt.close("all")
 
 
 def run(function, values=VALUES, **options):
@@ -34,7 +45,7 @@ def test_the_outline_has_the_bins_heights_and_the_caption_has_the_rest():
     figure = run(lambda x: x, [*VALUES, -1, 9, 9, math.nan], bins=3, range=(0, 3)).plot()
     (outline,) = figure.axes[0].lines
     assert outline.get_xydata()[1:-1].tolist() == [[0, 1], [1, 1], [1, 2], [2, 2], [2, 3], [3, 3]]
-    assert "entries 10   underflow 1   overflow 2   NaN 1" in texts(figure)
+    assert "entries 10   mean 1.833   std dev 0.7454   underflow 1   overflow 2   NaN 1" in texts(figure)
 
 
 def test_weights_give_error_bars():
@@ -66,14 +77,97 @@ def test_into_the_users_axes():
         result.plot("c")
 
 
-def test_the_users_style_neither_changes_nor_breaks_the_layout():
-    result = run(lambda x: x)
-    plain = result.plot()._repr_png_()
-    style = {"font.size": 26, "figure.autolayout": True, "axes.grid": True, "xtick.top": True, "axes.facecolor": "k"}
-    with matplotlib.rc_context(style):
+def test_a_style_is_followed_and_not_changed():
+    with plt.style.context(mplhep.style.CMS):
         before = dict(matplotlib.rcParams)
-        assert result.plot()._repr_png_() == plain
+        (axes,) = run(lambda x: x).plot().axes
+        assert axes.xaxis.label.get_size() == plt.figure().subplots().xaxis.label.get_size()
+        assert axes.xaxis.label.get_horizontalalignment() == "right"
         assert dict(matplotlib.rcParams) == before
+
+
+def test_pyplot_knows_the_figure():
+    figure = run(lambda x: x).plot()
+    assert (plt.gcf(), len(plt.gca().lines)) == (figure, 1)
+
+
+def test_only_the_users_well_formed_labels_are_formulas():
+    figure = run(lambda x: {"$a$": x}).plot(ylabel=r"$p_\mathrm{T}$", title=HOSTILE)
+    figure._repr_png_()
+    parsed = {text.get_text(): text.get_parse_math() for text in figure.findobj(Text)}
+    assert [parsed[text] for text in ("$a$", r"$p_\mathrm{T}$", HOSTILE)] == [False, True, False]
+
+
+def test_a_logarithmic_axis_from_zero():
+    (axes,) = run(lambda x: x, bins=3, range=(0, 3)).plot(logx=True).axes
+    assert (axes.get_xscale(), axes.get_xlim()) == ("log", (0.5, 3))
+    with pytest.raises(ValueError, match="no bin above 0"):
+        run(lambda x: -x, range=(-3, 0)).plot(logx=True)
+
+
+def test_overlays_differ_in_colour_and_are_normalised():
+    def both(x):
+        yield {"a": x, "b": x, "v": ("nominal", x)}
+        yield {"b": 0.5, "v": ("up", 0.5)}
+
+    result = run(both, bins=3, range=(0, 3))
+    (axes,) = result.plot("v", normalize=True).axes
+    assert [line.get_ydata()[1:-1:2].tolist() for line in axes.lines] == [[1 / 6, 2 / 6, 3 / 6], [1, 0, 0]]
+    assert (axes.get_xlabel(), len({line.get_color() for line in axes.lines})) == ("v", 2)
+    axes = Figure().subplots()
+    for name in "ba":
+        result.plot(name, ax=axes)
+    assert len({line.get_color() for line in axes.lines}) == 2
+    assert axes.get_ylim()[1] > 7
+    _, lower = run(lambda x: {"a": x, "b": 3 - x}, bins=3, range=(0, 3)).plot(style="overlay", ratio=True).axes
+    assert lower.lines[1].get_ydata()[::2].tolist() == [3, 1, 1 / 3]
+
+
+@pytest.mark.parametrize(
+    ("option", "words"),
+    [({"style": "pile"}, "'stack' or"), ({"variation": "up"}, "no variation"), ({"ratio": True}, "two curves")],
+)
+def test_what_cannot_be_drawn_is_refused(option, words):
+    with pytest.raises(ValueError, match=words):
+        run(lambda x: x).plot(**option)
+
+
+@pytest.mark.parametrize(("variation", "simulated"), [(None, [4, 8, 12]), ("up", [0, 4, 8])])
+def test_samples_are_a_stack_under_points_over_their_ratio(variation, simulated):
+    def shifted(x, sample):
+        yield "nominal", x
+        if not sample.is_data:
+            yield "up", x + 1
+
+    data = oam.from_objects(VALUES.tolist())
+    samples = {name: oam.Sample(data, xsec=xsec, sum_weights=1) for name, xsec in (("a", 1), ("b", 3))}
+    result = oam.run(shifted, {"data": data, **samples}, lumi=1, bins=3, range=(0, 3), compiled=False)
+    axes, lower = result.plot(variation=variation).axes
+    first, second, band = (patch.get_xy()[:6:2, 1] for patch in axes.patches)
+    simulated = np.array(simulated)
+    assert (4 * first).tolist() == second.tolist() == simulated.tolist()
+    assert band == pytest.approx(simulated + np.sqrt(10 * simulated / 4))
+    assert [text.get_text() for text in axes.get_legend().get_texts()] == ["data", "b", "a", "Stat. unc."]
+    bars, dots = axes.lines
+    assert dots.get_ydata().tolist() == [1, 2, 3]
+    intervals = poisson_interval(np.array([1.0, 2, 3]))
+    assert bars.get_ydata().reshape(3, 3).T[:2] == pytest.approx(intervals, rel=0.01)
+    assert lower.lines[2].get_ydata()[1:] == pytest.approx([2, 3] / simulated[1:])
+    assert len(result.plot(ratio=False).axes) == 1
+
+
+def test_the_header_of_a_histogram_filled_twice():
+    own = bh.Histogram(bh.axis.Regular(2, 0, 2))
+
+    def fill(x):
+        own.fill(x)
+
+    run(fill)
+    assert "entries 12   mean 1.167   std dev 0.4714   overflow 6" in texts(run(fill).plot())
+
+
+def test_a_result_shows_its_picture():
+    assert '<img alt="histogram" width="640" src="data:image/png' in run(lambda x: x)._repr_html_()
 
 
 def filled(*axes, storage=bh.storage.Double, **keywords):
@@ -105,8 +199,9 @@ KINDS = {
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_kind_draws_without_a_warning(kind, log):
     panel = Panel(kind, KINDS[kind], "a caption")
-    png, size = picture([panel], log=log)._repr_png_()
-    assert Image.open(io.BytesIO(png)).size == (2 * size["width"], 2 * size["height"])
+    png, size = picture([panel], Look(log=log))._repr_png_()
+    assert Image.open(io.BytesIO(png)).size == (1.5 * size["width"], 1.5 * size["height"])
+    json.dumps(render([panel], Look(log=log, normalize=True, dark=True))[1], allow_nan=False)
     lines = as_text([panel], log).splitlines()
     assert (lines[0], lines[-1]) == (kind, "a caption")
     assert len(lines) < 50
@@ -118,7 +213,7 @@ def test_a_reused_figure_gives_the_pixels_that_savefig_gives_for_a_new_one():
 
     wide = Panel("wide", filled(bh.axis.Regular(50, -1e9, 1e9), storage=bh.storage.Weight, weight=1e6), "before")
     for kind, log in (("negative", False), ("open ends", True), ("profile", False), ("integers", False)):
-        render([wide], log=log, partial=True, shaded=(0, 1e8))
+        render([wide], Look(log=log, shaded=((0, 1e8),)), partial=True)
         panels, saved = [Panel(kind, KINDS[kind], "after")], io.BytesIO()
-        picture(panels, log=log).savefig(saved)
-        assert np.array_equal(pixels(render(panels, log=log)[0]), pixels(saved.getvalue()))
+        picture(panels, Look(log=log)).savefig(saved)
+        assert np.array_equal(pixels(render(panels, Look(log=log))[0][0]), pixels(saved.getvalue()))

@@ -231,3 +231,20 @@ def test_pickles_and_copies(dataset):
     assert pickle.loads(pickle.dumps(chosen)) == chosen
     assert pickle.loads(pickle.dumps(events[SIZE])) is events[SIZE]
     assert copy.deepcopy(events) is events
+
+
+@pytest.mark.parametrize(
+    ("name", "advice"),
+    [("fields", "oam.schema"), ("keys", "oam.schema"), ("arrays", "oam.to_awkward"), ("to_pandas", "oam.to_arrow")],
+)
+def test_habits_from_other_libraries_get_advice(name, advice):
+    data = oam.from_objects([{"x": 1.0}])
+    for proxy in (data, data[0]):
+        with pytest.raises(AttributeError, match=advice):
+            getattr(proxy, name)
+
+
+def test_matplotlib_reads_only_flat_numbers_whole():
+    data = oam.from_objects([{"x": 1.0, "xs": [1.0]}])
+    assert data.x.to_numpy().tolist() == [1.0]
+    assert not hasattr(data.xs, "to_numpy")

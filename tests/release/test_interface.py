@@ -26,6 +26,7 @@ SIGNATURES = {
     "Record": "(fields, name=None)",
     "Option": "(content)",
     "run": f"(function, data, *, lumi=None, bins=None, range=None, {EXECUTION})",
+    "hist": "(column, y=None, *, bins=None, range=None)",
     "collect": f"(function, data, *, {EXECUTION})",
     "save": "(data, path, fields=None)",
     "explain": "(function, data, params=None)",
@@ -70,7 +71,8 @@ def test_result():
     assert public == {"hist", "events", "plot", "complete", "stats", "samples", "get", "items", "keys", "values"}
     assert (bare(result.events), bare(result.plot)) == (
         "(low, high=None, name=None)",
-        "(name=None, *, log=False, ax=None)",
+        "(name=None, *, log=False, ax=None, style=None, normalize=False, ratio=None, xlabel=None, ylabel=None, "
+        "title=None, logx=False, variation=None)",
     )
     assert {"entries", "columns", "seconds", "failed_files"} <= set(dir(result.stats))
 
@@ -81,4 +83,5 @@ def test_the_error_family():
 
 def test_the_options_of_the_magic():
     wanted = "lumi bins range log out collect threads executor skip-bad-files python explain static"
+    wanted += " logx style normalize ratio no-ratio variation show xlabel ylabel title params"
     assert sorted(OPTIONS) == sorted(f"--{name}" for name in wanted.split())

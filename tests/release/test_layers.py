@@ -27,7 +27,7 @@ LAYERS = [
     "notebook",
 ]
 HOMES = {"IPython": "notebook", "ipywidgets": "notebook", "matplotlib": "plotting", "numba": "compiler"}
-HOMES |= {"llvmlite": "native", "distributed": "engine"}
+HOMES |= {"anywidget": "notebook", "llvmlite": "native", "distributed": "engine"}
 # The lazy top level and the optional dependencies; and the user's own modules, in compiled code and on workers.
 MAY_USE_IMPORTLIB = {"", "sources.guards", "compiler.frontend.syntax.statements", "engine.execution.remote.shipping"}
 MAY_USE_IMPORTLIB |= {"sources.formats.root.native.libraries"}  # decoders that a platform may lack

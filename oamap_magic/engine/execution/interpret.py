@@ -194,7 +194,8 @@ def _kind(value: Any) -> AxisKind:
             return kind
     if isinstance(value, Sequence | np.ndarray | dict) or field_names(value):
         what = "record" if isinstance(value, dict) or not isinstance(value, Sequence | np.ndarray) else "list"
-        raise NotAHistogram(f"A {what} cannot go into a histogram. Yield its numbers, or use oam.collect.")
+        how = " with `yield from`" * (what == "list")
+        raise NotAHistogram(f"A {what} cannot go into a histogram. Yield its numbers{how}, or use oam.collect.")
     raise CompileError(f"A histogram takes numbers and strings, not {type(value).__name__}.")
 
 

@@ -1,6 +1,7 @@
 """Numeric axes: how they bin, and how one is chosen when the user leaves it open."""
 
 import math
+import re
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -18,6 +19,9 @@ MOST_UNIT_BINS = 200
 LARGEST_WHOLE = 2**48
 LARGEST_FLOAT = 1e300
 QUANTILE_SAMPLE = 20_000
+MOST_CODES = 100
+# -1, -2, -10, -99, 999, -1000, 1e+30 and the like.
+_SENTINEL = re.compile(r"-[1-9]|-?(99+(\.9+)?|10+|1e\+\d+)")
 
 
 @dataclass(frozen=True)
@@ -30,10 +34,12 @@ class Binning:
     whole: bool = False
     """The edges are integers, and no rounding may move an integer across one."""
     edges: tuple[float, ...] | None = None
+    sparse: bool = False
+    """The bins are single integers and the gaps between them, which pictures leave out."""
 
     def axis(self) -> Any:
         if self.edges is not None:
-            return bh.axis.Variable(self.edges)
+            return bh.axis.Variable(self.edges, __dict__={"sparse": True} if self.sparse else None)
         regular: Any = bh.axis.Regular(self.bins, self.low, self.high)
         if not self.whole:
             return regular
@@ -81,6 +87,8 @@ def choose(kind: AxisKind, request: AxisOptions, values: NDArray[Any]) -> Binnin
         return _whole_over(*request.span)
     if kind == "bool":
         return Binning(2, 0, 2, whole=True)
+    if kind == "int" and request.bins is None and (scattered := sparse(values)):
+        return scattered
     ends = extent(kind, values)
     low, high = ends or (0.0, 0.0)
     if kind == "int" and max(-low, high) < LARGEST_WHOLE:
@@ -94,9 +102,42 @@ def extent(kind: AxisKind, values: NDArray[Any]) -> tuple[float, ...]:
     finite = (values if are_finite.all() else values[are_finite]).astype(np.float64, copy=False)
     if not len(finite):
         return ()
+    finite = _without_sentinels(kind, finite)
     if kind == "int" and finite.max() - finite.min() < MOST_UNIT_BINS:
         return float(finite.min()), float(finite.max())
     return _bulk(finite)
+
+
+def sparse(values: NDArray[Any]) -> Binning | None:
+    """A bin for each value, if they are codes such as `pdgId`: few, repeated, and far apart."""
+    if not len(values) or len(np.unique(values[:QUANTILE_SAMPLE])) > MOST_CODES or not np.isfinite(values).all():
+        return None
+    codes = np.unique(values).astype(np.float64)
+    if len(codes) > min(MOST_CODES, len(values) / 3) or np.abs(codes).max() >= LARGEST_WHOLE:
+        return None
+    # One run of neighbours with a few stragglers is a count.
+    if codes[-1] - codes[0] < max(20, 4 * len(codes)) or np.mean(np.diff(codes) == 1) > 0.7:
+        return None
+    edges = tuple(np.union1d(codes, codes + 1).tolist())
+    return Binning(len(edges) - 1, edges[0], edges[-1], edges=edges, sparse=True)
+
+
+def _without_sentinels(kind: AxisKind, finite: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Leave out stand-ins for "no value", however common: round numbers, repeated, that lie apart at an end."""
+    ends = finite.min(), finite.max()
+    if not any(_SENTINEL.fullmatch(f"{end:.7g}") for end in ends):
+        return finite
+    rest, suspects = finite, list[float]()
+    for end in (np.min, np.max):
+        while len(suspects) < 4 and len(rest) and _SENTINEL.fullmatch(f"{(value := end(rest)):.7g}"):
+            if (others := rest != value).sum() > len(rest) - 2 or (kind == "int" and abs(value) < 99):
+                break
+            suspects.append(value)
+            rest = rest[others]
+    if not len(rest) or (low := rest.min()) == (high := rest.max()):
+        return finite
+    near = [value for value in suspects if max(low - value, value - high) < 0.5 * np.ptp(_bulk(rest))]
+    return np.concatenate([rest, finite[np.isin(finite, near)]]) if near else rest
 
 
 def _whole(low: int, high: int, bins: int | None) -> Binning:

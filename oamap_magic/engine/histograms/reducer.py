@@ -18,6 +18,7 @@ from ..report import Cut, Tally, cutflow
 from ..result import Result, Stats
 from . import targets
 from .accumulator import SUM, Accumulator
+from .cutflows import is_cutflow
 from .merging import Binned, HistogramMerger, Own
 from .trace import TracePlan, TraceReducer, windows
 
@@ -74,11 +75,23 @@ class HistogramReducer(HistogramMerger):
             summary.complete,
             Stats(summary.checkpoint.entries, tuple(columns), summary.seconds, dict(summary.failed.values())),
             tallies,
-            {name: _cutflow(one) for name, one in accumulator.items() if one.binnings == (None,)},
+            {
+                name: self._cutflow(one, totals[name].output)
+                for name, one in accumulator.items()
+                if one.binnings == (None,)
+            },
             frozenset(own),
             dict(options.params),
             FinishedRun(replace(self._spec, bases=bases), _without_state(summary), accumulator, tallies),
+            _labels=dict.fromkeys(accumulator, getattr(work.function, "axis_labels", ())),
         )
+
+    def _cutflow(self, accumulator: Accumulator, output: Output) -> list[Cut]:
+        sums = accumulator.array[:, SUM] if accumulator.weighted else accumulator.array.astype(float)
+        labels, counts = list(accumulator.labels[0]), accumulator.counts.tolist()
+        constants = output.labels if self._work.described else self._constants()
+        steps = is_cutflow(output.name, labels, counts, constants, self._work.function)
+        return cutflow(labels, counts, sums.tolist(), steps)
 
     def _ordered(self, running: Binned) -> Accumulator:
         accumulator, output = self.accumulator(running).rounded(), running.output
@@ -105,11 +118,6 @@ def _strings(constant: object) -> Iterator[str]:
     elif isinstance(constant, CodeType | tuple):
         for inner in constant.co_consts if isinstance(constant, CodeType) else constant:
             yield from _strings(inner)
-
-
-def _cutflow(accumulator: Accumulator) -> list[Cut]:
-    sums = accumulator.array[:, SUM] if accumulator.weighted else accumulator.array.astype(float)
-    return cutflow(list(accumulator.labels[0]), accumulator.counts.tolist(), sums.tolist())
 
 
 @dataclass(frozen=True)

@@ -16,11 +16,11 @@ from ..execution.chunks import Chunk
 from ..execution.receivers import widened
 from ..execution.work import Work
 from ..histograms.accumulator import Binnings
-from ..histograms.binning import choose, extent
+from ..histograms.binning import Binning, choose, extent, sparse
 from ..histograms.filling import SURVEY_ROWS, Filled, FillPlan, UnbinnedRows
 from ..histograms.merging import ENOUGH_ROWS, MOST_UNBINNED_CHUNKS, Binned, Own, Totals, first_values
 from ..histograms.reducer import HistogramReducer, RunSpec
-from ..options import RunOptions
+from ..options import AxisOptions, RunOptions
 
 FEWEST_HELD = 50_000
 ROW_BYTES = 32
@@ -86,7 +86,12 @@ def common_axes(output: Output, surveys: Iterable[Totals], options: RunOptions) 
         each = [end for running in found for end in extent(output.axes[axis], first_values(running, axis))]
         return [min(each), max(each)] if each else []
 
+    def codes(axis: int, request: AxisOptions) -> Binning | None:
+        if output.axes[axis] != "int" or request != AxisOptions() or not found:
+            return None
+        return sparse(np.concatenate([first_values(running, axis) for running in found]))
+
     return tuple(
-        None if kind == "str" else choose(kind, request, np.array(ends(axis)))
+        None if kind == "str" else codes(axis, request) or choose(kind, request, np.array(ends(axis)))
         for axis, (kind, request) in enumerate(zip(output.axes, options.requests(output), strict=True))
     )

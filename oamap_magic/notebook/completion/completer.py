@@ -15,7 +15,7 @@ from . import shapes
 from .inference import Inference
 from .unfinished import CURSOR, outline
 
-_MAGIC = re.compile(r"\s*%%oamap\b(?P<line>.*)")
+_MAGIC = re.compile(r"\s*%%?oamap\b(?P<line>.*)")
 
 
 class Matcher:
@@ -62,6 +62,7 @@ def complete(before: str, after: str, namespace: Mapping[str, Any]) -> tuple[str
         fields = [name.replace("\\", "\\\\").replace(quote, f"\\{quote}") for name in fields if name.isprintable()]
     else:
         fields = [name for name in fields if name.isidentifier() and not keyword.iskeyword(name)]
+    fields.sort(key=lambda name: (name.startswith("_"), name.lower()))
     matches = [name for name in fields if name.startswith(typed)]
     return typed, matches or [name for name in fields if name.lower().startswith(typed.lower())]
 

@@ -22,6 +22,10 @@ def labelled(kind: Any, label: str, width: str = "25em", **traits: Any) -> Any:
     return kind(description=label, tooltip=label, style=_LABEL, layout={"width": width}, **traits)
 
 
+def switch(label: str, value: bool, tooltip: str) -> Any:
+    return widgets.Checkbox(bool(value), description=label, tooltip=tooltip, indent=False, layout={"width": "7.5em"})
+
+
 def offer(menu: Any, choices: list[tuple[str, Any]], chosen: Any) -> None:
     """Fill a menu, and choose this value if it is there, or else the first."""
     if menu.options != tuple(choices):
@@ -63,6 +67,10 @@ class Parameter:
         value = self._kind(self.input.value)
         return self._default if value == self._start else value
 
+    @property
+    def moved(self) -> bool:
+        return self.value is not self._default
+
     def _slid(self, change: Any) -> None:
         self._box.value = change.new
 
@@ -96,11 +104,16 @@ class Binner:
         self.auto = widgets.Button(description="auto", tooltip="take the range from the data", layout={"width": "7em"})
         self.widget = widgets.VBox([self.bins, row(self.low, self.high, self.auto)])
 
-    def follow(self, axis: Any, prefix: str = "") -> None:
+    def follow(self, axis: Any, prefix: str = "", own_edges: bool = False) -> None:
+        self.bins.disabled = own_edges
         self.bins.description, self.low.description = f"{prefix}bins", f"{prefix}range"
         self.bins.max = max(self.bins.max, axis.size)
         self.bins.value = axis.size
         self.low.value, self.high.value = (float(f"{np.nan_to_num(edge):.15g}") for edge in axis.edges[[0, -1]])
+
+
+def _tidy(edge: float) -> float:
+    return float(f"{edge:.15g}")
 
 
 class Chooser:
@@ -150,7 +163,20 @@ class Chooser:
         if (first, last) == (0, len(edges) - 1):
             return None, None
         first = min(first, len(edges) - 2)
-        return float(f"{edges[first]:.15g}"), float(f"{edges[max(last, first + 1)]:.15g}")
+        return _tidy(edges[first]), _tidy(edges[max(last, first + 1)])
+
+    def choose(self, first: int, last: int) -> None:
+        """These bins and those between; of categories, the first."""
+        if categories(self._axis) is not None:
+            self.menu.index = first + 1 if first < _MOST_CHOICES else 0
+        else:
+            ends = np.clip(np.sort(self._axis.edges[[first, last + 1]]), self.slider.min, self.slider.max)
+            self.slider.value = tuple(ends.tolist())
+
+    def clear(self) -> None:
+        self.slider.value = self.slider.min, self.slider.max
+        if self.menu.options:
+            self.menu.index = 0
 
     @property
     def shaded(self) -> tuple[float, float] | None:

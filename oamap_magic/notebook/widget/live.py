@@ -2,41 +2,53 @@
 
 import copy
 import html
+import re
 import threading
 from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ...engine.execution.series import AnyJob
 from ...engine.options import RunOptions
 from ...engine.result import Result
+from ...plotting.figures import MOST_IN_GRID, export
+from ...plotting.look import Look
+from ...plotting.panels import panels_of
+from ..options import MagicOptions
 from ..tracebacks import describe, location
 from .controls import Choice, Controls
-from .screens import Look, Outputs, watch
+from .screens import Outputs, watch
 
 # A run this short is finished although it is out of date, so that the picture moves while a slider does.
 _WORTH_FINISHING = 0.1
 _PREVIEW = '<div class="jp-RenderedHTMLCommon jp-RenderedHTML mathjax_ignore" style="line-height:1.5">{}</div>'
 
 
+@dataclass(frozen=True)
+class Cell:
+    """What a live view needs of the cell that made it."""
+
+    shell: Any
+    magic: str
+    options: MagicOptions
+    screen: Outputs
+    views: "Views"
+
+
 class LiveView:
     """Its thread exists only while there is something to do, and always does the newest setting next."""
 
-    def __init__(
-        self,
-        shell: Any,
-        function: Any,
-        result: Result,
-        options: RunOptions,
-        screen: Outputs,
-        look: Look,
-        out: str | None,
-    ) -> None:
-        self._shell, self._result, self._screen, self._out = shell, result, screen, out
+    def __init__(self, cell: Cell, function: Any, result: Result, options: RunOptions, look: Look) -> None:
+        self._cell, self._result, self._screen, self._out = cell, result, cell.screen, cell.options.out
         self._lock = threading.Lock()
         self._thread: threading.Thread | None = None
         self._outdated = self._stopped = self._closed = False
+        self._look = look
+        """That of the picture on view."""
         self.controls = Controls(function, result, options, look, self._request)
         self.controls.stop.on_click(self._stop)
+        self.controls.pointer.on_msg(lambda _, message, __: self._answer(message["kind"]))
+        self.controls.pointer.panels = self._screen.maps
         self._ran: Mapping[str, Any] | None = self.controls.settings().run
 
     def close(self) -> None:
@@ -52,6 +64,23 @@ class LiveView:
             if self._thread is None and not self._closed:
                 self._thread = threading.Thread(target=self._work, name="oamap-widget", daemon=True)
                 self._thread.start()
+
+    def _answer(self, button: str) -> None:
+        if button == "line":
+            line = self._cell.options.line(self.controls.settings().look, self.controls.changes())
+            self.controls.pointer.send({"line": f"{self._cell.magic} {line}"})
+        elif button in ("png", "pdf"):
+            # For a slide or a paper, whatever the notebook's theme is.
+            look = replace(self._look, dark=False, shaded=())
+            panels = panels_of(self._result, look, MOST_IN_GRID)
+            name = re.sub(r"\W+", "_", panels[0].name if len(panels) == 1 else "histograms")[:60]
+            file = export(panels, look, button, partial=not self._result.complete)
+            self.controls.pointer.send({"file": f"{name}.{button}"}, [file])
+
+    def _show(self, look: Look) -> None:
+        self._screen.show(self._result, look)
+        self._look, self._cell.views.dark = look, look.dark
+        self.controls.pointer.panels = self._screen.maps
 
     def _stop(self, _button: object) -> None:
         self._stopped = True
@@ -78,10 +107,13 @@ class LiveView:
         settings = self.controls.settings()
         if not _same(settings.run, self._ran) and not self._run_again(settings.run, settings.look):
             return
+        # The settings that the picture states are those of its run, wherever the controls have gone since.
+        self._show(settings.look)
         # Setting a control that the user has moved since would move it back.
         if not self._outdated:
             self.controls.follow(self._result)
-        self._screen.show(self._result, self.controls.settings().look)
+            if (shaded := self.controls.settings().look.shaded) != settings.look.shaded and any(settings.look.shaded):
+                self._show(replace(settings.look, shaded=shaded))
         choice = self.controls.choice()
         if choice is None:
             self.controls.preview.value = ""
@@ -104,7 +136,7 @@ class LiveView:
         except BaseException:
             self._result._follow(last)
             self._ran = ran
-            self._screen.show(last, look)
+            self._show(self._look)
             raise
         if self._closed or not (ended or self._stopped):
             return False
@@ -139,7 +171,7 @@ class LiveView:
         )
 
     def _explain(self, error: BaseException) -> str:
-        first, *notes = describe(error, self._shell)
+        first, *notes = describe(error, self._cell.shell)
         lines = [first, location(error), *notes, "The picture is of the last setting that worked."]
         return (
             '<pre class="tex2jax_ignore mathjax_ignore" style="line-height:1.4;padding:0.6em;white-space:pre-wrap;'
@@ -169,6 +201,8 @@ class Views:
     def __init__(self) -> None:
         self._open: dict[Hashable, LiveView] = {}
         self._cell: str | None = None
+        self.dark = False
+        """The notebook's theme, as a front end last told it."""
 
     def cell_starts(self, info: Any) -> None:
         self._cell = getattr(info, "cell_id", None)

@@ -6,7 +6,7 @@ import sys
 import time
 import uuid
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import Any
 
 from IPython.display import publish_display_data
@@ -15,29 +15,21 @@ from ...engine import report
 from ...engine.execution.job import Progress
 from ...engine.execution.series import AnyJob
 from ...engine.result import Result
-from ...plotting.figures import render
-from ...plotting.panels import Panel, panels_of
+from ...plotting.figures import MOST_IN_GRID, render
+from ...plotting.look import Look
+from ...plotting.panels import panels_of
 from ...plotting.terminal import as_text
-
-MOST_IN_GRID = 12
 
 _QUIET_SECONDS = 0.6
 _TICK_SECONDS = 0.05
 _REDRAW_SECONDS = 0.4
 _NOTE = '<div style="color:var(--jp-ui-font-color2,#666);font-size:0.92em;font-variant-numeric:tabular-nums">{}</div>'
-
-
-@dataclass(frozen=True)
-class Look:
-    """How a result is drawn."""
-
-    log: bool = False
-    name: str | None = None
-    """The histogram to show alone."""
-    shaded: tuple[float, float] | None = None
-
-    def panels(self, result: Result) -> list[Panel]:
-        return panels_of(result, [self.name] if self.name in result and self.name else list(result)[:MOST_IN_GRID])
+# Without its kernel, JupyterLab puts an error in the place of the controls. Where a notebook is not trusted, this is
+# dropped, and so are widgets.
+_NO_DEAD_WIDGET = (
+    "<style>.jp-OutputArea-child:has(.oamap-report) + .jp-OutputArea-child"
+    " .jp-OutputArea-output.jupyter-widgets:not(:has(*)) {display: none}</style>"
+)
 
 
 class Terminal:
@@ -47,7 +39,7 @@ class Terminal:
 
     def show(self, result: Result, look: Look) -> None:
         self.clear()
-        print(as_text(panels_of(result), look.log), report.as_text(_summary(result), _tables(result)), sep="\n\n")
+        print(as_text(panels_of(result, look), look.log), report.as_text(_summary(result), _tables(result)), sep="\n\n")
 
     def clear(self) -> None:
         if sys.stderr.isatty():
@@ -61,6 +53,8 @@ class Outputs:
         self._id = uuid.uuid4().hex
         self._published: set[str] = set()
         self._entries_drawn = -1
+        self.maps: list[dict[str, Any]] = []
+        """Where the bins of the last picture are."""
 
     def progress(self, progress: Progress, snapshot: Callable[[], Any], look: Look) -> None:
         if progress.entries_done != self._entries_drawn and isinstance(partial := snapshot(), Result):
@@ -80,7 +74,7 @@ class Outputs:
         if drawn < len(result) and look.name is None:
             summary += f" The first {drawn} of {len(result)} histograms are drawn."
         body = _NOTE.format(html.escape(summary)) + "".join(map(report.html_table, tables))
-        markup = f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
+        markup = f'<div class="oamap-report tex2jax_ignore mathjax_ignore">{_NO_DEAD_WIDGET}{body}</div>'
         self._publish("report", {"text/plain": report.as_text(summary, tables), "text/html": markup})
 
     def clear(self) -> None:
@@ -88,11 +82,12 @@ class Outputs:
             self._publish(part, {"text/plain": ""})
 
     def _draw(self, result: Result, look: Look) -> int:
-        panels = look.panels(result)
-        png, size = render(panels, log=look.log, partial=not result.complete, shaded=look.shaded)
-        data = {"image/png": base64.b64encode(png).decode(), "text/plain": as_text(panels, look.log)}
+        panels = panels_of(result, look if look.name in result else replace(look, name=None), MOST_IN_GRID)
+        (png, size), self.maps = render(panels, look, partial=not result.complete)
+        text = "\n".join(filter(None, [as_text(panels, look.log), look.footnote]))
+        data = {"image/png": base64.b64encode(png).decode(), "text/plain": text}
         self._publish("picture", data, {"image/png": size})
-        return len(panels)
+        return sum(len(panel.merged) or 1 for panel in panels)
 
     def _publish(self, part: str, data: dict[str, str], metadata: dict[str, Any] | None = None) -> None:
         update = {"update": True} if part in self._published else {}

@@ -16,6 +16,7 @@ from ..base import BaseList, BaseRecord
 from ..bulk import type_at
 
 MOST_FIELDS = 8
+THE_REST = "oam.to_python(record) gives all values"
 _MOST_FILES = 4
 _MOST_INLINE = 4
 # Physicists look for these first, wherever the file has them.

@@ -8,7 +8,7 @@ from ...errors import DataError, escaped, printable
 from ...plur.layout import Lists, Node, Options, Records, Unions, node_type
 from ...plur.types import outline
 from ..base import BaseList, BaseRecord
-from .glance import attempt, brief, by_interest, field_text, head, leading_fields, name_of, origin, title
+from .glance import THE_REST, attempt, brief, by_interest, field_text, head, leading_fields, name_of, origin, title
 
 _MOST_ROWS = 5
 _MOST_VALUES = 10
@@ -59,7 +59,9 @@ def _table(header: Iterable[str], rows: Iterable[Iterable[str]]) -> str:
 def _record(record: BaseRecord) -> str:
     names = leading_fields((record._oamap_place_,))
     more = ["..."] * (len(names) < len(record._oamap_own_()))
-    return _table(["", *names, *more], [["", *(field_text(record, name) for name in names), *more]])
+    table = _table(["", *names, *more], [["", *(field_text(record, name) for name in names), *more]])
+    note = f"<div {_FAINT}>{len(names)} of {len(record._oamap_own_()):,} fields; {THE_REST}</div>"
+    return table + note * bool(more)
 
 
 def _list(data: BaseList) -> tuple[str, str]:

@@ -6,7 +6,7 @@ from functools import partial
 from ...errors import printable
 from ...plur.layout import Records
 from ..base import BaseList, BaseRecord
-from .glance import MOST_FIELDS, attempt, brief, by_interest, head, origin, title
+from .glance import MOST_FIELDS, THE_REST, attempt, brief, by_interest, head, origin, title
 
 _MOST_VALUES = 10
 _MOST_RECORDS = 5
@@ -16,7 +16,8 @@ _WIDTH = 100
 
 def describe(proxy: BaseList | BaseRecord) -> str:
     if isinstance(proxy, BaseRecord):
-        return brief(proxy, 1, 2 * _WIDTH)
+        line = brief(proxy, 1, 2 * _WIDTH)
+        return f"{line}  # {THE_REST}" if line.endswith(" more)") else line
     places = proxy._oamap_places_()
     records = all(isinstance(place.node, Records) for place in places)
     found = head(proxy, _MOST_RECORDS if records else _MOST_VALUES)

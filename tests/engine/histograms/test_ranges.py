@@ -64,3 +64,24 @@ def test_a_range_settled_midway_is_the_same_however_the_run_goes(events, plain, 
     pt, w = zip(*[(muon.pt, event.w) for event in plain for muon in event.Muon], strict=True)
     expected = bh.Histogram(first["pt"].axes[0]).fill(pt, weight=w)
     np.testing.assert_allclose(first["pt"].values(flow=True), expected.values(flow=True), atol=1e-10)
+
+
+@pytest.mark.parametrize("share", [0.01, 0.4, 0.95])
+@pytest.mark.parametrize("sentinels", [[-999.0], [-99.0, 9999.0], [-999.0, -9999.0], [-1.0]])
+def test_sentinels_lie_outside_the_range(sentinels, share):
+    good = NORMAL / 200 + 0.1
+    values = np.append(good, np.resize(sentinels, int(1000 * share / (1 - share))))
+    assert choose("float", AxisOptions(), values) == choose("float", AxisOptions(), good)
+
+
+def test_round_values_among_the_others_are_no_sentinels():
+    binning = choose("float", AxisOptions(), np.linspace(-1.2, 1.2, 1000).clip(-1, 1))
+    assert binning.low <= -1 < 1 < binning.high
+
+
+def test_sparse_integers_get_a_bin_each(numbers, compiled):
+    codes = [-211, -13, 11, 21, 22, 211, 2212, 1000022]
+    result = oam.run(identity, numbers(np.repeat(codes, range(3, 11))), compiled=compiled)
+    assert [result.hist[bh.loc(code)] for code in codes] == list(range(3, 11))
+    assert [label.get_text() for label in result.plot().axes[0].get_yticklabels()] == list(map(str, codes))
+    assert len(result.events(22, 23)) == 7

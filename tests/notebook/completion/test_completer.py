@@ -121,8 +121,8 @@ def test_browsing(matches, text, expected):
         (MAGIC + "def f(e):\n    f(e), f(e), f(e)\n    e.|", EVENT),
         (MAGIC + "from itertools import combinations as c\nf = lambda e: [a.| for a, b in c(e.Jet, 2)]", JET),
         ("\n%%oamap --log events[0].Muon --ran\ndef f(first):\n    first.|", MUON),
-        ("%%oamap events --s|", ["--static", "--skip-bad-files"]),
-        ("%%oamap events --static --s|\ndef f(event): pass", ["--skip-bad-files"]),
+        ("%%oamap events --st|", ["--static", "--skip-bad-files"]),
+        ("%%oamap events --static --sk|\ndef f(event): pass", ["--skip-bad-files"]),
     ],
 )
 def test_a_magic_cell_that_is_still_being_typed(matches, text, expected):
@@ -163,7 +163,7 @@ def test_in_a_kernel(kernel, jedi):
     assert sorted(kernel.complete("events[0].Muon[0].p|")) == ["pfRelIso03_all", "phi", "pt"]
     assert kernel.complete('events[0]["MET_ph|') == ["MET_phi"]
     assert kernel.complete("%%oamap events\ndef f(e):\n    return e.Muon[0].genPart.mother.pdg|") == ["pdgId"]
-    assert kernel.complete("%%oamap events --ra|") == ["--range"]
+    assert kernel.complete("%%oamap events --ran|") == ["--range"]
     assert [match.rpartition(".")[2] for match in kernel.complete("oam.clear_|")] == ["clear_cache"]
 
 

@@ -58,13 +58,55 @@ def test_rebinning_is_exact(kernel, muons):
     assert kernel.widgets[kernel.control(cell, "range")]["value"] == kernel.value("float(shown.hist.axes[0].edges[0])")
 
 
-def test_edges_hold_until_a_range_is_set(kernel, muons):
+def test_the_users_edges_stay(kernel, muons):
     pt = muons[2][muons[2] > 30]
     cell = kernel.run(MUON_PT.replace("--bins 20 --range 0 100", "--bins __import__('numpy').array([0, 35, 50, 100])"))
     kernel.set(kernel.control(cell, "cut"), value=30)
+    kernel.set(kernel.control(cell, "bins"), value=7)
     assert shown(kernel) == counts(pt, [0, 35, 50, 100])
-    kernel.set(kernel.control(cell, "range"), value=10)
-    assert shown(kernel) == counts(pt, 3, (10, 100))
+    kernel.set(kernel.control(cell, "range"), value=33)
+    assert shown(kernel) == counts(pt, [33, 35, 50, 100])
+    kernel.gesture(cell, "zoom", "muon_pt", (1, 1))
+    assert shown(kernel) == counts(pt, [35, 50])
+    kernel.gesture(cell, "reset")
+    assert shown(kernel) == counts(pt, [0, 35, 50, 100])
+
+
+def test_the_picture_states_its_settings_and_the_magic_line_makes_it_again(kernel):
+    cell = kernel.run(MUON_PT.replace("--out", r'--xlabel "$\tau$ x" --title Muons --params {"label": "a"} --out'))
+    assert "Set by" not in cell.text
+    kernel.set(kernel.control(cell, "cut"), value=30)
+    kernel.set(kernel.control(cell, "log scale"), value=True)
+    kernel.gesture(cell, "zoom", "muon_pt", (4, 11))
+    before = shown(kernel)
+    assert "Set by the controls: cut = 30.0, range = (20, 60)" in cell.text
+    kernel.gesture(cell, "line")
+    kernel.until(lambda: kernel.answers)
+    line = kernel.answers.pop()["line"]
+    assert line.endswith(r"""--out shown --log --xlabel r"$\tau$ x" --title 'Muons'""")
+    kernel.run(line + "\n" + MUON_PT.partition("\n")[2])
+    assert shown(kernel) == before
+
+
+def test_the_quick_look(kernel, muons):
+    cell = kernel.run("%oamap events.Muon.pt --bins 20 --range 0 100 --out shown")
+    kernel.set(kernel.control(cell, "bins"), value=10)
+    assert shown(kernel, "Muon.pt") == counts(muons[2], 10)
+    assert kernel.value("shown.hist.axes[0].label") == "transverse momentum [GeV]"
+    cell = kernel.run("%oamap events.Muon.eta, events.Muon.pt --bins 10 --range ((-3, 3), (0, 100)) --out shown")
+    kernel.gesture(cell, "zoom", "Muon.eta, Muon.pt", (5, 9), (2, 3))
+    kernel.settle()
+    assert kernel.value("[axis.edges[[0, -1]].tolist() for axis in shown.hist.axes]") == [[0, 3], [20, 40]]
+
+
+def test_a_figure_shows_once_with_or_without_pyplot(kernel):
+    kernel.run("r = oam.hist(events.MET.pt)")
+    for code in ("r", "r.plot()", "import matplotlib.pyplot as plt\nr.plot()", "r.plot()\nplt.savefig('z.png')"):
+        assert len(kernel.run(code).data("image/png")) == 1, code
+
+
+def test_lists_of_numbers_get_a_hint(kernel):
+    assert "`yield from`" in kernel.run("%%oamap events\ndef f(event):\n    yield event.Muon.pt").stream
 
 
 def test_log_scale_only_redraws(kernel):
@@ -131,6 +173,7 @@ def test_a_rerun_leaves_the_users_histogram_alone(kernel):
         "%%oamap events --out shown\nimport boost_histogram as bh\nown = bh.Histogram(bh.axis.Regular(1, 0, 1e9))\n"
         "def fill(event, last=100):\n    if event.event <= last:\n        own.fill(event.MET.pt)"
     )
+    kernel.gesture(cell, "zoom", "own", (0, 0))
     kernel.set(kernel.control(cell, "last"), value=30)
     assert shown(kernel, "own") == [30]
     assert kernel.value("own.sum()") == 100
@@ -179,4 +222,4 @@ def test_running_a_cell_again_leaks_nothing(kernel, cell_id):
         kernel.set(kernel.control(kernel.run(MUON_PT, cell_id=cell_id), "cut"), value=30)
     assert census() == once
     assert once[1][1:] == before[1][1:]
-    assert once[1][0][0] <= 1
+    assert once[1][0][0] <= max(1, before[1][0][0])

@@ -114,6 +114,8 @@ def _point(t: Flow, name: str, weight: Value | None, value: Value) -> None:
     for shape in (member for axis in axes for member in members(t.narrowed(axis).shape)):
         if isinstance(shape, Item | Span | Local | Bundle | Instance):
             fix = "Yield numbers from it, or use oam.collect."
+            if isinstance(shape, Span | Local):
+                fix = "For each number of a list, write `yield from`; to keep the lists, use oam.collect."
             raise NotAHistogram(f"{sequences.capital(shape.describe())} cannot fill a histogram. {fix}", t.position)
     if len(axes) != 2 and axes != [value]:
         message = (
