@@ -26,7 +26,7 @@ def _lines(panel: Panel, log: bool) -> list[str]:
     heading = printable(panel.name) + (f" ({printable(panel.part)})" if panel.part else "")
     lines = [heading, *(_bars if panel.histogram.ndim == 1 else _map)(panel, log), panel.caption]
     if moments := panel.moments():
-        lines.insert(-1, f"mean {moments[0]:.4g}   std dev {moments[1]:.4g}")
+        lines.append(f"mean {moments[0]:.4g}   std dev {moments[1]:.4g}")
     return lines
 
 

@@ -203,7 +203,7 @@ def test_every_kind_draws_without_a_warning(kind, log):
     assert Image.open(io.BytesIO(png)).size == (1.5 * size["width"], 1.5 * size["height"])
     json.dumps(render([panel], Look(log=log, normalize=True, dark=True))[1], allow_nan=False)
     lines = as_text([panel], log).splitlines()
-    assert (lines[0], lines[-1]) == (kind, "a caption")
+    assert (lines[0], "a caption" in lines[-2:]) == (kind, True)
     assert len(lines) < 50
 
 

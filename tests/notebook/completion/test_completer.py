@@ -121,7 +121,7 @@ def test_browsing(matches, text, expected):
         (MAGIC + "def f(e):\n    f(e), f(e), f(e)\n    e.|", EVENT),
         (MAGIC + "from itertools import combinations as c\nf = lambda e: [a.| for a, b in c(e.Jet, 2)]", JET),
         ("\n%%oamap --log events[0].Muon --ran\ndef f(first):\n    first.|", MUON),
-        ("%%oamap events --st|", ["--static", "--skip-bad-files"]),
+        ("%%oamap events --st|", ["--static", "--style"]),
         ("%%oamap events --static --sk|\ndef f(event): pass", ["--skip-bad-files"]),
     ],
 )
