@@ -10,7 +10,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.lines import Line2D
-from matplotlib.markers import TICKDOWN, TICKLEFT, TICKRIGHT, TICKUP
+from matplotlib.markers import MarkerStyle
 
 from ..errors import OptionError, printable
 from .look import PLAIN, Theme
@@ -18,6 +18,8 @@ from .panels import Floats, Panel, bin_labels, shown_bins
 
 MOST_LABELS = 24
 LABEL_LETTERS = 34
+# To the left, to the right, up and down.
+_TICKS = MarkerStyle(0), MarkerStyle(1), MarkerStyle(2), MarkerStyle(3)
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -32,7 +34,7 @@ class _Ticks(Artist):
 
     def draw(self, renderer: Any) -> None:
         axes: Any = self.axes
-        for ruler, markers in ((axes.xaxis, (TICKUP, TICKDOWN)), (axes.yaxis, (TICKRIGHT, TICKLEFT))):
+        for ruler, markers in ((axes.xaxis, _TICKS[2:]), (axes.yaxis, _TICKS[1::-1])):
             is_x, (low, high) = ruler is axes.xaxis, sorted(ruler.get_view_interval())
             self._line.set_transform(axes.get_xaxis_transform() if is_x else axes.get_yaxis_transform())
             major = np.asarray(ruler.get_majorticklocs())
