@@ -1,166 +1,118 @@
-"""What classes, vectors, `try`, `match`, `del` and recursion cost, each beside the same loop with lists and tuples.
+"""Arrays, dicts and sets against the same loops with plain lists: `python -m benchmarks.forms`."""
 
-python -m benchmarks.forms
-"""
-
+import heapq
 import math
+import statistics
 import time
-from itertools import combinations
+from collections import Counter, defaultdict
 
 import numpy as np
-import vector
 
 import oamap_magic as oam
-from tests.compiler.law import passes
 
 
-class Jet:
-    def __init__(self, pt, eta):
-        self.pt, self.eta = pt, eta
-
-    def is_central(self):
-        return abs(self.eta) < 2.1
+def masked_sum(event):
+    pt, eta = np.array(event.Jet.pt), np.array(event.Jet.eta)
+    return np.sum(pt[(pt > 30) & (np.abs(eta) < 2.4)])
 
 
-class Mean:
-    def __init__(self):
-        self.count, self.total = 0, 0.0
-
-    def add(self, value):
-        self.count += 1
-        self.total += value
+def masked_sum_plain(event):
+    pt, eta = list(event.Jet.pt), list(event.Jet.eta)
+    return sum([x for x, y in zip(pt, eta, strict=False) if x > 30 and abs(y) < 2.4])
 
 
-def objects(event):
-    jets = [Jet(jet.pt, jet.eta) for jet in event.Jet]
-    return sum(jet.pt for jet in jets if jet.is_central())
+def spread(event):
+    if event.Jet:
+        return np.std([jet.pt for jet in event.Jet])
 
 
-def objects_plainly(event):
-    jets = [(jet.pt, jet.eta) for jet in event.Jet]
-    return sum(jet[0] for jet in jets if abs(jet[1]) < 2.1)
+def spread_plain(event):
+    if event.Jet:
+        pts = [jet.pt for jet in event.Jet]
+        mean = sum(pts) / len(pts)
+        return math.sqrt(sum((pt - mean) * (pt - mean) for pt in pts) / len(pts))
 
 
-def changed_objects(event):
-    jets = [Jet(jet.pt, jet.eta) for jet in event.Jet]
-    for jet in jets:
-        jet.pt *= 1.03
-    return sum(jet.pt for jet in jets)
+def ranks(event):
+    for at in np.argsort(event.Jet.eta)[:2]:
+        yield event.Jet[at].pt
 
 
-def changed_objects_plainly(event):
-    jets = [(jet.pt, jet.eta) for jet in event.Jet]
-    for at, (pt, eta) in enumerate(jets):
-        jets[at] = pt * 1.03, eta
-    return sum(jet[0] for jet in jets)
+def ranks_plain(event):
+    for at in sorted(range(len(event.Jet)), key=lambda at: event.Jet[at].eta)[:2]:
+        yield event.Jet[at].pt
 
 
-def accumulator(event):
-    mean = Mean()
+def totals(event):
+    ht = defaultdict(float)
     for jet in event.Jet:
-        mean.add(jet.pt)
-    return mean.total / max(mean.count, 1)
+        ht[jet.hadronFlavour] += jet.pt
+    yield from ht.values()
 
 
-def accumulator_plainly(event):
-    count, total = 0, 0.0
+def totals_plain(event):
+    flavours, ht = [], []
     for jet in event.Jet:
-        count, total = count + 1, total + jet.pt
-    return total / max(count, 1)
+        if jet.hadronFlavour not in flavours:
+            flavours.append(jet.hadronFlavour)
+            ht.append(0.0)
+        ht[flavours.index(jet.hadronFlavour)] += jet.pt
+    yield from ht
 
 
-def vectors(event):
-    jets = [vector.obj(pt=jet.pt, eta=jet.eta, phi=jet.phi, mass=jet.mass) for jet in event.Jet]
-    for a, b in combinations(jets, 2):
-        yield (a + b).mass
+def distinct(event):
+    return len({p.pdgId for p in event.GenPart})
 
 
-def cartesian(pt, eta, phi, mass):
-    pz = pt * math.sinh(eta)
-    return pt * math.cos(phi), pt * math.sin(phi), pz, math.sqrt(pt * pt + pz * pz + mass * mass)
+def counted(event):
+    return len(Counter(p.pdgId for p in event.GenPart))
 
 
-def vectors_plainly(event):
-    jets = [cartesian(jet.pt, jet.eta, jet.phi, jet.mass) for jet in event.Jet]
-    for a, b in combinations(jets, 2):
-        yield math.sqrt(abs((a[3] + b[3]) ** 2 - (a[0] + b[0]) ** 2 - (a[1] + b[1]) ** 2 - (a[2] + b[2]) ** 2))
+def distinct_plain(event):
+    seen = []
+    for p in event.GenPart:
+        if p.pdgId not in seen:
+            seen.append(p.pdgId)
+    return len(seen)
 
 
-def catching(event):
-    try:
-        return event.Jet[1].pt
-    except IndexError:
-        return 0.0
+def best(event):
+    yield from heapq.nlargest(2, event.Jet.eta)
 
 
-def catching_plainly(event):
-    return event.Jet[1].pt if len(event.Jet) > 1 else 0.0
+def best_plain(event):
+    yield from sorted(event.Jet.eta, reverse=True)[:2]
 
 
-def matching(event):
-    match event.Muon:
-        case [a, b] if a.charge != b.charge:
-            return a.pt + b.pt
-        case [a, *_]:
-            return a.pt
+def mean(event):
+    if event.Jet:
+        return statistics.mean(jet.pt for jet in event.Jet)
 
 
-def matching_plainly(event):
-    if len(event.Muon) == 2 and event.Muon[0].charge != event.Muon[1].charge:
-        return event.Muon[0].pt + event.Muon[1].pt
-    if event.Muon:
-        return event.Muon[0].pt
+def mean_plain(event):
+    if pts := [jet.pt for jet in event.Jet]:
+        return sum(pts) / len(pts)
 
 
-def deleting(event):
-    jets = list(event.Jet)
-    del jets[:1]
-    return sum(jet.pt for jet in jets)
+PAIRS = [(masked_sum, masked_sum_plain), (spread, spread_plain), (ranks, ranks_plain), (totals, totals_plain)]
+PAIRS += [(distinct, distinct_plain), (counted, distinct_plain), (best, best_plain), (mean, mean_plain)]
 
 
-def deleting_plainly(event):
-    jets = list(event.Jet)
-    if jets:
-        jets.pop(0)
-    return sum(jet.pt for jet in jets)
-
-
-def depth(particles, index):
-    return 0 if index < 0 else 1 + depth(particles, particles[index].genPartIdxMother)
-
-
-def recursion(event):
-    for index in range(len(event.GenPart)):
-        yield depth(event.GenPart, index)
-
-
-def recursion_plainly(event):
-    for index in range(len(event.GenPart)):
-        steps = 0
-        while index >= 0:
-            index, steps = event.GenPart[index].genPartIdxMother, steps + 1
-        yield steps
-
-
-def measure(function, events):
-    """The least CPU time of some runs of optimised code, in nanoseconds an event, and the bins."""
-    times = []
-    with passes(on=True):
-        for _ in range(5):
-            start = time.process_time()
-            result = oam.run(function, events, bins=50, range=(0, 200), threads=1)
-            times.append(time.process_time() - start)
-    return min(times) / len(events) * 1e9, result.hist.values(flow=True)
+def seconds(function, events):
+    start = time.process_time()
+    oam.run(function, events, bins=50, range=(0, 200))
+    return time.process_time() - start
 
 
 def main():
-    events = oam.sample()
-    print(f"{'ns an event':16} {'form':>6} {'plain':>6}")
-    for form in (objects, changed_objects, accumulator, vectors, catching, matching, deleting, recursion):
-        (ours, bins), (plain, same) = (measure(own, events) for own in (form, globals()[f"{form.__name__}_plainly"]))
-        if not np.array_equal(bins, same):
-            raise SystemExit(f"The two forms of {form.__name__} fill other bins.")
-        print(f"{form.__name__:16} {ours:6.1f} {plain:6.1f}", flush=True)
+    events = oam.sample(300_000)
+    seconds(mean_plain, events)
+    for pair in PAIRS:
+        first = seconds(pair[0], events[:10])
+        new, plain = (min(seconds(own, events) for _ in range(12)) * 1e9 / len(events) for own in pair)
+        print(
+            f"{pair[0].__name__:11} compiles in {first:.2f} s; {new:.0f} ns an event, {new / plain:.2f} of the plain loop"
+        )
 
 
 if __name__ == "__main__":

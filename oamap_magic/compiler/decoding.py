@@ -185,7 +185,9 @@ class Arguments:
             return self.receiver.items(content, np.array(indices, np.int64))
         if content is None:
             return indices
-        rows = self.array(content.buffer).reshape(-1, *content.shape)[np.array(indices, np.int64)]
+        in_heap = content.buffer.role == "heap"
+        table = numbers(Number(content.element.cls), self.heap()) if in_heap else self.array(content.buffer)
+        rows = table.reshape(-1, *content.shape)[np.array(indices, np.int64)]
         if isinstance(content.element, Choice):
             return shape.cls(self.labels[code] for code in rows)
         if shape.python_class is not np.ndarray:
@@ -206,5 +208,5 @@ def _entries(container: Any) -> list[Any]:
 
 def _bundle(shape: Bundle, items: list[Any]) -> Any:
     if shape.cls is Template:
-        return items[0].format(*items[1:])
+        return items[0](*items[1:])
     return rebuilt(shape, items)

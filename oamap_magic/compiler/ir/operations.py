@@ -87,6 +87,7 @@ OPERATIONS: dict[str, Operation] = {
     "character_offset": Operation("int"),
     "compare_text": Operation("int"),
     "find_text": Operation("int"),
+    "pairwise_sum": Operation("float", effect="writes"),
     "fetch": Operation(None, effect="reads"),
     "pushed": Operation("int", effect="reads"),
     "stop_if_asked": Operation(None, effect="writes"),

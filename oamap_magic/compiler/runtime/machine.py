@@ -14,7 +14,7 @@ select, fma = Instruction("select"), Instruction("fma")
 bits, from_bits = Instruction("bits"), Instruction("from_bits")
 # Conversions. Every value has 64 bits; the narrower types are for the items of arrays.
 float64, int64, int32, uint8 = map(Instruction, ("float64", "int64", "int32", "uint8"))
-floor, rint, power = map(Instruction, ("floor", "rint", "power"))
+floor, rint, power, single = map(Instruction, ("floor", "rint", "power", "single"))
 library_cos, library_sin, library_log = map(Instruction, ("library_cos", "library_sin", "library_log"))
 # Integers as the processor has them. `in_range(a, b)` is `a < b` without signs.
 truncated_quotient, truncated_remainder = map(Instruction, ("truncated_quotient", "truncated_remainder"))

@@ -10,7 +10,7 @@ from textwrap import indent
 from .data import BOOL, FLOAT, INT, STR
 
 IMPORTS = """\
-import collections, dataclasses, enum, math, types, typing
+import collections, dataclasses, enum, heapq, math, statistics, types, typing
 from itertools import *
 import numpy as np
 """
@@ -256,7 +256,58 @@ def vectors(rng):
     return Form(definitions, {FLOAT: uses}, ["V@@.px = -6.0"])
 
 
+def arrays(rng):
+    def one():
+        listed = "[$float % 9, $int % 5, -0.5]", "[k * 0.3 for k in range($int % 12)]", "range($int % 4)"
+        plain = rng.choice([f"np.array({rng.choice(listed)})", "np.arange($int % 9)", "np.full(3, $float % 7)", "A@@"])
+        changes = (
+            "{}[::-1]",
+            "({} * 2 - 1)",
+            "np.cumsum({})",
+            "np.sort({})",
+            "np.diff({})",
+            "np.abs({})",
+            "raised@@({})",
+        )
+        return rng.choice([*changes, "np.concatenate(({}, A@@))", "np.argsort({})", "{}"]).format(plain)
+
+    definitions = "A@@ = np.array([1.5, -2.0, 4.0])\n"
+    definitions += "def raised@@(a):\n    a = a.copy()\n    view = a[1:]\n    view[view > 1] += 2\n    return a\n"
+    uses = {
+        FLOAT: [
+            f"float(np.{name}(np.append({one()}, 1.0)))" for name in rng.sample(["mean", "std", "median", "max"], 2)
+        ]
+        + [f"float({one()}.sum())", f"float(np.where({one()} > $int, 1, 0.5).prod())"],
+        INT: [f"int(np.count_nonzero({one()}))", f"len((lambda a: a[a > $float])({one()}))"],
+        BOOL: [f"bool(np.{rng.choice(['any', 'all'])}({one()} < $float))"],
+    }
+    return Form(definitions, uses, ["A@@[1] = 8.0"])
+
+
+def containers(rng):
+    def keys():
+        return rng.choice(["[$int % 3, $int % 3, 1]", "[k % 3 for k in range($int % 7)]"])
+
+    definitions = "def grouped@@(keys):\n    found = collections.defaultdict(list)\n"
+    definitions += "    for at, key in enumerate(keys): found[key].append(at)\n    return found\n"
+    uses = {
+        INT: [
+            f"len(grouped@@({keys()})[$int % 3])",
+            f"{{k: at for at, k in enumerate({keys()})}}.get($int, -1)",
+            f"collections.Counter({keys()} + [2]).most_common(1)[0][{rng.randrange(2)}]",
+            f"sum(set({keys()}) {rng.choice('|&-^')} set({keys()}))",
+            f"len({{(k, $str) for k in {keys()}}})",
+            f"heapq.{rng.choice(['nlargest', 'nsmallest'])}(2, {keys()} + [0], key=lambda k: k % 2)[-1]",
+            f"sum(max(column) for column in zip(*[(k, -k) for k in {keys()}]))",
+        ],
+        FLOAT: [f"statistics.{rng.choice(['mean', 'fmean', 'median'])}([k / 7 for k in {keys()}] + [0.1])"],
+        BOOL: [f"(set({keys()}) {rng.choice(['==', '<=', '>'])} set({keys()}))"],
+    }
+    return Form(definitions, uses)
+
+
 ORDINARY = [vectors, enums, enums, enums, types_of_values, plain_classes, dicts, tuples, dict_views, variables, helpers]
+ORDINARY += [arrays, containers]
 EXOTIC = [
     classes_with_hooks,
     classes_with_hooks,

@@ -74,6 +74,8 @@ class Facts:
         self.stand_ins: dict[type, type] = {}
         """For str and ndarray, the subclass of NumPy's that some values of that type really have."""
         self.storage: dict[type, Storage] = {}
+        self.growing: set[object] = set()
+        """The displays whose dict or set proves to need keys that vary, or to be changed under several names."""
         self.numbers_replaced = False
         """Whether each replaced record gets a serial number, because the code asks if two are one."""
         self.sample: SampleInfo | None = None

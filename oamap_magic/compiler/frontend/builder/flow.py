@@ -33,6 +33,10 @@ class Flow(Joins):
         """Columns that only the interpreter reads."""
         self.appends: Counter[int] = Counter()
         """For each cell of local lists, the places so far that add to it."""
+        self.effects = 0
+        """The places so far that write to the heap or to an output."""
+        self.displays: dict[Any, tuple[Value, Any]] = {}
+        """Those that gave a dict or a set with constant keys: the value, and the function that they are in."""
         self.not_carried: set[tuple[int, str]] = set()
         self.sinks: dict[Hashable, Any] = {}
         """The histograms and the calls of the interpreter that the code has, in the order they were met."""

@@ -135,9 +135,16 @@ class FlatArray:
     row_class: type | None = None
 
 
+class NoRows(FlatArray):
+    """What an array lies in that is known to be empty, so that no code is compiled for its items."""
+
+
 @dataclass(frozen=True)
 class Span(Shape):
-    """A list that cannot change: the start, length and step of its items in `content`. A range has no content."""
+    """A list of fixed length: the start, length and step of its items in `content`. A range has no content.
+
+    Only the items of an array in the scratch heap can change.
+    """
 
     content: Place | FlatArray | None
     python_class: type | None = None

@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from ....plur.place import Place
 from ....proxy.records import Replaced
 from ...host.classes import real_class
@@ -11,6 +13,7 @@ from ...ir.tree import Atom, Const, Kind, kind_of
 from .shapes import (
     Bundle,
     Choice,
+    FlatArray,
     Instance,
     Item,
     Local,
@@ -52,11 +55,20 @@ class Generator(Transient):
 
 
 @dataclass(frozen=True, eq=False)
+class Columns(Generator):
+    """`zip(*rows)`, whose columns keep their own types when they are unpacked."""
+
+    columns: "Value"
+    is_empty: Atom
+
+
+@dataclass(frozen=True, eq=False)
 class Formatted(Transient):
     """An f-string with parts that vary, which only Python can spell."""
 
     template: str
     values: "tuple[Value, ...]"
+    spell: Callable[..., str] = str.format
 
     def describe(self) -> str:
         return "a formatted string that varies"
@@ -241,3 +253,10 @@ def is_sequence(shape: Shape) -> bool:
 def is_data_list(shape: Shape) -> bool:
     """Whether it is a list proxy in Python."""
     return isinstance(shape, Span | Local) and shape.python_class is None
+
+
+def is_array(shape: Shape) -> bool:
+    """Whether it is a flat NumPy array, of the notebook or made by compiled code."""
+    if not isinstance(shape, Span) or shape.cls is not np.ndarray:
+        return False
+    return isinstance(shape.content, FlatArray) and not shape.content.shape

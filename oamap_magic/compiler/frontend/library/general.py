@@ -48,7 +48,6 @@ from ..builder.values import (
     Value,
     bundle,
     constant,
-    dictionary,
     is_data_list,
     is_object,
     is_record,
@@ -78,12 +77,12 @@ for _name in ARITHMETIC:
 for _name in COMPARISONS:
     rule(COMPARISONS[_name][1])(lambda t, a, b, /, *, _name=_name: comparison.compare(t, _name, a, b))
 rule(operator.neg)(lambda t, value, /: operators.unary(t, "-", value))
+rule(operator.invert)(lambda t, value, /: operators.unary(t, "~", value))
 rule(abs, operator.abs)(lambda t, value, /: operators.unary(t, "abs", value))
 rule(len)(lambda t, value, /: number(sequences.length(t, value)))
 rule(bool)(lambda t, value=NO, /: number(comparison.truth(t, value)))
 rule(divmod)(lambda t, a, b, /: bundle([operators.binary(t, name, a, b) for name in ("//", "%")]))
 rule(pow)(lambda t, base, exp: operators.binary(t, "**", base, exp))
-rule(dict)(lambda t, /, **entries: dictionary(entries))
 rule(print)(lambda t, /, *values, **options: foreign.interpret(t, print, None, list(values), options))
 rule(bisect.bisect_left)(lambda t, a, x: t.call(prelude.bisect, a, x, NO))
 rule(bisect.bisect_right)(lambda t, a, x: t.call(prelude.bisect, a, x, constant(True)))

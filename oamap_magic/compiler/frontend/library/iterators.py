@@ -9,8 +9,8 @@ from ... import prelude, protocols
 from ...ir.tree import INT_MAX, ONE, ZERO, Atom, Const
 from ..builder.lifting import required
 from ..builder.scopes import Scopes
-from ..builder.shapes import Bundle, Span, Static
-from ..builder.values import NONE, Generator, Value, bundle, constant, is_sequence, is_string, members, number
+from ..builder.shapes import Bundle, Local, Span, Static
+from ..builder.values import NONE, Columns, Generator, Value, bundle, constant, is_sequence, is_string, members, number
 from ..semantics import numbers, sequences
 from ..semantics.iteration import (
     Consumer,
@@ -209,3 +209,26 @@ def _product(t: Scopes, /, *iterables: Value, repeat: Value = constant(1)) -> Va
         with t.at("pool", at):
             pools.append(snapshot(t, value))
     return _nest(t, pools * _count(t, repeat, "repeat"), lambda over, taken: over.start)
+
+
+def transposed(t: Scopes, given: Value) -> Value | None:
+    """`zip(*rows)`, for any number of tuples of one length. None if the number of rows is fixed."""
+    if isinstance(given.shape, Bundle):
+        return None
+    rows = t.call(prelude.to_list, given)
+    assert isinstance(rows.shape, Local)
+    row = t.facts.item_shape(rows.shape) or Bundle(tuple, ())
+    if not isinstance(row, Bundle) or not is_sequence(row):
+        if isinstance(given.shape, Span) and given.slots[1].known is not None:
+            return None
+        t.refuse(f"zip(*rows) is compiled for rows that are tuples of one length, not {row.describe()}.")
+    columns = []
+    for at in range(len(row.items)):
+        with t.at("column", at):
+            columns.append(sequences.as_class(t.call(prelude.column, rows, constant(at)), tuple))
+    is_empty = t.op("==", sequences.length(t, rows), ZERO)
+
+    def run(consume: Consumer) -> None:
+        t.branch(is_empty, lambda: None, partial(iterate, t, bundle(columns), consume))
+
+    return Value(Columns(run, t.loops, bundle(columns), is_empty))

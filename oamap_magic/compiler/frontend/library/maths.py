@@ -12,9 +12,11 @@ from ....physics import quiet
 from ... import prelude
 from ...ir.operations import LIBRARY, VECTORISED
 from ...ir.tree import Atom, Const
+from ...prelude import arrays
+from ..builder.lifting import lift
 from ..builder.scopes import Scopes
 from ..builder.shapes import Number
-from ..builder.values import FLOAT, INT, NONE, Value, constant, number
+from ..builder.values import FLOAT, INT, NONE, Value, constant, is_sequence, number
 from ..semantics import numbers, operators
 from . import formulas
 from .table import replace, rule
@@ -82,7 +84,12 @@ def _ufunc(function: Any, one: Callable[..., Value], count: int) -> None:
     def compile_call(t: Scopes, /, *values: Value) -> Value:
         if len(values) != count:
             t.refuse(f"np.{function.__name__} is compiled for {count} number{'s' * (count > 1)}.")
-        return t.split_all(values, partial(one, t))
+        return t.split_all(values, partial(on_members, t))
+
+    def on_members(t: Scopes, *values: Value) -> Value:
+        if any(is_sequence(value.shape) for value in values) and not isinstance(function, type):
+            return t.call(arrays.each, lift(t, function), *values)
+        return one(t, *values)
 
 
 def _scalars(t: Scopes, function: Any, values: tuple[Value, ...]) -> tuple[Value, ...]:

@@ -5,7 +5,7 @@ import inspect
 import math
 from collections.abc import Callable
 from functools import cached_property, partial
-from types import FunctionType, MemberDescriptorType, ModuleType
+from types import FunctionType, MemberDescriptorType, MethodDescriptorType, ModuleType
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,7 @@ from ...host.capture import is_histogram
 from ...host.classes import ABSENT, TUPLE_FIELD, defined, real_class
 from ...host.origins import is_library, is_ours, is_random
 from ...ir.tree import Const
+from ...prelude import arrays, containers
 from ..builder import enums
 from ..builder.flow import Flow
 from ..builder.lifting import lift, of_sample, steady
@@ -34,6 +35,7 @@ from ..builder.values import (
     Value,
     bundle,
     constant,
+    is_array,
     is_data_list,
     is_object,
     is_record,
@@ -45,7 +47,7 @@ from ..builder.values import (
     record_parts,
     unpacked,
 )
-from . import comparison, data, dicts, heap, masks, numbers, sequences, strings, yields
+from . import comparison, data, dicts, foreign, heap, keys, masks, numbers, sequences, strings, yields
 from .objects import lookup, methods
 from .objects.lookup import bound, is_compiled, through_class
 
@@ -150,6 +152,12 @@ def _attribute(t: Flow, value: Value, name: str) -> Value:
             t.refuse(f"{value.describe()}.{name} is not compiled, since the class defines _make.")
         rebuild = shape.cls if name == "_replace" else dict
         return Value(Function(lambda arguments, keywords: t.call(rebuild, *arguments, **(value.entries | keywords))))
+    if isinstance(shape, Bundle) and shape.cls is set and member is not ABSENT:
+        if name in ("add", "discard", "remove", "clear", "pop") or name.endswith("update"):
+            keys.let_grow(t, value)
+            t.refuse(f"Compiled code cannot change a set of the notebook. {SHARED} To work on a copy, use set().")
+        if shape.exact_class is None:
+            return _attribute(t, t.call(set, value), name)
     found = _of_sequence(t, value, name) if is_sequence(shape) else None
     if found is not None:
         return found
@@ -200,6 +208,10 @@ def _of_sequence(t: Flow, value: Value, name: str) -> Value | None:
             return constant(len(sizes))
         if name == "size" and shape.cls is np.ndarray:
             return number(t.op("*", sizes[0], Const(int(np.prod(shape.content.shape)))))
+        if name == "dtype" and is_array(shape):
+            return lift(t, np.dtype(shape.content.element.cls))
+        if is_array(shape) and type(method := defined(np.ndarray, name)) is MethodDescriptorType:
+            return bound(t, method, value)
     if not hasattr(python_class(shape), name) or shape.cls in (np.ndarray, DictView):
         return None
     if masks.is_mask(shape) and name in masks.METHODS:
@@ -231,6 +243,8 @@ def changing(t: Flow, value: Value) -> Value:
 def assign_item(t: Flow, whole: Value, index: Value, value: Value) -> None:
     if (method := methods.special(t, whole.shape, "__setitem__")) is not None:
         t.call(method, whole, index, value)
+    elif is_array(whole.shape):
+        t.call(arrays.assign, whole, index, value)
     elif index.shape.cls is slice:
         values = t.call(prelude.to_list, value)
         t.call(protocols.assign_slice, whole, *sequences.extent(t, changing(t, whole), *index.items), values)
@@ -242,7 +256,8 @@ def delete_item(t: Flow, whole: Value, index: Value) -> None:
     if (method := methods.special(t, whole.shape, "__delitem__")) is not None:
         t.call(method, whole, index)
     elif whole.shape.cls is dict:
-        t.refuse("'del' is not compiled for a dict with constant keys. Give the entry None.")
+        keys.let_grow(t, whole)
+        t.refuse(f"Compiled code cannot change a dict of the notebook. {SHARED} To work on a copy, use dict().")
     elif index.shape.cls is slice:
         first, count, step = sequences.extent(t, changing(t, whole), *index.items)
         t.call(protocols.delete_slice, whole, first, count, step)
@@ -272,6 +287,8 @@ def _of_object(t: Flow, value: Value, shape: Static, name: str) -> Value:
     member = inspect.getattr_static(owner, name, ABSENT)
     if is_histogram(owner) and name == "fill" and is_library(member):
         return Value(Function(partial(yields.fill, t, shape)))
+    if owner is dict and name == "fromkeys":
+        return bound(t, containers.from_keys)
     if is_random(owner):
         t.refuse(STATEFUL)
     if isinstance(owner, RecordClass) and name not in ("__name__", "__qualname__"):
@@ -281,6 +298,8 @@ def _of_object(t: Flow, value: Value, shape: Static, name: str) -> Value:
             return through_class(t, value, member, name)
         stored = type(member) in (MemberDescriptorType, TUPLE_FIELD, cached_property)
         if hasattr(type(member), "__get__") and not stored and name not in getattr(owner, "__dict__", ()):
+            if callable(member) and type(owner).__module__ != "builtins":
+                t.refuse(foreign.advice(getattr(owner, name), foreign.as_written(t) or f"{shape.name}.{name}"))
             fix = "Work it out before the function, or call it through oam.python."
             t.refuse(f"{shape.name}.{name} is not compiled. {fix}")
     return _read(t, owner, shape.name, name)

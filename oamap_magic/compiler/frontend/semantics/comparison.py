@@ -44,7 +44,7 @@ from ..builder.values import (
 )
 from . import data, masks, numbers, sequences, strings
 from .iteration import complete
-from .keys import as_key
+from .keys import as_key, is_unordered
 from .objects import methods, storage
 
 # Comparing records reads every field.
@@ -141,6 +141,8 @@ def _compare(t: Flow, name: str, a: Value, b: Value) -> Value:
     x, y = a.shape, b.shape
     if numbers.is_numeric(x) and numbers.is_numeric(y):
         return numbers.compare(t, name, a, b)
+    if x.cls is set and is_unordered(y):
+        return _compare(t, name, t.call(set, a), b)
     if is_string(x) and is_string(y):
         return strings.compare(t, name, a, b)
     if all(isinstance(shape, Static) and isinstance(shape.object, Type) for shape in (x, y)):

@@ -9,8 +9,9 @@ from ....plur.layout import Links, Lists, Options, Records, Unions, Unreadable, 
 from ....plur.place import Place
 from ...ir.tree import ONE, ZERO, Atom, Buffer, Const, Kind
 from ..builder.flow import Flow
-from ..builder.shapes import FlatArray, Item, Span, dtype_kind
+from ..builder.shapes import FlatArray, Item, NoRows, Span, dtype_kind
 from ..builder.values import NONE, NUMBERS, TEXT, Value, bundle
+from . import heap
 
 USE_P4 = "Write oam.p4(muon), or oam.p4(pt, eta, phi, mass), and read .pt, .eta, .phi and .mass of it or of a sum."
 
@@ -80,6 +81,10 @@ def read_row(t: Flow, table: FlatArray, index: Atom) -> Value:
         width = Const(table.shape[0])
         inner = FlatArray(table.buffer, table.element, table.shape[1:], table.unsigned, table.row_class)
         return Value(Span(inner, table.row_class), (t.op("*", index, width), width, ONE))
+    if isinstance(table, NoRows):
+        t.fail(IndexError, "index is out of bounds")
+    if table.buffer.role == "heap":
+        return heap.fetch(t, index, table.element)
     atom = t.op("load", table.buffer, index)
     if table.unsigned:
         t.check(t.op(">=", atom, ZERO), OverflowError, f"{table.buffer.name} does not fit a signed 64-bit integer")

@@ -16,7 +16,8 @@ from ..builder.shapes import Bundle, Choice, DictView, Member
 from ..builder.values import MISSING, NONE, UNBOUND, Value, bundle, dictionary
 from . import comparison, sequences, strings
 from .iteration import complete
-from .keys import as_key
+from .keys import as_key, is_unordered, let_grow
+from .objects import storage
 
 # Builtins that are done with a dict when they return.
 _READERS = ("len", "sum", "min", "max", "sorted", "list", "tuple", "any", "all", "print")
@@ -62,11 +63,19 @@ def method(t: Flow, whole: Value, name: str, arguments: list[Value], keywords: d
     if name == "get" and 1 <= len(arguments) <= 2 and not keywords:
         return lookup(t, whole, arguments[0], arguments[1] if arguments[1:] else NONE)
     if not isinstance(whole.shape, Bundle) or name not in ("keys", "values", "items") or arguments or keywords:
-        t.refuse(f"dict.{name} is not compiled in this form. Dicts have get, keys, values and items.")
+        let_grow(t, whole)
+        t.refuse(f"dict.{name} is not compiled in this form. To work on a copy of a dict, use dict().")
     pairs = [(lift(t, key), value) for key, value in complete(t, whole).entries.items()]
     return bundle(
         [{"keys": key, "values": value, "items": bundle([key, value])}[name] for key, value in pairs], DictView
     )
+
+
+def in_any_order(t: Flow, values: Value) -> Value:
+    """The items of a set, or anything else as it is."""
+    if not is_unordered(values.shape):
+        return values
+    return bundle(values.items) if values.shape.cls is set else storage.read(t, values, "_items")
 
 
 def _with_key(t: Flow, entries: dict[Any, Value], key: Any, value: Value) -> Value:
@@ -90,8 +99,11 @@ def with_entry(t: Flow, whole: Value, key: Value, value: Value) -> Value:
     if is_constant(t, key):
         return _with_key(t, whole.entries, key_of(t, key), value)
 
+    if not isinstance(t.node, ast.AugAssign) and not (whole.entries and all(type(own) is str for own in whole.entries)):
+        let_grow(t, whole)
+
     def new_key() -> Value:
-        t.fail(CompileError, "A key that varies can be assigned only if the dict has it already.")
+        t.fail(CompileError, "A dict that starts with strings for keys cannot gain one that varies. Start it empty.")
 
     entries = complete(t, whole).entries
     cases: list[tuple[Any, Thunk]] = [

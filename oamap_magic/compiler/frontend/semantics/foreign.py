@@ -1,7 +1,9 @@
 """Calls that leave compiled code: `print` and `oam.python` into the interpreter, and the user's own Numba functions."""
 
+import ast
 from collections.abc import Callable
 from dataclasses import dataclass, is_dataclass
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -11,13 +13,16 @@ from ...host.classes import real_class
 from ...host.jitted import result_kinds
 from ...ir.memory_map import CURRENT_ITEM, RESULT
 from ...ir.tree import Atom, Buffer, Const, Kind
+from ...prelude import containers
 from ..builder.facts import ArrayCopy
 from ..builder.flow import Flow
 from ..builder.lifting import lift
-from ..builder.shapes import DictView, FlatArray, Instance, Number, RecordClass, Shape, Span
+from ..builder.shapes import DictView, FlatArray, Instance, Number, RecordClass, Shape, Span, Static
 from ..builder.values import AMBIGUOUS, NONE, Formatted, Transient, Value, bundle, dictionary, is_object, number, parts
 from . import numbers
 from .yields import output_spec, push
+
+_OF_A_MODEL = ("predict", "predict_proba", "decision_function", "inplace_predict", "predict_on_batch")
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +45,7 @@ class NumbaCall:
 
 
 class Template(tuple[Any, ...]):
-    """The class of the bundle that stands for an f-string: the template, then its values."""
+    """The class of the bundle that stands for an f-string: what spells it, the template, then its values."""
 
 
 def interpret(
@@ -49,10 +54,12 @@ def interpret(
     def passable(value: Value) -> Value:
         shape = value.shape
         if isinstance(shape, Formatted):
-            return bundle([t.label(shape.template), *map(passable, shape.values)], Template)
+            return bundle([Value(Static(shape.spell)), t.label(shape.template), *map(passable, shape.values)], Template)
         if any(isinstance(part, Transient) or part == AMBIGUOUS or part.cls is DictView for part in parts(shape)):
             t.refuse(f"{value.describe().capitalize()} cannot be handed to the interpreter.")
         for part in filter(is_object, t.facts.reachable(shape)):
+            if issubclass(part.cls, containers.Unordered):
+                t.refuse("A set has no order to hand to the interpreter. Hand it sorted(...) of the set.")
             # The order in which its attributes were set is not kept, and shows unless the class declares them.
             unordered = isinstance(part, Instance) and not is_dataclass(part.cls)
             if not hasattr(part.cls, "_real") if real_class(part.cls) is not part.cls else unordered:
@@ -131,3 +138,28 @@ def _numba_argument(t: Flow, name: str, value: Value) -> tuple[Any, Atom]:
     t.facts.arrays.setdefault(identity, ArrayCopy(np.array(array, array.dtype.newbyteorder("="), order="C"), array))
     buffer = t.buffer(f"{name}_array", "int", "table", identity)
     return (array.dtype.name, array.shape), t.op("address", buffer)
+
+
+def advice(function: Any, name: str) -> str:
+    """The refusal of a function that has no rule and no source."""
+    owner = getattr(function, "__self__", None)
+    owner = function if owner is None or isinstance(owner, ModuleType) else type(owner)
+    home = str(getattr(owner, "__module__", None) or getattr(getattr(owner, "__objclass__", None), "__module__", ""))
+    if name.rpartition(".")[2] in _OF_A_MODEL:
+        fix = f"Before the function, make f = oam.batched({name}), and call f with the numbers of one row."
+    elif home.startswith("scipy") or (isinstance(function, np.ufunc) and function.signature is None):
+        fix = f"Before the function, make f = oam.batched(lambda rows: {name}(*rows.T)), and call f with numbers."
+    elif home.startswith("numpy"):
+        fix = (
+            "Write it as a loop; or put it in a function of yours that returns one number, not an array, "
+            "and wrap that with oam.python before the analysis."
+        )
+    else:
+        fix = f"Write it as a loop; or, if it returns a number, wrap it as oam.python({name}) before the function."
+    return f"{name} cannot be compiled. {fix}"
+
+
+def as_written(t: Any) -> str | None:
+    """The dotted name of what the user's code is calling or reading."""
+    name = ast.unparse(t.node.func if isinstance(t.node, ast.Call) else t.node) if t.frame and t.frame.shown else ""
+    return name if all(map(str.isidentifier, name.split("."))) else None

@@ -6,7 +6,7 @@ A list is the position of three words: where its items start, how many there are
 from ...ir.tree import ONE, Atom, Buffer, Const, Kind
 from ..builder.flow import Flow
 from ..builder.shapes import Local, Shape
-from ..builder.values import AMBIGUOUS, Value, is_runaway, is_transient, parts
+from ..builder.values import AMBIGUOUS, Formatted, Generator, Transient, Value, is_runaway, is_transient, parts
 from .numbers import cast
 
 
@@ -40,6 +40,7 @@ def length(t: Flow, local: Value) -> Atom:
 
 
 def set_length(t: Flow, local: Value, count: Atom) -> None:
+    t.effects += 1
     t.do("store", heap(t), t.op("+", local.atom, ONE), count)
 
 
@@ -72,7 +73,10 @@ def _admit(t: Flow, local: Value, item: Value) -> Value:
     assert isinstance(local.shape, Local)
     item = t.narrowed(item)
     if is_transient(item.shape) or AMBIGUOUS in parts(item.shape):
-        t.refuse(f"A list cannot hold {item.describe()}. Use a tuple.")
+        culprit = next(part for part in parts(item.shape) if isinstance(part, Transient) or part == AMBIGUOUS)
+        fixes = {Generator: "Make it a list, with list().", Formatted: "Keep the values, and format them in print."}
+        fix = next((fixes[cls] for cls in fixes if isinstance(culprit, cls)), "Write the list as a tuple.")
+        t.refuse(f"A list, a set or a dict that changes cannot hold {culprit.describe()}. {fix}")
     shape = t.facts.admit(local.shape, item.shape)
     if is_runaway(shape):
         t.refuse("The type of this list's items grows without end.")
@@ -90,6 +94,7 @@ def _position(t: Flow, local: Value, index: Atom) -> Atom:
 
 
 def store(t: Flow, position: Atom, item: Value) -> None:
+    t.effects += 1
     for offset, slot in enumerate(item.slots):
         word = cast(t, slot, "int") if slot.kind == "bool" else slot
         t.do("store", heap(t, word.kind), t.op("+", position, Const(offset)), word)

@@ -11,8 +11,19 @@ from ..builder.joins import Handler, joint_shape
 from ..builder.lifting import is_constant, lift, lower
 from ..builder.shapes import Bundle, Local, Member, OneOf, Shape, Span, Static
 from ..builder.turns import MOST_CASES
-from ..builder.values import UNBOUND, Generator, Transient, Value, bundle, is_sequence, is_string, members, parts
-from . import heap, sequences
+from ..builder.values import (
+    UNBOUND,
+    Generator,
+    Transient,
+    Value,
+    bundle,
+    is_array,
+    is_sequence,
+    is_string,
+    members,
+    parts,
+)
+from . import heap, keys, sequences
 from .numbers import with_none
 from .objects import methods
 
@@ -47,7 +58,7 @@ def iterable(t: Flow, value: Value) -> Value:
         if isinstance(shape, Bundle) and shape.cls is dict:
             return bundle([lift(t, key) for key in complete(t, member).entries])
         if isinstance(shape, Bundle) and shape.cls is set:
-            t.refuse("A set has no order to loop in. Use a tuple or a list.")
+            t.refuse("A set has no order to loop in. Loop over sorted(...) of it, or use a tuple.")
         if is_string(shape) and is_constant(t, member):
             return bundle([t.label(character) for character in lower(t, member)])
         if isinstance(shape, Static) and hasattr(shape.cls, "__iter__"):
@@ -71,6 +82,7 @@ def iterator(t: Flow, value: Value) -> Value:
 def complete(t: Flow, dictionary: Value) -> Value:
     """A dict whose keys are the same on every path."""
     if any(UNBOUND in members(t.narrowed(item).shape) for item in dictionary.items):
+        keys.let_grow(t, dictionary)
         t.refuse("This dict has other keys on other paths, so it cannot be looped over. Give it all its keys at once.")
     return dictionary
 
@@ -93,7 +105,8 @@ def snapshot(t: Flow, value: Value) -> Value:
     value = sequences.tabulated(t, iterable(t, value))
     if isinstance(value.shape, Local) and may_change(t, value.shape):
         return heap.frozen_copy(t, value)
-    if isinstance(value.shape, Generator | Bundle) or may_change(t, value.shape):
+    in_heap = any(is_array(own) and own.content.buffer.role == "heap" for own in members(value.shape))  # type: ignore[attr-defined]
+    if isinstance(value.shape, Generator | Bundle) or may_change(t, value.shape) or in_heap:
         return t.call(prelude.to_list, value)
     return value
 

@@ -1,11 +1,19 @@
 """Keys of dicts and sets. Two are one key if their hashes agree as well as `==`."""
 
+import ast
+from collections.abc import Callable
+from typing import Any
+
 from ...host.classes import defined, is_generated
+from ...prelude import containers
 from ..builder import enums
+from ..builder.facts import Restart
 from ..builder.flow import Flow
-from ..builder.shapes import Bundle, Item, Local, Member, Number, Span, Static
+from ..builder.shapes import Bundle, Item, Local, Member, Number, Shape, Span, Static
 from ..builder.values import Value, bundle, is_string
-from . import numbers, sequences
+from . import heap, numbers, sequences
+
+BLIND_TO_ORDER = (sorted, min, max, sum, any, all, set)
 
 
 def as_key(t: Flow, value: Value) -> Value:
@@ -41,3 +49,57 @@ def _holds_keys(t: Flow, shape: Span | Local) -> bool:
     """Whether the items of a tuple of any length need no conversion."""
     item = t.facts.item_shape(shape) if isinstance(shape, Local) else getattr(shape.content, "element", None)
     return item is None or is_string(item) or (isinstance(item, Number) and item.cls.__name__ != "float32")
+
+
+def made(t: Any, node: object, value: Value) -> Value:
+    """What a display gives: constant keys, which cost nothing, unless the code has proved to need more."""
+    if node in t.facts.growing:
+        return t.call(containers.new_set if value.shape.cls is set else containers.new_dict, value)  # type: ignore[no-any-return]
+    if t.frame.shown:
+        t.displays[node] = value, t.frame.node
+    return value
+
+
+def let_grow(t: Any, whole: Value) -> None:
+    """Start again, with keys that may vary in the display that this dict or set seems to stem from, if there is one.
+
+    A wrong guess changes no result, and the next is tried when the code comes here again.
+    """
+    if whole in t.originals and whole.slots:
+        return
+    own = getattr(whole.shape, "keys", None) or ()
+    found = [
+        (node, function)
+        for node, (value, function) in t.displays.items()
+        if value.shape.cls is whole.shape.cls and all(key in own for key in value.shape.keys or ())
+    ]
+    here = {ast.unparse(part) for part in ast.walk(t.node) if isinstance(part, ast.Name | ast.Attribute)}
+
+    def is_named_here(node: object, function: ast.AST) -> bool:
+        assignments = (part for part in ast.walk(function) if isinstance(part, ast.Assign) and part.value is node)
+        return any(ast.unparse(target) in here for part in assignments for target in part.targets)
+
+    if found:
+        t.facts.growing.add(max(reversed(found), key=lambda pair: is_named_here(*pair))[0])
+        raise Restart
+
+
+def is_unordered(shape: Shape) -> bool:
+    return issubclass(shape.cls, containers.Unordered) or (isinstance(shape, Bundle) and shape.cls is set)
+
+
+def gathered(t: Flow, run: Callable[[Callable[[Value], None]], object]) -> Value:
+    """A list of what a loop over a set gives. The loop may do nothing else, since that would show its order."""
+    result, effects, variables = heap.new_list(t), t.effects, dict(t.state.variables)
+    frames = {frame for frame, _ in variables}
+
+    def keep(value: Value) -> None:
+        before = t.effects
+        heap.append(t, result, value)
+        t.effects = before
+
+    run(keep)
+    assigns = any(variables.get(key) != own for key, own in t.state.variables.items() if key[0] in frames)
+    if assigns or t.effects != effects or any(handler.target for handler in t.handlers):
+        t.refuse("A set has no order, so a loop over it cannot change anything or be in a 'try'. Use sorted().")
+    return result

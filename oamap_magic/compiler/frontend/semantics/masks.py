@@ -9,10 +9,11 @@ from ....proxy import masks
 from ....proxy.masks import Kind, Mask
 from ... import prelude
 from ...ir.operations import ARITHMETIC, COMPARISONS
+from ...prelude import arrays
 from ..builder.flow import Flow
 from ..builder.lifting import lift
-from ..builder.shapes import FlatArray, Local, Number, Shape, Span
-from ..builder.values import NOTHING, Value, constant, is_data_list, members
+from ..builder.shapes import Bundle, FlatArray, Local, Number, Shape, Span
+from ..builder.values import NOTHING, Value, constant, is_array, is_data_list, is_sequence, members
 
 METHODS = {"sum": prelude.count_true, "any": prelude.any_of, "all": prelude.all_of}
 
@@ -56,8 +57,24 @@ def _holds_booleans(t: Flow, shape: Shape) -> bool:
     return hasattr(node, "dtype") and node.dtype.kind == "b" and not node.shape
 
 
+def _on_arrays(t: Flow, function: Any, a: Value, b: Value) -> Value | None:
+    """None unless NumPy answers, item by item."""
+    x, y = a.shape, b.shape
+    if not (is_array(x) or is_array(y)) or not all(isinstance(own, Number) or is_sequence(own) for own in (x, y)):
+        return None
+    if is_mask(x) and function not in (operator.and_, operator.or_, operator.xor, operator.mul):
+        t.refuse("This is not compiled for a mask and an array. Convert the mask with np.array().")
+    if (is_data_list(x) and function.__name__ in ["eq", "ne", "lt", "le", "gt", "ge"]) or (
+        isinstance(x, Bundle) and x.keys
+    ):
+        t.refuse(f"This is not compiled for {a.describe()} and an array. Convert it with np.array().")
+    return t.call(arrays.each, lift(t, function), a, b)
+
+
 def compare(t: Flow, name: str, a: Value, b: Value) -> Value | None:
-    """None if this comparison has nothing to do with masks."""
+    """None if this comparison has nothing to do with masks or arrays."""
+    if (array := _on_arrays(t, COMPARISONS[name][1], a, b)) is not None:
+        return array
     for column, value, flipped in ((a, b, False), (b, a, True)):
         kind = masks.kind_of_value(value.shape.cls)
         if is_mask(column.shape):
@@ -80,7 +97,9 @@ def compare(t: Flow, name: str, a: Value, b: Value) -> Value | None:
 
 
 def binary(t: Flow, name: str, a: Value, b: Value) -> Value | None:
-    """None if this operation has nothing to do with masks."""
+    """None if this operation has nothing to do with masks or arrays."""
+    if (array := _on_arrays(t, ARITHMETIC[name][1], a, b)) is not None:
+        return array
     shapes = a.shape, b.shape
     if name in ("&", "|", "^") and any(is_mask(shape) or is_data_list(shape) for shape in shapes):
         if not all(_holds_booleans(t, shape) for shape in shapes):
@@ -117,8 +136,12 @@ def invert(t: Flow, value: Value) -> Value:
 
 def select(t: Flow, values: Value, mask: Value) -> Value:
     """`values[mask]`."""
+    if is_array(values.shape):
+        return t.call(arrays.select, values, mask)
     if not is_data_list(values.shape):
-        t.refuse(f"Only a list of the data takes a mask, not {values.describe()}. Use a comprehension.")
+        t.refuse(f"Only a flat array or a list of the data takes a mask, not {values.describe()}. Use a comprehension.")
+    if is_array(mask.shape):
+        return _as(t.call(arrays.taken_from_data, values, mask), None)
     if not _holds_booleans(t, mask.shape):
-        t.refuse("Index arrays, and masks that may hold anything but booleans, are not compiled. Use a comprehension.")
+        t.refuse("Lists of indices, and masks that may hold anything but booleans, are not compiled. Use np.array().")
     return _as(t.call(prelude.selected, values, mask, constant(mask.shape.cls is list)), None)

@@ -1,5 +1,6 @@
 """Binary operators and subscripts, sent on by the types of their operands."""
 
+import operator
 from functools import partial
 
 import numpy as np
@@ -9,12 +10,24 @@ from ... import prelude
 from ...host.classes import OPERATORS, UNARY
 from ...host.corrections import objects as correctionlib
 from ...ir.operations import ARITHMETIC
+from ...prelude import arrays
 from ..builder import enums
 from ..builder.flow import Flow
 from ..builder.lifting import evaluate, lift
 from ..builder.shapes import Bundle, Choice, DictView, Instance, Member, Number, Shape, Static
-from ..builder.values import Value, bundle, is_data_list, is_record, is_sequence, is_string, members, number
-from . import attributes, dicts, masks, numbers, sequences, strings
+from ..builder.values import (
+    Formatted,
+    Value,
+    bundle,
+    is_array,
+    is_data_list,
+    is_record,
+    is_sequence,
+    is_string,
+    members,
+    number,
+)
+from . import attributes, dicts, keys, masks, numbers, sequences, strings
 from .objects import methods
 
 
@@ -35,6 +48,8 @@ def _binary(t: Flow, name: str, a: Value, b: Value) -> Value:
     x, y = a.shape, b.shape
     if numbers.is_numeric(x) and numbers.is_numeric(y):
         return numbers.arithmetic(t, name, a, b)
+    if x.cls is set and name in ("|", "&", "-", "^"):
+        return binary(t, name, t.call(set, a), b)
     if name == "+" and (is_record(x) or (is_record(y) and not methods.written(t, x, "__add__"))):
         return t.call(fourvector.add, a, b)
     return methods.arithmetic(t, name, a, b, partial(_builtin, t, name, a, b))
@@ -43,6 +58,11 @@ def _binary(t: Flow, name: str, a: Value, b: Value) -> Value:
 def in_place(t: Flow, name: str, old: Value, operand: Value) -> Value:
     """`+=` and its like, on one type."""
     special = f"__i{OPERATORS[name]}__"
+    if is_array(old.shape):
+        t.call(arrays.update, lift(t, ARITHMETIC[name][1]), old, operand)
+        return old
+    if old.shape.cls is set:
+        keys.let_grow(t, old)
     method = methods.written(t, old.shape, special)
     if method is not None or not hasattr(old.shape.cls, special):
         return methods.first_answer(t, [(method, old, operand)], partial(binary, t, name, old, operand))
@@ -63,9 +83,10 @@ def _builtin(t: Flow, name: str, a: Value, b: Value) -> Value:
         if contents != [a, b]:
             return binary(t, name, *contents)
     if np.ndarray in (x.cls, y.cls) or any(isinstance(s, Number) and s.numpy and s.kind == "float" for s in (x, y)):
-        t.refuse("Arithmetic on whole arrays is not compiled. Loop over the items.")
-    if is_string(x) or is_string(y):
+        t.refuse("Arithmetic is compiled for numbers and flat arrays. Use np.array() on a list, or loop over the rows.")
+    if any(is_string(shape) or isinstance(shape, Formatted) for shape in (x, y)):
         built = strings.for_constants(t, ARITHMETIC[name][1], [a, b])
+        built = built or strings.formatted(t, name, a, b)
         return built or t.refuse("Strings that vary cannot be built in compiled code. Yield the number itself.")
     if name == "|" and all(isinstance(shape, Static) for shape in (x, y)):
         return evaluate(t, ARITHMETIC[name][1], [a, b], {})
@@ -99,6 +120,8 @@ def unary(t: Flow, name: str, value: Value) -> Value:
     def one(member: Value) -> Value:
         if numbers.is_numeric(member.shape):
             return numbers.unary(t, name, member)
+        if is_array(member.shape) and name != "+":
+            return t.call(arrays.each, lift(t, getattr(operator, UNARY[name])), member)
         if name == "~" and (masks.is_mask(member.shape) or is_data_list(member.shape)):
             return masks.invert(t, member)
         special = f"__{UNARY[name]}__"

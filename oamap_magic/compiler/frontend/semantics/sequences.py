@@ -11,13 +11,14 @@ from ... import prelude
 from ...ir.tree import ONE, ZERO, Atom, Const, Var
 from ..builder.flow import Flow
 from ..builder.lifting import evaluate, is_constant, lift, lower, required
-from ..builder.shapes import Bundle, Choice, DictView, FlatArray, Local, Number, OneOf, Span
+from ..builder.shapes import Bundle, Choice, DictView, FlatArray, Local, NoRows, Number, OneOf, Span
 from ..builder.values import (
     NONE,
     UNBOUND,
     Value,
     bundle,
     constant,
+    is_array,
     is_data_list,
     is_sequence,
     is_string,
@@ -36,7 +37,7 @@ def length(t: Flow, value: Value) -> Atom:
     def one(member: Value) -> Value:
         shape = member.shape
         if isinstance(shape, Span):
-            return number(member.slots[1])
+            return number(ZERO if isinstance(shape.content, NoRows) else member.slots[1])
         if isinstance(shape, Local):
             return number(heap.length(t, member))
         if is_string(shape):
@@ -128,11 +129,15 @@ def position(t: Flow, value: Value, index: Value) -> Atom:
 
 def subscript(t: Flow, value: Value, index: Value) -> Value:
     shape = value.shape
-    if isinstance(shape, Span) and isinstance(shape.content, FlatArray) and index.shape.cls is tuple:
+    if isinstance(shape, Span) and isinstance(shape.content, FlatArray) and issubclass(index.shape.cls, tuple):
+        if not isinstance(index.shape, Bundle):
+            t.refuse("A tuple of indices must have a fixed number of items.")
         if shape.python_class not in (None, np.ndarray) or not 0 < len(index.items) <= len(shape.content.shape) + 1:
             t.mismatch(f"{capital(value.describe())} does not take {len(index.items)} indices.")
         if any(step.shape.cls is slice for step in index.items):
             t.refuse("A slice is compiled only as the whole of a subscript. Write x[i][a:b].")
+        if is_array(shape):
+            return subscript(t, value, index.items[0])
         for step in index.items:
             value = item(t, value, position(t, value, step))
         return value

@@ -1,5 +1,6 @@
 """Strings. Constant ones are worked on while compiling; those of the data, as UTF-8 bytes in place."""
 
+import operator
 from collections.abc import Callable, Collection
 from functools import partial
 from typing import Any
@@ -9,10 +10,10 @@ from ...ir.operations import COMPARISONS
 from ...ir.tree import ONE, ZERO, Atom, Const, Var
 from ..builder import enums
 from ..builder.flow import Flow
-from ..builder.lifting import evaluate, is_constant, lift
-from ..builder.shapes import Choice, Member, Number
+from ..builder.lifting import evaluate, is_constant, lift, lower
+from ..builder.shapes import Bundle, Choice, Member, Number
 from ..builder.turns import MOST_CASES
-from ..builder.values import TEXT, Value, constant, is_string, number
+from ..builder.values import TEXT, Formatted, Value, constant, is_string, number
 
 # Up to this many constant strings get a branch each, where a table will not do.
 FEW = 32
@@ -156,9 +157,32 @@ def method(t: Flow, value: Value, name: str, arguments: list[Value], keywords: d
     result = for_constants(t, call, [value, *arguments, *keywords.values()])
     if result is not None:
         return result
+    if name == "format" and is_constant(t, value):
+        spell = t.facts.once(("format", *keywords), lambda: partial(_with_keywords, tuple(keywords)))
+        return Value(Formatted(lower(t, value), (*arguments, *keywords.values()), spell))
     if name not in ("startswith", "endswith") or len(arguments) != 1 or keywords:
         t.refuse(f"str.{name} is compiled only for constant strings. Call it through oam.python.")
     return t.split(enums.content(t, arguments[0]), partial(_has_end, t, value, name))
+
+
+def _with_keywords(words: tuple[str, ...], template: str, *values: Any) -> str:
+    first = len(values) - len(words)
+    return template.format(*values[:first], **dict(zip(words, values[first:], strict=True)))
+
+
+def _with_percent(template: str, *values: Any) -> str:
+    return template % values
+
+
+def formatted(t: Flow, name: str, a: Value, b: Value) -> Value | None:
+    """`%` and `+` with parts that vary, for `print`, `raise` and `assert`."""
+    if name == "+" and all(is_string(own.shape) or isinstance(own.shape, Formatted) for own in (a, b)):
+        return Value(Formatted("{}{}", (a, b)))
+    if name != "%" or not is_string(a.shape) or not is_constant(t, a):
+        return None
+    if isinstance(b.shape, Bundle) and b.shape.cls is tuple:
+        return Value(Formatted(lower(t, a), tuple(b.items), _with_percent))
+    return Value(Formatted(lower(t, a), (b,), operator.mod))
 
 
 def _has_end(t: Flow, value: Value, name: str, part: Value) -> Value:

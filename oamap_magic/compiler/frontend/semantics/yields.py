@@ -8,6 +8,7 @@ from ....errors import CompileError
 from ...host.classes import ABSENT, defined, real_class
 from ...ir.outputs import ORIGINAL, AxisKind, Mode, NotAHistogram
 from ...ir.tree import ZERO, Atom, Buffer
+from ...prelude import containers
 from ..builder import enums
 from ..builder.flow import Flow
 from ..builder.shapes import Bundle, Choice, Instance, Item, Local, Number, Shape, Span, Static, Streamed
@@ -85,6 +86,8 @@ def emit(t: Flow, value: Value) -> None:
 
 
 def _histograms(t: Flow, value: Value) -> None:
+    if issubclass(value.shape.cls, containers.Dict):
+        value = t.call(containers.with_constant_keys, value)
     if not (isinstance(value.shape, Bundle) and issubclass(value.shape.exact_class or value.shape.cls, dict)):
         _point(t, output_spec(t).name, None, value)
         return
@@ -225,6 +228,7 @@ def put_in_order(t: Flow) -> None:
 
 
 def push(t: Flow, stream: Buffer, words: list[Atom]) -> None:
+    t.effects += 1
     for word in words or [ZERO]:
         t.do(
             *(

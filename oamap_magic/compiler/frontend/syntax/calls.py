@@ -15,6 +15,7 @@ from ....physics.random import STATEFUL
 from ....plur.types import Type
 from ... import prelude
 from ...host.batched import Batched
+from ...host.capture import is_histogram
 from ...host.classes import PlainClass, defined, is_derived_order, is_generated
 from ...host.fallback import PythonFunction
 from ...host.origins import is_random, leads_into_c
@@ -27,7 +28,7 @@ from ..builder.values import INT, NOTHING, Function, Value, bundle
 from ..external import batched, corrections, vectors
 from ..library import rule_for
 from ..library.objects import initialise_dataclass
-from ..semantics import comparison, foreign
+from ..semantics import attributes, comparison, foreign
 from ..semantics.data import USE_P4
 from ..semantics.objects import methods, storage
 from . import inlining, sharing
@@ -89,11 +90,7 @@ def _call_object(
         return _construct(t, function, arguments, keywords)
     if not callable(function):
         t.mismatch(f"{shape.name} is {callee.describe()}, which cannot be called.")
-    name = getattr(function, "__name__", shape.name)
-    module = str(getattr(function, "__module__", "")).partition(".")[0]
-    name = {"numpy": "np.", "math": "math."}.get(module, "") + name
-    fix = f"Write it as a loop; or, if it returns a number, wrap it as oam.python({name}) before the function."
-    t.refuse(f"{name} cannot be compiled. {fix}")
+    t.refuse(foreign.advice(function, foreign.as_written(t) or getattr(function, "__name__", shape.name)))
 
 
 def _for_numbers(t: Scopes, function: Any) -> Callable[[Value], Value]:
@@ -150,6 +147,8 @@ def _unwrap(t: Scopes, callee: Value, shape: Static) -> Value | None:
     if type(function) is functools.partial:
         named = {word: held(value, word) for word, value in function.keywords.items()}
         return t.call(functools.partial, lift(t, function.func), *map(held, function.args, itertools.count()), **named)
+    if isinstance(function, MethodType) and is_histogram(function.__self__) and function == function.__self__.fill:  # type: ignore[attr-defined]
+        return attributes.attribute(t, held(function.__self__, "self"), "fill")
     if isinstance(function, MethodType):
         return t.call(functools.partial, lift(t, function.__func__), held(function.__self__, "self"))
     if type(function) is BuiltinFunctionType and function.__self__ is itertools.chain:
@@ -166,7 +165,7 @@ def _construct(t: Scopes, cls: type, arguments: list[Value], keywords: dict[str,
         return storage.new_object(t, cls, functools.partial(_initialise, t, arguments, keywords))
     if not isinstance(plain, PlainClass) or plain.signature is None:
         reason = plain if isinstance(plain, str) else "making one does more than store its fields"
-        fix = "Use a list." if cls in (set, frozenset) else "Use a tuple, or a class without that."
+        fix = "Use set()." if cls is frozenset else "Use a tuple, or a class without that."
         fix = USE_P4 if "LorentzVector" in cls.__name__ else fix
         t.refuse(f"Compiled code cannot make {cls.__name__} objects: {reason}. {fix}")
     names = plain.fields

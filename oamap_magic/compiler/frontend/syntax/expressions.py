@@ -11,10 +11,12 @@ import numpy as np
 from ... import prelude
 from ...ir.operations import ARITHMETIC, COMPARISONS
 from ...ir.tree import Atom
+from ...prelude import containers
 from ..builder import enums
+from ..builder.facts import Restart
 from ..builder.lifting import is_constant, key_of, lift, lower
 from ..builder.scopes import Frame, Scopes
-from ..builder.shapes import Bundle, Member, Number, OneOf
+from ..builder.shapes import Bundle, Member, Number, OneOf, Static
 from ..builder.values import (
     MISSING,
     NONE,
@@ -24,18 +26,21 @@ from ..builder.values import (
     bundle,
     constant,
     dictionary,
+    is_array,
     is_string,
+    members,
     number,
 )
+from ..library.iterators import transposed
 from ..semantics import attributes, comparison, dicts, heap, operators, strings, yields
 from ..semantics.iteration import Consumer, complete, generator, iterable, iterate, unrolled
+from ..semantics.keys import BLIND_TO_ORDER, gathered, is_unordered, made
 from . import inlining
 from .targets import assign
 
 _ARITHMETIC = {type(syntax): name for name, (syntax, _) in ARITHMETIC.items()}
 _COMPARISONS = {type(syntax): name for name, (syntax, _) in COMPARISONS.items()}
-_ADVICE = {
-    ast.SetComp: "A set comprehension is not compiled. Use a list.",
+_ADVICE: dict[type, str] = {
     ast.Starred: "* is not compiled here.",
 }
 
@@ -99,6 +104,11 @@ def _slice(node: ast.Slice, t: Scopes) -> Value:
 
 @translate.register
 def _binary(node: ast.BinOp, t: Scopes) -> Value:
+    if isinstance(node.op, ast.MatMult):
+        a, b = t.evaluate(node.left), t.evaluate(node.right)
+        if not all(is_array(shape) for own in (a, b) for shape in members(own.shape)):
+            t.refuse("The operator @ is compiled for two flat arrays.")
+        return t.call(np.dot, a, b)
     return operators.binary(t, arithmetic_name(t, node.op), t.evaluate(node.left), t.evaluate(node.right))
 
 
@@ -168,8 +178,24 @@ def _tuple(node: ast.Tuple, t: Scopes) -> Value:
 def _set(node: ast.Set, t: Scopes) -> Value:
     items = _items(t, node.elts)
     if is_constant(t, *items):
-        return bundle([lift(t, key) for key in {key_of(t, item) for item in items}], set)
-    t.refuse("A set of values that vary is compiled only right after 'in'. Use a list.")
+        return made(t, node, bundle([lift(t, key) for key in {key_of(t, item) for item in items}], set))
+    return t.call(set, bundle(items))
+
+
+@translate.register
+def _set_comprehension(node: ast.SetComp, t: Scopes) -> Value:
+    return t.call(set, _in_any_order(t, node))
+
+
+def _in_any_order(t: Scopes, node: ast.SetComp | ast.GeneratorExp | ast.ListComp) -> Value:
+    """A comprehension whose order will not show, and which may thus loop over a set."""
+    first = t.narrowed(consumed(t, node.generators[0].iter))
+    if is_unordered(first.shape):
+        return t.call(
+            containers.Unordered, gathered(t, _comprehension(t, node, node.elt, dicts.in_any_order(t, first)))
+        )
+    values = generator(t, _comprehension(t, node, node.elt, first))
+    return t.call(list, values) if isinstance(node, ast.ListComp) else values
 
 
 def _searched(t: Scopes, node: ast.expr) -> Value:
@@ -177,7 +203,7 @@ def _searched(t: Scopes, node: ast.expr) -> Value:
         return consumed(t, node)
     items = _items(t, node.elts)
     if not all(isinstance(item.shape, Number | Member) or is_string(item.shape) for item in items):
-        return t.evaluate(node) if is_constant(t, *items) else t.refuse("This set is not compiled. Use a tuple.")
+        return t.evaluate(node) if is_constant(t, *items) else t.call(set, bundle(items))
     return bundle(items, set)
 
 
@@ -194,7 +220,14 @@ def _list(node: ast.List, t: Scopes) -> Value:
 
 @translate.register
 def _dict(node: ast.Dict, t: Scopes) -> Value:
-    return _dict_of(t, *_display(t, node))
+    keys, values = _display(t, node)
+    if not any(key is None for key in keys) and not all(_is_named(t, key) for key in keys):
+        return t.call(dict, bundle([bundle([key, value]) for key, value in zip(keys, values, strict=True)]))
+    return made(t, node, _dict_of(t, keys, values))
+
+
+def _is_named(t: Scopes, key: Value) -> bool:
+    return strings.is_few(key) or isinstance(key.shape, Member) or is_constant(t, key)
 
 
 def _display(t: Scopes, node: ast.Dict) -> tuple[list[Any], list[Value]]:
@@ -254,9 +287,11 @@ def _entries(t: Scopes, value: Value) -> dict[Any, Value]:
     return complete(t, value).entries
 
 
-def _comprehension(t: Scopes, node: Any, element: ast.expr, unroll: bool = False) -> Callable[[Consumer], None]:
+def _comprehension(
+    t: Scopes, node: Any, element: ast.expr, first: Value | None = None, unroll: bool = False
+) -> Callable[[Consumer], None]:
     """As in Python, the first iterable is evaluated now and the rest when the loops run."""
-    first, outer = iterable(t, consumed(t, node.generators[0].iter)), t.frame
+    first, outer = iterable(t, first or consumed(t, node.generators[0].iter)), t.frame
     names = frozenset(n.id for clause in node.generators for n in ast.walk(clause.target) if isinstance(n, ast.Name))
 
     def run(consume: Consumer) -> None:
@@ -321,13 +356,16 @@ def _list_comprehension(node: ast.ListComp, t: Scopes) -> Value:
 @translate.register
 def _dict_comprehension(node: ast.DictComp, t: Scopes) -> Value:
     pair = ast.copy_location(ast.Tuple([node.key, node.value], ast.Load()), node)
+    if node in t.facts.growing:
+        return t.call(dict, generator(t, _comprehension(t, node, pair)))
     # As a variable, the dict gets the keys that only some paths give it where those paths meet.
     variable, loops = (t.frame, f"dict {next(t.clock)}"), t.loops
 
     def keep(value: Value) -> None:
         key, item = value.items
         if t.loops != loops or not (strings.is_few(key) or is_constant(t, key)):
-            t.refuse("A dict comprehension is compiled only over a tuple, a dict or a short range, with constant keys.")
+            t.facts.growing.add(node)
+            raise Restart
         t.state.variables[variable] = t.split(
             t.state.variables[variable], lambda own: dicts.with_entry(t, own, key, item)
         )
@@ -335,7 +373,7 @@ def _dict_comprehension(node: ast.DictComp, t: Scopes) -> Value:
     run = _comprehension(t, node, pair, unroll=True)
     t.state.variables[variable] = dictionary({})
     run(keep)
-    return t.state.variables.pop(variable)
+    return made(t, node, t.state.variables.pop(variable))
 
 
 @translate.register
@@ -349,7 +387,11 @@ def _call(node: ast.Call, t: Scopes) -> Value:
     callee = t.evaluate(node.func.value if isinstance(node.func, ast.Attribute) else node.func)
     if method is not None and not isinstance(t.narrowed(callee).shape, OneOf):
         callee, method = _located_attribute(t, node.func, callee, method), None
-    arguments = _items(t, node.args)
+    function = callee.shape.object if isinstance(callee.shape, Static) and method is None else None
+    if function is zip and [type(own) for own in node.args] == [ast.Starred] and not node.keywords:
+        rows = t.narrowed(t.evaluate(node.args[0].value))  # type: ignore[attr-defined]
+        return transposed(t, rows) or t.call(zip, *unrolled(t, rows, "What * unpacks here"))
+    arguments = _arguments(t, function, node.args)
     keywords: dict[str, Value] = {}
     for keyword in node.keywords:
         value = t.evaluate(keyword.value)
@@ -361,6 +403,18 @@ def _call(node: ast.Call, t: Scopes) -> Value:
         return t.invoke(callee, arguments, keywords)
     # A bound method cannot be one of several, so each member of a union makes its own call.
     return t.split(callee, lambda member: t.invoke(attributes.attribute(t, member, method), arguments, keywords))
+
+
+def _arguments(t: Scopes, function: object, nodes: list[ast.expr]) -> list[Value]:
+    first = nodes[0] if nodes else None
+    if len(nodes) == 1 and isinstance(first, ast.GeneratorExp | ast.ListComp):
+        if any(function is own for own in BLIND_TO_ORDER):
+            with t.at(first):
+                return [_in_any_order(t, first)]
+    elif isinstance(first, ast.List) and any(function is own for own in (np.array, np.asarray, np.concatenate)):
+        # Item by item, NumPy's type for it is known while compiling.
+        return [consumed(t, first), *_items(t, nodes[1:])]
+    return _items(t, nodes)
 
 
 def _located_attribute(t: Scopes, node: ast.expr, value: Value, name: str) -> Value:

@@ -6,9 +6,9 @@ import builtins
 from ... import prelude
 from ..builder.scopes import Scopes
 from ..builder.shapes import Bundle, Static
-from ..builder.values import MISSING, Generator, Value, bundle, constant, members
-from ..semantics import attributes, dicts, sequences
-from ..semantics.iteration import iterable
+from ..builder.values import MISSING, Columns, Generator, Value, bundle, constant, members
+from ..semantics import attributes, dicts, keys, sequences
+from ..semantics.iteration import iterable, iterate
 
 
 def assign(t: Scopes, target: ast.expr, value: Value) -> None:
@@ -44,6 +44,10 @@ def _unpack(t: Scopes, targets: list[ast.expr], value: Value) -> None:
     stars = [at for at, target in enumerate(targets) if isinstance(target, ast.Starred)]
     before, after = (stars[0], len(targets) - stars[0] - 1) if stars else (len(targets), None)
     value = iterable(t, value)
+    if isinstance(shape := value.shape, Columns) and not stars and before == len(shape.columns.items):
+        iterate(t, value, lambda column: None)
+        t.check(t.op("not", shape.is_empty), ValueError, "not enough values to unpack")
+        value = shape.columns
     if isinstance(value.shape, Generator):
         # Python asks for one value more than it has names for, and no more.
         enough = value if stars else t.call(prelude.first_few, value, constant(before + 1))
@@ -63,7 +67,9 @@ def assign_item(t: Scopes, target: ast.Subscript, whole: Value, index: Value, va
         return t.owner(word) is None and t.load(word).shape == Static(vars(builtins)[word])
 
     if t.owner(name) is not t.frame or not dicts.is_unshared(t.frame.node, name, t.frame.outermost, is_builtin):
-        t.refuse("Only a dict that this function made, and holds under this one name, can be changed.")
+        for shape in members(whole.shape):
+            keys.let_grow(t, whole if shape == whole.shape else Value(shape))
+        t.refuse("Only a dict that compiled code made can be changed. To work on a copy, use dict().")
     t.store(name, t.split(whole, lambda member: dicts.with_entry(t, _dict(t, member), index, value)))
 
 

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from math import isfinite
 from typing import Any
 
-from ..errors import CompileError
+from ...errors import CompileError
 
 ABSENT: Any = object()
 # From 3.12 on, sum() carries the rounding error of floats along.
@@ -114,6 +114,10 @@ def picked(values: Any, first: int, count: int, step: int) -> list[Any]:
 
 def projected(values: Any, name: str) -> list[Any]:
     return [None if value is None else getattr(value, name) for value in values]
+
+
+def column(values: Any, at: int) -> list[Any]:
+    return [value[at] for value in values]
 
 
 def compared(values: Any, other: Any, compare: Any, flipped: bool) -> list[bool]:

@@ -1,0 +1,88 @@
+"""The table for dicts and sets whose keys vary, and for `heapq` and `statistics`."""
+
+import collections
+import heapq
+import math
+import statistics
+from functools import partial
+from typing import Any
+
+from ...prelude import containers, standard
+from ..builder.lifting import lower
+from ..builder.scopes import Scopes
+from ..builder.shapes import Bundle, Choice, Local
+from ..builder.values import MISSING, NONE, Value, constant, dictionary, members, number
+from ..semantics import comparison, dicts, keys
+from ..semantics.iteration import iterate
+from ..semantics.objects import storage
+from . import general
+from .table import RULES, Rule, replace, rule
+
+replace(set, containers.new_set)
+replace(collections.defaultdict, containers.new_defaultdict)
+replace(collections.Counter, containers.new_counter)
+replace(math.fsum, standard.fsum)
+for _name in ("mean", "fmean", "median", "median_low", "median_high"):
+    replace(getattr(statistics, _name), getattr(standard, _name))
+rule(heapq.nlargest)(lambda t, /, *given, **named: t.call(standard.best_few, constant(True), *given, **named))
+rule(heapq.nsmallest)(lambda t, /, *given, **named: t.call(standard.best_few, general.NO, *given, **named))
+rule(containers.as_key)(keys.as_key)
+rule(containers.is_key)(lambda t, a, b: number(comparison.same(t, a, b)))
+rule(containers.refuse)(lambda t, message: t.refuse(lower(t, message)))
+rule(containers.in_any_order)(lambda t, values: t.split(values, partial(dicts.in_any_order, t)))
+
+
+@rule(dict)
+def _dict(t: Scopes, /, *other: Value, **entries: Value) -> Value:
+    if other and not (isinstance(other[0].shape, Bundle) and other[0].shape.cls is dict and len(other) == 1):
+        return t.call(containers.new_dict, *other, **entries)
+    return keys.made(t, t.node, dictionary((other[0].entries if other else {}) | entries))
+
+
+@rule(containers.with_constant_keys)
+def _with_constant_keys(t: Scopes, table: Value) -> Value:
+    held = storage.read(t, table, "_keys").shape
+    assert isinstance(held, Local)
+    shape = t.facts.item_shape(held) or Choice(frozenset())
+    if not isinstance(shape, Choice):
+        t.refuse("The keys of a yielded dict must be constant strings or labels. Yield list(d.items()), or its values.")
+    entries = {}
+    for name in sorted(shape.strings, key=t.facts.labels.__getitem__):
+        with t.at("key", name):
+            there = comparison.contains(t, table, t.label(name))
+            entries[name] = t.branch(
+                there, partial(t.call, containers.Dict.__getitem__, table, t.label(name)), lambda: MISSING
+            )
+    return dictionary(entries)
+
+
+def _over_a_set(ordinary: Rule, t: Scopes, /, *given: Value, **named: Value) -> Value | None:
+    """A builtin whose result does not show the order of its argument."""
+    function = ordinary.function
+    is_alone = len(given) == 1 or (function is sum and len(given) == 2)
+    if not is_alone or not any(map(keys.is_unordered, members(given[0].shape))):
+        return ordinary.apply(t, list(given), named)
+
+    def one(values: Value) -> Value | None:
+        if not keys.is_unordered(values.shape):
+            return ordinary.apply(t, [values, *given[1:]], named)
+        items = t.call(list, dicts.in_any_order(t, values))
+        if function in (any, all, sum):
+            return t.call(containers.whole_total if function is sum else function, items, *given[1:], **named)
+        key, options = named.get("key", NONE), {word: own for word, own in named.items() if word != "key"}
+        ranks = items
+        if key != NONE:
+            ranks = keys.gathered(t, lambda keep: iterate(t, items, lambda own: keep(t.invoke(key, [own], {}))))
+        if function is sorted:
+            return t.call(containers.sorted_items, items, ranks, constant(key == NONE), **options)
+        return t.call(
+            containers.extreme_item, constant(function is max), items, ranks, constant(key == NONE), **options
+        )
+
+    return t.split(given[0], one)
+
+
+_function: Any
+for _function in keys.BLIND_TO_ORDER:
+    if _function is not set:
+        rule(_function)(partial(_over_a_set, RULES[id(_function)]))

@@ -1,0 +1,398 @@
+"""NumPy on flat arrays, written in the language, step for step as NumPy works.
+
+An array that compiled code makes is a span of the scratch heap, so that its slices are views. The first few functions
+are primitives: the table of builtins has a rule for each.
+"""
+
+import math
+import operator
+from typing import Any
+
+import numpy as np
+
+from ...errors import CompileError
+from . import item, order_of
+
+COUNT: Any = type(np.count_nonzero([1]))
+
+
+def blank(kind: Any, length: int) -> Any:
+    return np.empty(length, kind)
+
+
+def store(array: Any, index: int, value: Any) -> None:
+    """At an index that is known to be in range."""
+    array[index] = value
+
+
+def shortened(array: Any, length: int) -> Any:
+    return array[:length]
+
+
+def cast(kind: Any, value: Any) -> Any:
+    return kind(value)
+
+
+def kind_of(array: Any) -> Any:
+    return array.dtype.type
+
+
+def kind_from(function: Any, *operands: Any) -> Any:
+    """The type of the numbers that one of NumPy's functions gives."""
+    return np.asarray(function(*operands)).dtype.type
+
+
+def is_float(array: Any) -> bool:
+    return bool(array.dtype.kind == "f")
+
+
+def each(function: Any, *operands: Any) -> Any:
+    """An operator or a ufunc, item by item."""
+    return function(*operands)
+
+
+def update(function: Any, array: Any, operand: Any) -> None:
+    """`+=` and its like."""
+    function(array, operand)
+
+
+def select(array: Any, index: Any) -> Any:
+    return array[index]
+
+
+def assign(array: Any, index: Any, value: Any) -> None:
+    array[index] = value
+
+
+def has_kind(value: Any, kind: Any) -> bool:
+    return np.dtype(type(value)).type is kind
+
+
+def pairwise_sum(array: Any) -> Any:
+    return array.sum()
+
+
+def interpreted(function: Any, returns: type, *arguments: Any) -> Any:
+    return returns(function(*arguments))
+
+
+def holds(values: Any, kind: Any) -> bool:
+    return any(has_kind(value, kind) for value in values)
+
+
+def converted(values: Any, kind: Any) -> Any:
+    result = blank(kind, len(values))
+    for at, value in enumerate(values):
+        store(result, at, value)
+    return result
+
+
+def copy(array: Any) -> Any:
+    return converted(array, kind_of(array))
+
+
+def tolist(array: Any) -> list[Any]:
+    return [value.item() for value in array]
+
+
+def fill(array: Any, value: Any, /) -> None:
+    value = cast(kind_of(array), value)
+    for at in range(len(array)):
+        store(array, at, value)
+
+
+def filled(length: int, value: Any, kind: Any) -> Any:
+    result = blank(kind, length)
+    fill(result, value)
+    return result
+
+
+def stepped(start: float, stop: float, step: float) -> Any:
+    """`np.arange` of floats."""
+    turns = (stop - start) / step
+    tiny = turns == 0 and stop != start and math.copysign(1.0, turns) > 0
+    result = blank(np.float64, max(math.ceil(turns), int(tiny)))
+    for at in range(len(result)):
+        store(result, at, start if at == 0 else start + step if at == 1 else start + at * (start + step - start))
+    return result
+
+
+def spaced(start: float, stop: float, count: int) -> Any:
+    result = blank(np.float64, count)
+    step = (stop - start) / max(count - 1, 1)
+    for at in range(count):
+        value = at * step if step != 0 or count == 1 else at / (count - 1) * (stop - start)
+        store(result, at, stop if 0 < at == count - 1 else value + start)
+    return result
+
+
+def kept(array: Any, mask: Any) -> Any:
+    result, count = blank(kind_of(array), len(mask)), 0
+    for at in range(len(mask)):
+        store(result, count, item(array, at))
+        count += bool(item(mask, at))
+    return shortened(result, count)
+
+
+def flatnonzero(array: Any) -> Any:
+    return kept(converted(range(len(array)), np.int64), array)
+
+
+def nonzero(array: Any) -> tuple[Any]:
+    return (flatnonzero(array),)
+
+
+def require_fit(values: Any, mask: Any) -> None:
+    if len(mask) != len(values) and len(mask):
+        raise IndexError("the mask does not fit the array")
+
+
+def places(values: Any, index: Any) -> Any:
+    """What a mask or an index array selects, as indices that are in range."""
+    if kind_of(index) is np.bool_:
+        require_fit(values, index)
+        return flatnonzero(index)
+    if is_float(index):
+        raise IndexError("arrays used as indices must be of integer (or boolean) type")
+    result = blank(np.int64, len(index))
+    for at, given in enumerate(index):
+        if not -len(values) <= int(given) < len(values):
+            raise IndexError("index is out of bounds")
+        store(result, at, int(given) + len(values) if given < 0 else int(given))
+    return result
+
+
+def taken(array: Any, index: Any) -> Any:
+    if kind_of(index) is np.bool_:
+        require_fit(array, index)
+        return kept(array, index)
+    chosen = places(array, index)
+    result = blank(kind_of(array), len(chosen))
+    for at, place in enumerate(chosen):
+        store(result, at, item(array, place))
+    return result
+
+
+def taken_from_data(values: Any, index: Any) -> list[Any]:
+    if kind_of(index) is np.bool_ and len(index) != len(values):
+        raise IndexError("the mask does not fit the list")
+    if is_float(index):
+        if len(index):
+            raise TypeError("indices must be integers or booleans")
+        return []
+    return [item(values, place) for place in places(values, index)]
+
+
+def scatter(array: Any, chosen: Any, values: Any) -> None:
+    """`values` is a number, or an array that shares nothing with the other."""
+    if isinstance(values, np.ndarray) and len(values) != len(chosen) and len(values) != 1:
+        raise ValueError("could not broadcast the input array")
+    for at, place in enumerate(chosen):
+        store(array, place, item(values, at * (len(values) != 1)) if isinstance(values, np.ndarray) else values)
+
+
+def either(condition: Any, a: Any, b: Any) -> Any:
+    return a if condition else b
+
+
+def total(array: Any) -> Any:
+    if is_float(array) and len(array) >= 8:
+        return pairwise_sum(array)
+    result = cast(kind_from(np.sum, array), 0)
+    for value in array:
+        result += value
+    return result
+
+
+def product(array: Any) -> Any:
+    result = cast(kind_from(np.prod, array), 1)
+    for value in array:
+        result *= value
+    return result
+
+
+def _real(array: Any) -> Any:
+    return array if is_float(array) else converted(array, np.float64)
+
+
+def _share(amount: Any, count: Any) -> Any:
+    return cast(type(amount), amount / np.float64(count))
+
+
+def mean(array: Any) -> Any:
+    return _share(total(_real(array)), len(array))
+
+
+def var(array: Any, *, ddof: Any = 0) -> Any:
+    centre = mean(array)
+    squares = blank(type(centre), len(array))
+    for at, value in enumerate(array):
+        store(squares, at, (value - centre) * (value - centre))
+    return _share(total(squares), max(len(array) - ddof, 0))
+
+
+def std(array: Any, *, ddof: Any = 0) -> Any:
+    return np.sqrt(var(array, ddof=ddof))
+
+
+def average(array: Any, *, weights: Any = None) -> Any:
+    if weights is None:
+        return mean(array) if len(array) else 1 / len(array)
+    weights = np.asarray(weights)
+    if len(weights) != len(array):
+        raise TypeError("Axis must be specified when shapes of a and weights differ.")
+    kind = kind_from(np.multiply, _real(array), weights)
+    scale = total(converted(weights, kind))
+    if scale == 0:
+        raise ZeroDivisionError("Weights sum to zero, can't be normalized")
+    return total(converted(array, kind) * converted(weights, kind)) / scale
+
+
+def median(array: Any) -> Any:
+    ordered = sort(array)
+    if len(array) and ordered[-1] != ordered[-1]:
+        return cast(kind_from(np.mean, array), math.nan)
+    return mean(ordered[max(len(array) - 1, 0) // 2 : len(array) // 2 + 1])
+
+
+def _extreme(array: Any, initial: Any, better: Any) -> Any:
+    if initial is None and not len(array):
+        raise ValueError("zero-size array to reduction operation which has no identity")
+    result = item(array, 0) if initial is None else cast(kind_of(array), initial)
+    for value in array:
+        result = better(result, value)
+    return result
+
+
+def smallest(array: Any, *, initial: Any = None) -> Any:
+    return _extreme(array, initial, np.minimum)
+
+
+def largest(array: Any, *, initial: Any = None) -> Any:
+    return _extreme(array, initial, np.maximum)
+
+
+def ptp(array: Any) -> Any:
+    return largest(array) - smallest(array)
+
+
+def any_true(array: Any) -> Any:
+    return np.bool_(any(array))
+
+
+def all_true(array: Any) -> Any:
+    return np.bool_(all(array))
+
+
+def count_nonzero(array: Any) -> Any:
+    count = sum(bool(value) for value in array)
+    return count if COUNT is int else np.int64(count)
+
+
+def _accumulated(array: Any, combine: Any) -> Any:
+    result = converted(array, kind_from(np.cumsum, array))
+    for at in range(1, len(result)):
+        store(result, at, combine(item(result, at - 1), item(result, at)))
+    return result
+
+
+def cumsum(array: Any) -> Any:
+    return _accumulated(array, operator.add)
+
+
+def cumprod(array: Any) -> Any:
+    return _accumulated(array, operator.mul)
+
+
+def diff(array: Any) -> Any:
+    return array[1:] != array[:-1] if kind_of(array) is np.bool_ else array[1:] - array[:-1]
+
+
+def flip(array: Any) -> Any:
+    return array[::-1]
+
+
+def sort(array: Any) -> Any:
+    """NaN comes last."""
+    result, keys = copy(array), [value for value in array if value == value]
+    for at, place in enumerate(order_of(keys, False)):
+        store(result, at, item(keys, place))
+    for at in range(len(keys), len(array) if is_float(array) else 0):
+        store(result, at, math.nan)
+    return result
+
+
+def sort_in_place(array: Any) -> None:
+    scatter(array, range(len(array)), sort(array))
+
+
+def unique(array: Any) -> Any:
+    result, count = sort(array), 0
+    for value in result:
+        if count == 0 or item(result, count - 1) < value or (value != value) != np.isnan(item(result, count - 1) + 0.0):
+            store(result, count, value)
+            count += 1
+    return shortened(result, count)
+
+
+def argsort(array: Any, *, kind: Any = None, stable: Any = None) -> Any:
+    if kind not in (None, "quicksort", "heapsort", "mergesort", "stable") or not (kind is None or stable is None):
+        raise ValueError("sort kind must be one of 'quick', 'heap', or 'stable'")
+    keys = [value for value in array if value == value]
+    result, tied, last = blank(np.int64, len(array)), len(keys) < len(array), -1
+    for at, place in enumerate(order_of(keys, False)):
+        store(result, at, place)
+        tied |= at > 0 and bool(item(keys, place) == item(keys, last))
+        last = place
+    if len(keys) < len(array) or (tied and not stable and kind not in ("stable", "mergesort")):
+        # Where ties land depends on NumPy's version and on the processor, so only NumPy can say.
+        digits = room = 0
+        for at in range(len(array)):
+            if room < len(array) + 1:
+                digits, room = interpreted(digits_of_order, int, array, at, kind, stable), 2**62
+            store(result, at, digits % (len(array) + 1))
+            digits, room = digits // (len(array) + 1), room // (len(array) + 1)
+    return result
+
+
+def digits_of_order(array: Any, first: int, kind: Any, stable: Any) -> int:
+    """Runs in the interpreter: as many indices from `first` on as fit in one word."""
+    order, base = np.argsort(array, kind="stable" if stable else kind)[first : first + 62].tolist(), len(array) + 1
+    return sum(place * base**at for at, place in enumerate(order) if base ** (at + 1) <= 2**62)
+
+
+def joined(parts: Any, kind: Any) -> Any:
+    result, count = blank(kind, sum(len(part) for part in parts)), 0
+    for part in parts:
+        for value in part:
+            store(result, count, value)
+            count += 1
+    return result
+
+
+def dot(a: Any, b: Any, /) -> Any:
+    if len(a) != len(b):
+        raise ValueError("shapes are not aligned")
+    result = cast(kind_from(np.dot, a, b), 0)
+    for at in range(len(a)):
+        result += item(a, at) * item(b, at)
+    return result
+
+
+def norm(array: Any) -> Any:
+    real = _real(array)
+    return np.sqrt(dot(real, real))
+
+
+def cross(a: Any, b: Any, /) -> Any:
+    if len(a) != 3 or len(b) != 3:
+        raise CompileError("np.cross is compiled for vectors of three numbers.")
+    (ax, ay, az), (bx, by, bz) = a, b
+    return np.array((ay * bz - az * by, az * bx - ax * bz, ax * by - ay * bx))
+
+
+def isin(array: Any, wanted: Any, /) -> Any:
+    result = blank(np.bool_, len(array))
+    for at, value in enumerate(array):
+        store(result, at, any(value == other for other in wanted))
+    return result
