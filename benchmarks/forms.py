@@ -109,10 +109,8 @@ def main():
     seconds(mean_plain, events)
     for pair in PAIRS:
         first = seconds(pair[0], events[:10])
-        new, plain = (min(seconds(own, events) for _ in range(12)) * 1e9 / len(events) for own in pair)
-        print(
-            f"{pair[0].__name__:11} compiles in {first:.2f} s; {new:.0f} ns an event, {new / plain:.2f} of the plain loop"
-        )
+        new, plain = (min(seconds(own, events) for _ in range(60)) * 1e9 / len(events) for own in pair)
+        print(f"{pair[0].__name__:11} compiles in {first:.2f} s; {new:.0f} ns an event, {new / plain:.2f} of plain")
 
 
 if __name__ == "__main__":

@@ -201,8 +201,11 @@ class DefaultDict(Dict):
     def _missing(self, key: Any) -> Any:
         if self._factory is None:
             raise KeyError("the key is not in the dict")
+        size, removals = len(self._keys), item(self._removals, 0)
         value = self._factory()
-        self[key] = value
+        if len(self._keys) != size or item(self._removals, 0) != removals:
+            raise CompileError("The factory of a defaultdict cannot change the dict.")
+        self._add(key, value)
         return value
 
     def copy(self) -> Any:

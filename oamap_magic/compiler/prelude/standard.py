@@ -101,6 +101,8 @@ def mean(data: Any) -> Any:
 def _rounded_mean(values: Any, count: int) -> Any:
     high, low, exact = _exact_sum(values)
     first = high / count
+    if exact and low == 0:
+        return first
     upper = _upper_half(first)
     rest, lost = _two_sum(high - upper * count - (first - upper) * count, low)
     step = rest / count

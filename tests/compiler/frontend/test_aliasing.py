@@ -99,12 +99,7 @@ def a_dict_is_read_between_changes(e):
     return max(counts.values()), list(counts.items())
 
 
-@case.each
-def test_changes_are_seen_when_python_sees_them(function):
-    holds(function)
-
-
-@refused
+@case
 def view_in_a_generator(e):
     sums = {"a": 1.0, "b": 2.0}
 
@@ -117,7 +112,7 @@ def view_in_a_generator(e):
         yield value
 
 
-@refused
+@case
 def view_kept_by_a_local_max(e):
     def max(values):
         return values
@@ -138,10 +133,10 @@ def with_another_sum(sum):
     return view_kept_by_an_outer_sum
 
 
-refused(with_another_sum(iter))
+case(with_another_sum(iter))
 
 
-@refused
+@case
 def dict_named_by_a_loop(e):
     first = {"a": 0}
     for last in (first,):  # noqa: B007
@@ -150,16 +145,7 @@ def dict_named_by_a_loop(e):
     return first["a"]
 
 
-@refused
-def key_added_in_a_loop(e):
-    counts = {"a": 0}
-    for key in counts:
-        key = "b"
-        counts[key] = e.n
-    return len(counts)
-
-
-@refused
+@case
 def dict_replaced_during_an_assignment(e):
     counts = {"a": 0}
 
@@ -172,6 +158,31 @@ def dict_replaced_during_an_assignment(e):
     return counts["a"]
 
 
+@case
+def changes_an_aliased_dict(e):
+    first = {"a": 1}
+    second = first
+    second["a"] = 2
+    return first
+
+
+@case
+def changes_a_dict_that_a_closure_returned(e):
+    table = {"a": 1}
+
+    def get():
+        return table
+
+    same = get()
+    table["a"] = e.n
+    return same["a"]
+
+
+@case.each
+def test_changes_are_seen_when_python_sees_them(function):
+    holds(function)
+
+
 @refused
 def key_adds_to_the_list(e):
     xs = [e.n, e.m]
@@ -181,5 +192,5 @@ def key_adds_to_the_list(e):
 
 @refused.each
 def test_what_cannot_be_followed_is_refused(function):
-    with pytest.raises(oam.CompileError, match=r"this one name|being sorted"):
+    with pytest.raises(oam.CompileError, match="being sorted"):
         oam.collect(function, oam.from_objects(EVENTS))

@@ -423,7 +423,7 @@ CHANGE_IT = oam.python(change_it, None)
         ("cannot be collected", lambda e: Muon(e.x)),
         ("dict.__len__ is not compiled", lambda e: len(Muon(e.x).__dict__)),
         ("== on SimpleNamespace", lambda e: SimpleNamespace(a=1) == SimpleNamespace(a=1)),
-        ("must be a constant", lambda e: {Muon(1.0): 1}.get(Muon(1.0))),
+        ("cannot be the key", lambda e: {Muon(1.0): 1}.get(Muon(1.0))),
         ("cannot be handed to the interpreter", lambda e: print([Node(1.0, Node(0.0))])),
         ("changes a list, a dict or an object", lambda e: CHANGE_IT(Candidate(e.x))),
         ("cannot hold a lambda", lambda e: changes(Module(e.x), "cut")),

@@ -33,24 +33,24 @@ refused("'cuts' is not defined", lambda e: cuts)  # noqa: F821
 refused("math has no attribute 'sqr'. Did you mean 'sqrt'", lambda e: math.sqr(e.x))
 refused("pass key=", lambda e: max(e.Muon).pt)
 refused("pass key=", lambda e: sorted(e.Muon)[0].pt)
-refused("oam.python(fmean)", lambda e: statistics.fmean((0, e.x)))
-refused("oam.python(np.mean)", lambda e: np.mean(e.Muon.pt))
-refused("single numbers", lambda e: np.sqrt(e.Muon.pt))
-refused("whole arrays", lambda e: (ARRAY * 2)[0])
-refused("Index arrays", lambda e: e.Muon[[0]])
+refused("oam.python(statistics.stdev)", lambda e: statistics.stdev((0, e.x)))
+refused("np.percentile cannot be compiled", lambda e: np.percentile(e.Muon.pt, 5))
+refused("single numbers", lambda e: np.sqrt(e.name))
+refused("flat arrays", lambda e: (np.float64(2) * [e.x])[0])
+refused("Lists of indices", lambda e: e.Muon[[0]])
 refused("must be an integer, not float", lambda e: e.Muon[e.x])
 refused("does not work between a list (Muon) and int", lambda e: e.Muon > 3)
 refused("use 'and'", lambda e: e.n > 1 & e.x)
 refused("cannot change a list or an array of the notebook", lambda e: RESULTS.append(e.x))
 refused("Subscripts of this defaultdict", lambda e: COUNTS[e.n])
-refused("Strings that vary cannot be built", lambda e: e.name + "!")
+refused("Strings that vary cannot be built", lambda e: e.name * 2)
 refused("not a formatted string that varies", lambda e: f"{e.n} jets")
 refused("'is' another depends on the interpreter", lambda e: e.n is e.m)
 refused("'is' on", lambda e: e.Muon[0] is REFERENCE)
 refused(
     "zip takes one generator at most", lambda e: sum(a * b for a, b in zip(iter(e.pair), iter(e.pair), strict=False))
 )
-refused("A list cannot hold a function", lambda e: [lambda: 1][0]())
+refused("cannot hold a function", lambda e: [lambda: 1][0]())
 refused("takes 1 argument, not 2", lambda e: math.sqrt(1, 2))
 refused("missing a required argument", lambda e: factorial())
 refused("both numbers and strings", lambda e: (x for x in (1, "a")))
@@ -80,26 +80,6 @@ def assigns_a_global(e):
 @refused("oam.replace")
 def changes_the_data(e):
     e.MET.pt = 0
-
-
-@refused("holds under this one name")
-def changes_an_aliased_dict(e):
-    first = {"a": 1}
-    second = first
-    second["a"] = 2
-    return first
-
-
-@refused("holds under this one name")
-def changes_a_dict_that_a_closure_returned(e):
-    table = {"a": 1}
-
-    def get():
-        return table
-
-    same = get()
-    table["a"] = e.n
-    return same["a"]
 
 
 class Swapped(namedtuple("Swapped", "a b")):

@@ -11,6 +11,7 @@ import numpy as np
 from ....errors import CompileError, Position
 from ...host.classes import real_class
 from ...host.jitted import result_kinds
+from ...host.origins import origin_of
 from ...ir.memory_map import CURRENT_ITEM, RESULT
 from ...ir.tree import Atom, Buffer, Const, Kind
 from ...prelude import containers
@@ -22,6 +23,7 @@ from ..builder.values import AMBIGUOUS, NONE, Formatted, Transient, Value, bundl
 from . import numbers
 from .yields import output_spec, push
 
+_LEARNING = ("sklearn", "xgboost", "lightgbm", "catboost", "keras", "tensorflow", "torch", "onnxruntime")
 _OF_A_MODEL = ("predict", "predict_proba", "decision_function", "inplace_predict", "predict_on_batch")
 
 
@@ -140,6 +142,11 @@ def _numba_argument(t: Flow, name: str, value: Value) -> tuple[Any, Atom]:
     return (array.dtype.name, array.shape), t.op("address", buffer)
 
 
+def is_of_a_model(function: Any) -> bool:
+    """Whether it is of a library for machine learning, whose source leads nowhere that compiles."""
+    return origin_of(function) == "installed" and str(function.__module__).partition(".")[0] in _LEARNING
+
+
 def advice(function: Any, name: str) -> str:
     """The refusal of a function that has no rule and no source."""
     owner = getattr(function, "__self__", None)
@@ -147,6 +154,8 @@ def advice(function: Any, name: str) -> str:
     home = str(getattr(owner, "__module__", None) or getattr(getattr(owner, "__objclass__", None), "__module__", ""))
     if name.rpartition(".")[2] in _OF_A_MODEL:
         fix = f"Before the function, make f = oam.batched({name}), and call f with the numbers of one row."
+    elif home.partition(".")[0] in _LEARNING:
+        fix = "Call it in a function from a 2-D array to an answer for each row, and wrap that with oam.batched."
     elif home.startswith("scipy") or (isinstance(function, np.ufunc) and function.signature is None):
         fix = f"Before the function, make f = oam.batched(lambda rows: {name}(*rows.T)), and call f with numbers."
     elif home.startswith("numpy"):
