@@ -9,6 +9,7 @@ from collections import Counter, defaultdict
 import numpy as np
 
 import oamap_magic as oam
+from oamap_magic.compiler.backend import build
 
 
 def masked_sum(event):
@@ -109,7 +110,11 @@ def main():
     seconds(mean_plain, events)
     for pair in PAIRS:
         first = seconds(pair[0], events[:10])
-        new, plain = (min(seconds(own, events) for _ in range(60)) * 1e9 / len(events) for own in pair)
+        seconds(pair[1], events[:10])
+        # Otherwise the longer kernel may still be waiting for the optimiser.
+        for native in build._built.values():
+            native.optimise()
+        new, plain = (min(seconds(own, events) for _ in range(10)) * 1e9 / len(events) for own in pair)
         print(f"{pair[0].__name__:11} compiles in {first:.2f} s; {new:.0f} ns an event, {new / plain:.2f} of plain")
 
 

@@ -195,8 +195,8 @@ def test_the_code_does_not_grow_with_the_variations():
 def test_a_label_from_a_number_without_bounds_is_refused():
     with pytest.raises(oam.CompileError, match="must be a constant"):
         oam.run(lambda e: {f"n{len(e.Muon)}": e.x}, DATA)
-    with pytest.raises(oam.CompileError, match="only over a tuple, a dict or a short range"):
-        oam.run(lambda e: {"pt": mu.pt for mu in e.Muon}, DATA)  # noqa: B035
+    with pytest.raises(oam.CompileError, match="formatted string that varies"):
+        oam.run(lambda e: {f"pt{at}": mu.pt for at, mu in enumerate(e.Muon)}, DATA)
 
 
 def test_a_number_that_python_cannot_work_out_gets_no_other_label():

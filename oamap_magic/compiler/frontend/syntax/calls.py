@@ -130,6 +130,8 @@ def _member_with_value(t: Scopes, cls: Any, value: Value) -> Value:
 
 
 def _is_inlined(function: object) -> bool:
+    if foreign.is_of_a_model(function):
+        return False
     return isinstance(function, FunctionType) and (not leads_into_c(function) or is_derived_order(function))
 
 

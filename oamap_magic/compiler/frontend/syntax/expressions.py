@@ -221,7 +221,9 @@ def _list(node: ast.List, t: Scopes) -> Value:
 @translate.register
 def _dict(node: ast.Dict, t: Scopes) -> Value:
     keys, values = _display(t, node)
-    if not any(key is None for key in keys) and not all(_is_named(t, key) for key in keys):
+    if not any(key is None or isinstance(key.shape, Formatted) for key in keys) and not all(
+        _is_named(t, key) for key in keys
+    ):
         return t.call(dict, bundle([bundle([key, value]) for key, value in zip(keys, values, strict=True)]))
     return made(t, node, _dict_of(t, keys, values))
 
