@@ -105,7 +105,8 @@ class Program:
         self.asked = tuple(translator.facts.asked)
         self._calls = translator.sinks.get("host", [])
         self.batched = translator.sinks.get("batched", [])
-        if not self._calls:
+        self.has_effects = not all(call.is_pure for call in self._calls)
+        if not self.has_effects:
             self._facts = self._facts.for_running()
         self._collected = collect_stream(translator, ())
         self._whole = Kernels(kernel)
@@ -121,7 +122,6 @@ class Program:
         self.column_labels = {buffer.key: buffer.name for buffer in self._columns}
         self.columns: tuple[str, ...] = tuple(self.column_labels)
         self.sources = self._facts.sources
-        self.has_effects = bool(self._calls)
         self._variables, self._held = self._notebook_variables()
 
     def renamed(self, renaming: Renaming, root: Place, sample: SampleInfo | None) -> "Program":
@@ -137,7 +137,7 @@ class Program:
 
     def _notebook_variables(self) -> tuple[dict[tuple[Any, str], object], list[object]]:
         """Their states, if the kernel calls Python code that could change them behind its back; and what those hold."""
-        if all(call.function is print for call in self._calls):
+        if all(call.function is print or call.is_pure for call in self._calls):
             return {}, []
         snapshot = Snapshot(shallow=True)
         return {key: snapshot.of(read()) for key, read in self._facts.watched.items()}, snapshot.held

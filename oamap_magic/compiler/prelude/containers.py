@@ -192,7 +192,7 @@ class Items(_View):
 @stands_for(collections.defaultdict)
 class DefaultDict(Dict):
     def __init__(self, factory: Any) -> None:
-        Dict.__init__(self)
+        super().__init__()
         self._factory = factory
 
     def _real(self) -> Any:

@@ -4,9 +4,11 @@ import math
 import statistics
 from typing import Any
 
+import numpy as np
+
 from ...errors import CompileError
 from . import item, order_of, to_list
-from .arrays import cast, interpreted
+from .arrays import cast, converted, interpreted
 from .containers import refuse
 
 
@@ -71,7 +73,7 @@ def _exact_sum(values: Any) -> tuple[float, float, bool]:
 def fsum(values: Any, /) -> Any:
     values = to_list(values)
     high, _, exact = _exact_sum(values)
-    return high if exact else interpreted(math.fsum, float, values)
+    return high if exact else interpreted(math.fsum, float, converted(values, np.float64))
 
 
 def fmean(data: Any) -> Any:
@@ -110,4 +112,4 @@ def _rounded_mean(values: Any, count: int) -> Any:
     is_exact = lost == 0 and _upper_half(step) == step and step * count == rest
     if exact and count < 2**26 and (high == 0 or abs(high) > 1e-250) and (is_clear or is_exact):
         return first + step
-    return interpreted(statistics.mean, float, values)
+    return interpreted(statistics.mean, float, converted(values, np.float64))

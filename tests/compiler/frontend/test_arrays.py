@@ -195,3 +195,12 @@ def halves(array):
 def test_refusals(words, function):
     with pytest.raises(oam.CompileError, match=words):
         oam.collect(function, DATA)
+
+
+def test_ties_land_where_numpy_puts_them_on_several_threads():
+    events = oam.sample()[:1000] + oam.sample()[1000:2000]
+
+    def function(e):
+        return np.argsort(e.Jet.hadronFlavour).tolist()
+
+    assert oam.to_python(oam.collect(function, events, threads=2)) == [function(e) for e in events]

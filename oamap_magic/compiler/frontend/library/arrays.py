@@ -300,7 +300,7 @@ rule(arrays.kind_from)(
     lambda t, function, *operands: t.split_all(operands, lambda *own: lift(t, _asked(t, lower(t, function), *own)))
 )
 rule(arrays.interpreted)(
-    lambda t, function, returns, *given: foreign.interpret(t, lower(t, function), lower(t, returns), list(given), {})
+    lambda t, function, returns, *given: foreign.interpret(t, lower(t, function), lower(t, returns), [*given], {}, True)
 )
 
 

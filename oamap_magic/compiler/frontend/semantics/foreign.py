@@ -36,6 +36,8 @@ class HostCall:
     position: Position | None
     caught: tuple[type, ...] = ()
     """The exceptions that a `try` around the call would catch."""
+    is_pure: bool = False
+    """Whether it is the prelude's, on arrays and constants, so that threads and the memo need not mind it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +53,12 @@ class Template(tuple[Any, ...]):
 
 
 def interpret(
-    t: Flow, function: Any, returns: type | None, arguments: list[Value], keywords: dict[str, Value]
+    t: Flow,
+    function: Any,
+    returns: type | None,
+    arguments: list[Value],
+    keywords: dict[str, Value],
+    is_pure: bool = False,
 ) -> Value:
     def passable(value: Value) -> Value:
         shape = value.shape
@@ -74,7 +81,7 @@ def interpret(
     kind = None if returns is None else Number(returns).kind
     calls: list[HostCall] = t.sinks.setdefault("host", [])
     caught = tuple(cls for handler in t.handlers if handler.target for cls in handler.classes)
-    calls.append(HostCall(function, given.shape, kind, t.position, caught))
+    calls.append(HostCall(function, given.shape, kind, t.position, caught, is_pure))
     tables = (
         part.content for part in parts(given.shape) if isinstance(part, Span) and isinstance(part.content, FlatArray)
     )
