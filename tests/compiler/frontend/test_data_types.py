@@ -61,7 +61,8 @@ def a_union_joins_a_wider_one(e):
 
 case(lambda e: e.maybe + 1)
 case(lambda e: (e.maybe == 0, e.maybe is not None and e.maybe > 0, e.maybe in (None, 2.5), bool(e.maybe)))
-case(lambda e: [(item == 1, type(item) is int, getattr(item, "q", -1)) for item in e.mixed])
+# A list among them would give a mask, which plain objects do not have.
+case(lambda e: [(e.n != -7 and item == 1, type(item) is int, getattr(item, "q", -1)) for item in e.mixed])
 case(lambda e: (isinstance(e.x, float), isinstance(e.n, float), isinstance(e.flag, int), isinstance(e.n, numbers.Real)))
 case(lambda e: (isinstance(e.Muon, Sequence), isinstance(e.pair, tuple), hasattr(e, "Tau") and e.Tau, e["MET"]["pt"]))
 case(lambda e: (e, e.Muon[1:], {"jets": e.Jet, "mixed": e.mixed}))
