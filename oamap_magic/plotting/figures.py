@@ -3,26 +3,22 @@
 import io
 import math
 import re
-import struct
 import sys
 import textwrap
 import threading
-import zlib
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import boost_histogram as bh
-import deflate
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from numpy.typing import NDArray
 
 from ..errors import OptionError, did_you_mean, printable
-from . import drawing, hovering, scales
+from . import drawing, hovering, raster, scales
 from .curves import check_ratio
 from .look import ACCENT, Look, Theme, own_theme, style_in_force, users_theme
 from .panels import Histograms, Panel, bin_labels, panels_of, shown_bins, variations
@@ -55,7 +51,7 @@ class Picture(Figure):
             own = self.canvas
             canvas: Any = own if isinstance(own, FigureCanvasAgg) else FigureCanvasAgg(self)
             canvas.draw()
-            png = _encode(np.asarray(canvas.buffer_rgba()))
+            png = raster.encode(np.asarray(canvas.buffer_rgba()))
             if canvas is not own and own.manager is not None:
                 self.set_canvas(own)
         width, height = (round(inches * min(_PAGE_DPI, self.dpi)) for inches in self.get_size_inches())
@@ -163,6 +159,8 @@ def render(panels: Sequence[Panel], look: Look, *, partial: bool = False) -> tup
     with _DRAWING:
         # Taken out while in use, so that one left half drawn by an interrupt is never seen again.
         figure, pairs = _spare.pop(key) if key in _spare else layout.blank()
+        if not isinstance(figure.canvas, raster.Canvas):
+            raster.Canvas(figure)
         edges = _fill(figure, pairs, layout, panels, look, partial)
         png = figure._repr_png_()
         maps = [hovering.bin_map(*one, look) for one in zip(pairs, panels, edges, strict=True)]
@@ -298,15 +296,3 @@ def _heading(panel: Panel, look: Look) -> str:
     is_named = look.title or (panel.kind != "bars" and not look.xlabel and ", ".join(labelled) == panel.name)
     names = [printable(panel.name, 30)] * (not is_named) + [printable(panel.part, 40)] * bool(panel.part)
     return "   ".join([f"{', '.join(names)}:"] * bool(names) + counts)
-
-
-def _encode(pixels: NDArray[np.uint8]) -> bytes:
-    """RGBA as a PNG. It takes half the time of Pillow at its fastest, at each move of a slider."""
-    height, width, _ = pixels.shape
-    # The zero before each line says that it is not filtered.
-    lines = np.zeros((height, 1 + 4 * width), np.uint8)
-    lines[:, 1:] = pixels.reshape(height, -1)
-    header = struct.pack(">2I5B", width, height, 8, 6, 0, 0, 0)
-    chunks = b"IHDR" + header, b"IDAT" + deflate.zlib_compress(lines, 1), b"IEND"
-    framed = (struct.pack(">I", len(chunk) - 4) + chunk + struct.pack(">I", zlib.crc32(chunk)) for chunk in chunks)
-    return b"\x89PNG\r\n\x1a\n" + b"".join(framed)

@@ -1,0 +1,66 @@
+"""From a figure to a PNG, quickly enough to follow a slider."""
+
+import math
+import struct
+import zlib
+from functools import lru_cache
+from typing import Any
+
+import deflate
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg, RendererAgg
+from numpy.typing import NDArray
+
+
+class Canvas(FigureCanvasAgg):
+    """It remembers the image of each word. matplotlib renders each glyph anew, which is half of the time to draw."""
+
+    _words: "_Renderer | None" = None
+
+    def get_renderer(self) -> Any:
+        size = *self.get_width_height(physical=True), self.figure.dpi
+        if self._words is None or (self._words.width, self._words.height, self._words.dpi) != size:
+            self._words = _Renderer(*size)
+        return self._words
+
+
+class _Renderer(RendererAgg):
+    def draw_text(
+        self, gc: Any, x: float, y: float, s: str, prop: Any, angle: float, ismath: Any = False, mtext: Any = None
+    ) -> None:
+        if ismath or angle not in (0, 90) or not s.isascii():
+            return super().draw_text(gc, x, y, s, prop, angle, ismath, mtext)
+        font, y = prop.copy(), self.height - y
+        for word in s.split(" "):
+            image, margin, advance = _word(word, font, self.dpi, tuple(gc.get_rgb()))
+            if angle:
+                self.draw_image(gc, round(x) - 2 * margin, round(y) - margin, np.rot90(image, -1))
+                y += advance
+            else:
+                self.draw_image(gc, round(x) - margin, round(y) - margin, image)
+                x += advance
+        return None
+
+
+@lru_cache(maxsize=1024)
+def _word(word: str, font: Any, dpi: float, colour: Any) -> tuple[NDArray[np.uint8], int, float]:
+    """Its image from the bottom up, the margin before and under its origin, and the way to the next word."""
+    margin = math.ceil(0.5 * font.get_size_in_points() * dpi / 72)
+    renderer = RendererAgg(margin * (2 * len(word) + 3), 3 * margin, dpi)
+    gc = renderer.new_gc()
+    gc.set_foreground(colour)
+    renderer.draw_text(gc, margin, 2 * margin, word, font, 0)
+    wide, bars = (renderer.get_text_width_height_descent(text, font, False)[0] for text in (f"|{word} |", "||"))
+    return np.asarray(renderer.buffer_rgba())[::-1, : 2 * margin + math.ceil(wide)].copy(), margin, wide - bars
+
+
+def encode(pixels: NDArray[np.uint8]) -> bytes:
+    """RGBA as a PNG. It takes half the time of Pillow at its fastest, at each move of a slider."""
+    height, width, _ = pixels.shape
+    # The zero before each line says that it is not filtered.
+    lines = np.zeros((height, 1 + 4 * width), np.uint8)
+    lines[:, 1:] = pixels.reshape(height, -1)
+    header = struct.pack(">2I5B", width, height, 8, 6, 0, 0, 0)
+    chunks = b"IHDR" + header, b"IDAT" + deflate.zlib_compress(lines, 1), b"IEND"
+    framed = (struct.pack(">I", len(chunk) - 4) + chunk + struct.pack(">I", zlib.crc32(chunk)) for chunk in chunks)
+    return b"\x89PNG\r\n\x1a\n" + b"".join(framed)
