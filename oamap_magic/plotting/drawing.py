@@ -1,6 +1,7 @@
 """Draw one histogram into a matplotlib Axes, in the conventions of mplhep."""
 
 import math
+import re
 from typing import Any
 
 import boost_histogram as bh
@@ -62,11 +63,10 @@ def _quantity(panel: Panel, look: Look) -> str:
     if panel.kind != "curves" or bin_labels(axis) is not None or isinstance(axis, bh.axis.Integer):
         return text
     widths = axis.widths
-    return (
-        f"{text} / {widths[0]:.3g}"
-        if np.isfinite(widths).all() and np.allclose(widths, widths[0], atol=0)
-        else f"{text} / bin"
-    )
+    if not (np.isfinite(widths).all() and np.allclose(widths, widths[0], atol=0)):
+        return f"{text} / bin"
+    unit = re.search(r" \[[\w /]+\]$", look.xlabel or panel.axis_label(panel.along))
+    return f"{text} / {widths[0]:.3g}" + (f" {unit[0][2:-1]}" if unit else "")
 
 
 def _label(ruler: Any, given: str | None, otherwise: str, theme: Theme, maths: bool = False) -> None:
