@@ -20,7 +20,7 @@ class Canvas(FigureCanvasAgg):
     def get_renderer(self) -> Any:
         size = *self.get_width_height(physical=True), self.figure.dpi
         if self._words is None or (self._words.width, self._words.height, self._words.dpi) != size:
-            self._words = _Renderer(*size)
+            self._words = _Renderer(*size)  # type: ignore[no-untyped-call]
         return self._words
 
 
@@ -29,7 +29,8 @@ class _Renderer(RendererAgg):
         self, gc: Any, x: float, y: float, s: str, prop: Any, angle: float, ismath: Any = False, mtext: Any = None
     ) -> None:
         if ismath or angle not in (0, 90) or not s.isascii():
-            return super().draw_text(gc, x, y, s, prop, angle, ismath, mtext)
+            super().draw_text(gc, x, y, s, prop, angle, ismath, mtext)  # type: ignore[no-untyped-call]
+            return
         font, y = prop.copy(), self.height - y
         for word in s.split(" "):
             image, margin, advance = _word(word, font, self.dpi, tuple(gc.get_rgb()))
@@ -39,14 +40,13 @@ class _Renderer(RendererAgg):
             else:
                 self.draw_image(gc, round(x) - margin, round(y) - margin, image)
                 x += advance
-        return None
 
 
 @lru_cache(maxsize=1024)
 def _word(word: str, font: Any, dpi: float, colour: Any) -> tuple[NDArray[np.uint8], int, float]:
     """Its image from the bottom up, the margin before and under its origin, and the way to the next word."""
     margin = math.ceil(0.5 * font.get_size_in_points() * dpi / 72)
-    renderer = RendererAgg(margin * (2 * len(word) + 3), 3 * margin, dpi)
+    renderer: Any = RendererAgg(margin * (2 * len(word) + 3), 3 * margin, dpi)  # type: ignore[no-untyped-call]
     gc = renderer.new_gc()
     gc.set_foreground(colour)
     renderer.draw_text(gc, margin, 2 * margin, word, font, 0)
