@@ -23,6 +23,10 @@ class Values:
     shape: tuple[int, ...] = ()
 
 
+class Untyped(Values):
+    """Floats, where a file has no value to tell a type by. In a dataset, the type of the other files counts."""
+
+
 @dataclass(frozen=True, eq=False)
 class Lists:
     """Item `i` is the content from `offsets[i]` to `offsets[i + 1]`: int32 or int64, rising from 0."""

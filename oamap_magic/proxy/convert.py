@@ -61,6 +61,7 @@ def from_arrays(mapping: Mapping[str, Any], prefix: str | None = None) -> ListPr
     """The list that is stored in the arrays named `prefix-Lo`, `prefix-Ld...`; by default the only one there.
 
     Any mapping serves. The schema comes from names and dtypes, and a field's arrays are fetched on its first use.
+    Arrays with other names are plain columns of one length, and give a record for each row.
     """
     if not hasattr(mapping, "keys"):
         raise TypeError(f"from_arrays takes a mapping of names to arrays, not a {type(mapping).__name__}")

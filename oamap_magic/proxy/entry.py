@@ -26,8 +26,9 @@ def open(
 ) -> ListProxy:
     """Open files as one lazy list of records. Only the first file's schema is read now.
 
-    `source` is a path, `"file.root:Tree"`, a glob, a URL, or a list of them. Without `tree`, the only tree is
-    taken, or else `Events`. With `group`, branches such as `Muon_pt` and `Muon_eta` also make a list `Muon`.
+    `source` is a path, `"file.root:Tree"`, a glob, a URL, a list of them, or a `.txt` that lists them.
+    Without `tree`, the only tree is taken, or else `Events`.
+    With `group`, branches such as `Muon_pt` and `Muon_eta` also make a list `Muon`.
     `defaults` gives values for branches that some files lack, as in `{"HLT_IsoMu24": False}`. `storage_options`
     has headers and certificates for HTTPS, or the options of the URL's fsspec file system.
     """

@@ -10,7 +10,7 @@ from typing import Any
 from ..errors import DataError, OamapError
 
 _EXTRAS = {
-    "pyarrow": ("arrow", "Arrow and Parquet need"),
+    "pyarrow": ("arrow", "Arrow, Parquet and CSV need"),
     "h5py": ("hdf5", "HDF5 needs"),
     "XRootD": ("xrootd", "root:// needs"),
 }

@@ -1,5 +1,3 @@
-import decimal
-
 import awkward as ak
 import numpy as np
 import pyarrow as pa
@@ -126,10 +124,10 @@ def test_times_are_counts_of_their_unit():
 
 
 def test_what_cannot_be_represented_raises_only_when_touched():
-    table = pa.Table.from_arrays([[1], [[decimal.Decimal("1.5")]], [2], [3]], ["x", "bad", "twice", "twice"])
+    table = pa.Table.from_arrays([[1], [[pa.MonthDayNano([1, 2, 3])]], [2], [3]], ["x", "bad", "twice", "twice"])
     for data in oam.from_arrow(table), oam.from_awkward(ak.Array([{"x": 1, "bad": [1j]}])):
         assert data[0].x == 1
-        with pytest.raises(DataError, match=r"bad cannot be read.*(decimal|complex)"):
+        with pytest.raises(DataError, match=r"bad cannot be read.*(interval|complex)"):
             data[0]["bad"]
     with pytest.raises(DataError, match="2 fields have this name"):
         oam.from_arrow(table)[0]["twice"]

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from ...errors import DataError
-from ...plur.layout import Lists, Node, Options, Records, Unions, Unreadable, Values, node_type
+from ...plur.layout import Lists, Node, Options, Records, Unions, Unreadable, Untyped, Values, node_type
 from ...plur.slicing import own_columns
 from ...plur.types import outline
 from .catalog import Catalog, Enter, LinkOrigin, Origin, Path, bare, branch_name
 from .defaults import Padded
 from .expressions import Array, ColumnExpr, derived
+from .untyped import placeholders
 
 _EXACT_IN_FLOAT = 2**53
 _UNIT = re.compile(r"(timestamp|duration|date32|date64|time32|time64|unit)\[.*\]")
@@ -41,14 +42,19 @@ class Conformer:
         if isinstance(origin, LinkOrigin):
             return derived(("link", column), partial(_linked, self._name, origin), *map(self.expr, origin.inputs))
         path = self._choose(origin.paths)
-        node, entered, optional = self._walk(path)
-        if isinstance(origin.node, Options):
+        node, entered, optional, rest = self._walk(path)
+        if isinstance(slots := bare(node), Untyped) and (rest or not isinstance(origin.node, Options)):
+            self._unwrap(node, optional, path)
+            make = partial(placeholders, self._mismatch(path, node, origin.node), origin, rest)
+            key = "placeholders", column, repr(node_type(origin.node))
+            made = derived(key, make, self._stored(slots.column))
+        elif isinstance(origin.node, Options):
             made = self._stored(node.valid) if isinstance(node, Options) else self._all_valid(entered)
         else:
             made = self._own(column, origin, self._unwrap(node, optional, path), path)
         for valid in optional:
             made = derived("no None", partial(_without_none, self._differs(path, "holds None")), made, valid)
-        for above, (found, _) in zip(origin.above, entered, strict=True):
+        for above, (found, _) in zip(origin.above[: len(entered)], entered, strict=True):
             made = self._aligned(made, above, self._stored(found), path)
         return made
 
@@ -59,8 +65,11 @@ class Conformer:
         stored = (path for path in present if path[0] not in self._padded.filled)
         return next(stored, (present or paths)[0])
 
-    def _walk(self, path: Path) -> tuple[Node, list[tuple[str, int]], list[ColumnExpr]]:
-        """The file's node at a path, the lists and unions above it, and the options that the dataset has not."""
+    def _walk(self, path: Path) -> tuple[Node, list[tuple[str, int]], list[ColumnExpr], Path]:
+        """The file's node at a path, the lists and unions above it, and the options that the dataset has not.
+
+        The walk ends early where the file has no type, and gives the rest of the path.
+        """
         node = self._padded.layout
         entered: list[tuple[str, int]] = []
         optional: list[ColumnExpr] = []
@@ -69,6 +78,8 @@ class Conformer:
                 node = node.content if isinstance(node, Options) else node
                 continue
             node = self._unwrap(node, optional, path[:depth])
+            if isinstance(node, Untyped):
+                return node, entered, optional, path[depth:]
             if isinstance(step, str) and isinstance(node, Records):
                 if step not in node.fields:
                     raise self._missing(path[: depth + 1])
@@ -83,7 +94,7 @@ class Conformer:
                 wanted = "a record" if isinstance(step, str) else "a list" if step is Enter.LIST else "a union"
                 raise DataError(self._differs(path[:depth], f"is {outline(node_type(node))}", wanted))
         self._unwrap(node, [], path)
-        return node, entered, optional
+        return node, entered, optional, ()
 
     def _unwrap(self, node: Node, optional: list[ColumnExpr], path: Path) -> Node:
         while isinstance(node, Options):

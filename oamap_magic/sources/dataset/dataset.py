@@ -1,11 +1,13 @@
 """Datasets: one layout over any number of files, or over one source in memory."""
 
+import contextlib
 import threading
 import uuid
 import weakref
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from ...errors import DataError
@@ -129,7 +131,8 @@ class _OnFiles(Dataset):
         self._arguments = locations, group, defaults, model
         self._locations = locations
         handle = handle_for(locations[model], stamp)
-        self._model = Model(locations[model], handle.source, defaults, group=group, many=len(locations) > 1)
+        others = partial(_layouts, locations[model + 1 :]) if len(locations) > 1 else None
+        self._model = Model(locations[model], handle.source, defaults, group=group, others=others)
         self._parts = {model: Part(locations[model], handle, self._model)}
         self._opening: dict[int, threading.Lock] = {}
         super().__init__(self._model.layout, len(locations), token)
@@ -193,6 +196,12 @@ class _OnFiles(Dataset):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _receive, (self._token, _OnFiles, *self._arguments)
+
+
+def _layouts(locations: list[Location]) -> Iterator[Node]:
+    for location in locations:
+        with contextlib.suppress(DataError):
+            yield handle_for(location).source.layout
 
 
 def _model_part(locations: list[Location]) -> tuple[int, Hashable]:

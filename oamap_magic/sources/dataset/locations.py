@@ -12,12 +12,13 @@ from ...errors import DataError
 from ..guards import redact
 from ..io.credentials import NO_OPTIONS, StorageOptions
 from ..io.files import glob_url, is_url
+from .listings import MOST_LEVELS, MOST_LISTS, has_list_suffix, listed_in
 from .partitions import Partition, files_in, is_bookkeeping, is_store, partitions
 
 PathLike = str | os.PathLike[str]
 Files = PathLike | Iterable[PathLike] | Mapping[Any, str | None]
 
-_WITH_TREE = re.compile(r"(.*\.(?:root|npz|h5|hdf5|json)(?:\.\d+)?):([^:?#]+)([?#].*)?", re.IGNORECASE | re.DOTALL)
+_WITH_TREE = re.compile(r"(.*\.(?:root|npz|h5|hdf5|json|txt)(?:\.\d+)?):([^:?#]+)([?#].*)?", re.IGNORECASE | re.DOTALL)
 
 
 @dataclass(frozen=True, repr=False)
@@ -56,7 +57,7 @@ def locate(files: Files, tree: str | None, options: StorageOptions = NO_OPTIONS)
         given = [(file, tree) for file in listed]
     if not given:
         raise DataError("there is nothing to open: the list of files is empty")
-    found = [each for file, own in given for each in _expand(_text(file), own, options)]
+    found = [each for file, own in given for each in _expand(_text(file), own, options, (), [])]
     # Folders say something about the data from where the pattern or the listing begins, or the paths part.
     shared = len(_folder_of(os.path.commonprefix([each[0] for each in found])))  # noqa: RUF071
     below = [
@@ -91,15 +92,36 @@ def _text(file: object) -> str:
     return text
 
 
-def _expand(text: str, tree: str | None, options: StorageOptions) -> Iterator[tuple[str, str | None, int]]:
-    """Each file's address and tree, and the length of the start of that address which the user spelled out."""
+def _expand(
+    text: str, tree: str | None, options: StorageOptions, above: tuple[str, ...], inner: list[str]
+) -> Iterator[tuple[str, str | None, int]]:
+    """Each file's address and tree, and the length of the start of that address which the user spelled out.
+
+    `above` has the lists of files that led here, and `inner` gathers all that were found in lists.
+    """
     if text.startswith("file://"):
         path = text.removeprefix("file://").removeprefix("localhost")
         text = path if os.path.exists(path) else unquote(path)
     addresses, own, fixed = _urls(text, options) if is_url(text) else _paths(os.path.expanduser(text))
     if own and tree and own != tree:
         raise ValueError(f"{redact(text)} names the tree {own!r}, but tree={tree!r} was given too")
-    return ((address, own or tree, len(fixed)) for address in addresses)
+    # A list that `*` matches beside its files would give each of them twice.
+    wants_lists = has_list_suffix(text.removesuffix(f":{own}"))
+    for address in addresses:
+        if not wants_lists or (listed := listed_in(address, options)) is None:
+            yield address, own or tree, len(fixed)
+            continue
+        real = address if is_url(address) else os.path.realpath(address)
+        inner += [real] if above else []
+        if real in above:
+            raise DataError(f"{redact(address)} is a list of files that includes itself")
+        if len(above) >= MOST_LEVELS or len(inner) > MOST_LISTS:
+            raise DataError(
+                f"{redact(above[0])} holds too many lists of files: the limits are {MOST_LEVELS} levels "
+                f"and {MOST_LISTS:,} lists"
+            )
+        for line in listed:
+            yield from _expand(line, own or tree, options, (*above, real), inner)
 
 
 def _paths(text: str) -> tuple[list[str], str | None, str]:

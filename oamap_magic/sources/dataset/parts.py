@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import DataError, HiddenField, NoEvents
-from ...plur.layout import Lists, Node, Options, Records, Unions, Values
+from ...plur.layout import Lists, Node, Options, Records, Unions, Untyped, Values
 from ...plur.place import Path
 from ...plur.slicing import blank_columns, own_columns, walk
 from ..base import BOOKKEEPING, Columns, Source
@@ -22,6 +22,7 @@ from .expressions import Array, ColumnExpr, evaluate
 from .grouping import Grouping
 from .handles import Handle, handle_for
 from .locations import Location
+from .untyped import Others, completed
 
 _LARGE = 1 << 17
 # A sparse read pays if entries touch at most this share of the clusters, or uncompressed are this far apart.
@@ -44,8 +45,9 @@ class Model:
     """The layout of a dataset, taken from one file, and the way to its columns in any other."""
 
     def __init__(
-        self, location: Location, source: Source, defaults: Mapping[str, Any], *, group: bool, many: bool
+        self, location: Location, source: Source, defaults: Mapping[str, Any], *, group: bool, others: Others | None
     ) -> None:
+        """`others` gives the layouts of the other files, if there are any."""
         self._location = location
         self._trees = source.tree, source.prefix
         self._group = group
@@ -53,9 +55,11 @@ class Model:
         self.grouping: Grouping | None = None
         self._name = source.name
         self._defaults = defaults
-        self._padded = Padded(source.layout, defaults, lambda _: None)
+        # ROOT declares every type.
+        layout = completed(source.layout, others) if others and source.tree is None else source.layout
+        self._padded = Padded(layout, defaults, lambda _: None)
         if isinstance(raw := self._padded.layout, Records):
-            self.grouping = Grouping(raw, self.catalog, group=group, many=many)
+            self.grouping = Grouping(raw, self.catalog, group=group, many=others is not None)
         self.layout = self.grouping.layout if self.grouping else self.catalog.adopt(raw, ())
 
     def conformer(self, source: Source) -> Conformer:
@@ -78,11 +82,12 @@ class Model:
 
     def alone(self, location: Location, source: Source) -> "Model":
         """What another file would be as the first."""
-        return Model(location, source, self._defaults, group=self._group, many=False)
+        return Model(location, source, self._defaults, group=self._group, others=None)
 
     def check_field(self, other: "Model", names: tuple[str, ...]) -> None:
         """The schema answers `hasattr` for all files, so a file for which that answer is wrong is refused."""
-        here, there = _has(self.layout, names), _has(other.layout, names)
+        here = _has(self.layout, names)
+        there = _has(other.layout, names, untyped=here)
         branches = self._branches(names) or other._branches(names)
         # Whether branches make a group depends on what else a file has.
         if here == there or (here and any(_has(other._padded.layout, (branch,)) for branch in branches)):
@@ -238,17 +243,19 @@ class Part(Source):
         return handle_for(self._location, self.stamp)
 
 
-def _has(node: Node, names: tuple[str, ...]) -> bool:
-    """Whether these fields lead anywhere, through whatever lists, options and unions."""
+def _has(node: Node, names: tuple[str, ...], untyped: bool = False) -> bool:
+    """Whether these fields lead anywhere, through whatever lists, options and unions; `untyped` where none can tell."""
     if not names:
         return True
     match node:
         case Lists() | Options():
-            return _has(node.content, names)
+            return _has(node.content, names, untyped)
+        case Untyped():
+            return untyped
         case Unions():
             return any(_has(content, names) for content in node.contents)
         case Records() if names[0] in node.fields:
-            return len(names) == 1 or _has(node.fields[names[0]], names[1:])
+            return len(names) == 1 or _has(node.fields[names[0]], names[1:], untyped)
     return isinstance(node, Records) and names[0] in node.links
 
 

@@ -1,8 +1,14 @@
 """Decoding text files, however an editor saved them."""
 
 import codecs
+import gzip
 
 from ...errors import DataError
+from ..guards import reading
+from .access import File
+
+GZIP = b"\x1f\x8b"
+MOST_INFLATED = 1 << 30
 
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
 _MARKS = (
@@ -23,7 +29,18 @@ def encoding_of(head: bytes) -> str:
     return next(marked, None) or next(unmarked, "utf-8")
 
 
-def read_text(data: bytes | memoryview, name: str) -> str:
+def inflated(file: File) -> bytearray:
+    """The contents of a gzipped file."""
+    data = bytearray()
+    with reading(file.name), gzip.GzipFile(fileobj=file.as_file(), mode="rb") as stream:
+        while block := stream.read(1 << 22):
+            data += block
+            if len(data) > MOST_INFLATED:
+                raise DataError(f"{file.name} inflates past the limit of {MOST_INFLATED:,} bytes; decompress it first")
+    return data
+
+
+def read_text(data: bytes | bytearray | memoryview, name: str) -> str:
     """The text of a file in UTF-8, UTF-16 or UTF-32, without byte-order mark, its lines ending in a newline alone."""
     encoding = encoding_of(bytes(data[:4]))
     try:

@@ -33,6 +33,23 @@ def test_what_is_an_entry(tmp_path):
     assert read(tmp_path, "c.json", '{"x": [1]}', "x") == [1]
 
 
+def test_what_people_add_by_hand(tmp_path):
+    text = '```json\n// a "note\n[{"url": "a://b,]#",}, /* one\nmore */ 2, # last\n]\n```'
+    assert read(tmp_path, "a.json", text) == [{"url": "a://b,]#"}, 2]
+
+
+def test_gzipped(tmp_path):
+    assert read(tmp_path, "a.jsonl.gz", gzip.compress(LINES.encode())) == ROWS
+    assert read(tmp_path, "a.gz", gzip.compress(ARRAY.encode("utf-16"))) == ROWS
+
+
+def test_optional_keys_do_not_stop_grouping(tmp_path):
+    lines = '{"Muon_pt": [1.5], "Muon_q": [1]}\n{"Muon_q": [], "note": "odd", "Muon_pt": []}'
+    rows = read(tmp_path, "a.jsonl", lines)
+    assert [(row["Muon"], row["note"]) for row in rows] == [([{"pt": 1.5, "q": 1}], None), ([], "odd")]
+    assert read(tmp_path, "b.jsonl", '{"x": 1}\n{"y": 2}') == [{"x": 1}, {"y": 2}]
+
+
 @pytest.mark.parametrize(
     ("name", "content", "message"),
     [
@@ -41,15 +58,15 @@ def test_what_is_an_entry(tmp_path):
         ("a.jsonl", "1 234\n", "line 1, column 3"),
         ("a.json", b'[\n"caf\xe9"]', "line 2: byte 0xe9.*UTF-8"),
         ("a.json", " \n", "empty"),
-        ("a.json", "// note\n[]", "no comments"),
-        ("a.json", "[1,\n]", "comma"),
+        ("a.jsonl", "1\n/* note\n2", "line 2, column 1"),
+        ("a.json", "// note\n[1,,\n]", "line 3, column 1"),
         ("a.json", "[" * 100 + "]" * 100, "limit on depth"),
         ("a.json", "[" * 200_000, "limit on depth"),
         ("a.json", f"[{2**64}]", "out of range"),
         ("a.json", f"[{'1' * 5000}]", "thousands of digits"),
-        ("a.json.gz", gzip.compress(b"[]", mtime=0), "gzip"),
+        ("a.root.gz", gzip.compress(b"root", mtime=0), "gzip"),
         ("a.root", "", "0 bytes"),
-        ("a.csv", "x,y\n1,2\n", "not a ROOT, Parquet"),
+        ("a.dat", "x,y\n1,2\n", "not a ROOT, Parquet"),
     ],
     ids=lambda value: ascii(value)[:20],
 )

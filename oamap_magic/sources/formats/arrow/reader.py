@@ -11,7 +11,7 @@ import numpy as np
 
 from ....errors import DataError
 from ....plur import validate
-from ....plur.layout import Lists, Node, Options, Records, Unions, Unreadable, Values
+from ....plur.layout import Lists, Node, Options, Records, Unions, Unreadable, Untyped, Values
 from ....plur.names import BYTE, ENTRY, check_depth, field_name, fields_in, usable_dtype
 from ....plur.slicing import Array, concatenate, offsets_from, spread, take, union_offsets
 from ...base import Columns, Source
@@ -108,7 +108,7 @@ def _content_layout(field: Any, name: str, arrays: Sequence[Any] | None, depth: 
     elif kind in _BINARIES or types.is_fixed_size_binary(kind):
         content = Values(f"{name}-Ld", BYTE)
     elif (stored := _dtype(kind)) is not None and (dtype := usable_dtype(stored)) is not None:
-        return Values(name, dtype)
+        return (Untyped if types.is_null(kind) else Values)(name, dtype)
     else:
         return Unreadable(str(kind), f"Arrow's {kind} is not supported; cast it to a float, an integer or a string")
     return content if isinstance(content, Unreadable) else Lists(f"{name}-Lo", content)
@@ -145,7 +145,7 @@ def _unit(field: Any) -> str | None:
 
 def _dtype(kind: Any) -> np.dtype[Any] | None:
     """Dates and times are the integers that Arrow holds them as."""
-    if types.is_null(kind) or types.is_union(kind):
+    if types.is_null(kind) or types.is_union(kind) or types.is_decimal(kind):
         return np.dtype("float64")
     if types.is_boolean(kind):
         return np.dtype("bool")
@@ -229,6 +229,9 @@ def columns_from(array: Any, node: Node, hidden: bool = False) -> Columns:
         return {node.column: items[node.column].reshape(len(array), *node.shape)}
     if types.is_null(array.type):
         return {node.column: np.zeros(len(array))}
+    if types.is_decimal(array.type):
+        # Arrow's direct cast does not always give the nearest float.
+        array = array.cast(pa.large_string()).cast(pa.float64())
     if types.is_boolean(array.type):
         return {node.column: _bits(array, 1)}
     return {node.column: validate.kernel_ready(_view(array, 1, _dtype(array.type)))}
@@ -305,7 +308,7 @@ class BatchSource(Source):
         self.field = field
         self._token = object()
         with naming(name):
-            self.layout = layout_of(field, ENTRY, arrays)
+            self.layout = self._stored = layout_of(field, ENTRY, arrays)
         if isinstance(self.layout, Unreadable):
             raise DataError(f"{name} cannot be read: {self.layout.reason}")
         if any(size < 0 for size in sizes):
@@ -325,7 +328,7 @@ class BatchSource(Source):
             return {}
         fields = dict.fromkeys(".".join(fields_in(column)) for column in columns)
         with naming(self.name), reading(", ".join(itertools.islice(filter(None, fields), 5)) or "the array"):
-            wanted = prune(self.layout, ENTRY, columns)
+            wanted = prune(self._stored, ENTRY, columns)
             parts = []
             for number in range(bisect.bisect_right(self._starts, start) - 1, bisect.bisect_left(self._starts, stop)):
                 low, high = self._starts[number : number + 2]
@@ -341,5 +344,9 @@ class BatchSource(Source):
 
 
 def indexed(table: BatchSource) -> Source:
-    """A table with the index that pandas left in its metadata."""
+    """A table with the index that pandas left in its metadata. Awkward keeps an array without fields under ''."""
+    if isinstance(table.layout, Records) and list(table.layout.fields) == [""]:
+        if not isinstance(only := table.layout.fields[""], Unreadable):
+            table.layout = only
+        return table
     return with_fields(table, range_index(table.field, table.entries))

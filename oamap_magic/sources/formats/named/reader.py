@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -15,6 +16,7 @@ from ....plur.slicing import Array
 from ...arrays import ArraySource, Fetcher, confirm
 from ...base import Columns
 from ...guards import naming, reading
+from .plain import plain_table
 
 FORMAT_VERSION = 1
 VERSION_ARRAY = "oamap_format_version"
@@ -35,11 +37,16 @@ def mapping_source(mapping: Mapping[str, Any], prefix: str | None) -> ArraySourc
 
 
 def find_list(fetch: Fetcher, prefix: str | None, name: str) -> tuple[Node, Fetcher, int, str, str]:
-    """What makes an ArraySource of the list under a prefix; for None, of the only list."""
+    """What makes an ArraySource of the list under a prefix; for None, of the only list.
+
+    Arrays that are not named by the paper's rules are plain columns, and the prefix is their group.
+    """
     with naming(name):
         names = [key for key in fetch.mapping if isinstance(key, str)]
         if VERSION_ARRAY in names:
             _check_version(fetch)
+        elif not any(map(_is_named, _under(prefix, names) or names)):
+            return *plain_table(fetch.mapping, names, prefix), name, ""
         prefix = _chosen(names, prefix)
         top = f"{prefix}-Lo"
         own = [key for key in names if key.startswith((top, f"{prefix}-Ld", f"{prefix}-R_", f"{prefix}-U"))]
@@ -50,6 +57,16 @@ def find_list(fetch: Fetcher, prefix: str | None, name: str) -> tuple[Node, Fetc
         validate.check_first(top, first)
         confirm(whole.content, entries, fetch, top)
         return whole.content, fetch, entries, name, top
+
+
+def _under(prefix: str | None, names: Sequence[str]) -> list[str]:
+    if prefix is None or f"{prefix}-Lo" in names:
+        return []
+    return [name for name in names if f"{name}/".startswith(f"{prefix.strip('/')}/")]
+
+
+def _is_named(name: str) -> bool:
+    return re.search(r"-L[od](-|$)", name) is not None
 
 
 def _chosen(names: Sequence[str], prefix: str | None) -> str:

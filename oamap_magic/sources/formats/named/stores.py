@@ -30,7 +30,7 @@ class _Store(ArraySource):
     def __init__(self, arrays: Mapping[str, Any], prefix: str | None, name: str, release: Callable[[], None]) -> None:
         found = find_list(Fetcher(arrays, cheap=True), prefix, name)
         super().__init__(*found)
-        self.prefix = found[-1].removesuffix("-Lo")
+        self.prefix = found[-1].removesuffix("-Lo") or prefix
         self._release = release
 
     def close(self) -> None:
@@ -76,10 +76,19 @@ def open_hdf5(file: File, prefix: str | None) -> ArraySource:
     """Arrays in a group have the group's path in their prefix."""
     h5py = require("h5py")
     names: list[str] = []
+    frames: list[str] = []
     with reading(file.name):
         store = h5py.File(file.as_file(), "r")
         _HDF5_FILES[id(store)] = store
         store.visit(names.append)
+        for name in [name for name in names if store.get(name, getclass=True) is not h5py.Dataset]:
+            if "pandas_type" in store[name].attrs and prefix in (None, name, f"/{name}"):
+                frames.append(name)
+            # A group with the name of a named array stays, to be refused as that array.
+            if "-L" not in name:
+                names.remove(name)
+    if frames and not any(name.endswith("-Lo") for name in names):
+        raise DataError(f"{file.name} is in pandas' own layout; use from_objects(pandas.read_hdf(path, {frames[0]!r}))")
 
     def fetch(name: str) -> Any:
         array = store[name]
