@@ -7,6 +7,7 @@ from ..plur.layout import Values
 from ..plur.names import BYTE
 from ..plur.types import Type, Unknown, type_of
 from ..sources.dataset.dataset import Dataset
+from ..sources.dataset.friends.pairing import Friends
 from ..sources.dataset.locations import Files
 from .bulk import objects_of
 from .entry_lists import from_entry_lists
@@ -20,6 +21,7 @@ def open(
     source: Files,
     tree: str | None = None,
     *,
+    friends: Friends | None = None,
     group: bool = True,
     defaults: Mapping[str, Any] | None = None,
     storage_options: Mapping[str, Any] | None = None,
@@ -30,9 +32,12 @@ def open(
     Without `tree`, the only tree is taken, or else `Events`.
     With `group`, branches such as `Muon_pt` and `Muon_eta` also make a list `Muon`.
     `defaults` gives values for branches that some files lack, as in `{"HLT_IsoMu24": False}`. `storage_options`
-    has headers and certificates for HTTPS, or the options of the URL's fsspec file system.
+    has headers and certificates for HTTPS, or the options of the URL's fsspec file system. `friends` are files with as
+    many entries, one for each file, whose branches are added; a dict puts each friend under its name.
     """
-    return _entries(Dataset.open(source, tree, group=group, defaults=defaults, storage_options=storage_options))
+    return _entries(
+        Dataset.open(source, tree, friends=friends, group=group, defaults=defaults, storage_options=storage_options)
+    )
 
 
 def sample(events: int = 200_000) -> ListProxy:

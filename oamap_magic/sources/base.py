@@ -2,10 +2,11 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
+from ..errors import DataError
 from ..plur.layout import Node
 
 Columns = dict[str, NDArray[Any]]
@@ -21,6 +22,21 @@ BOOKKEEPING = {
     "metadata",
     "runs",
 }
+
+
+class TreeReference(NamedTuple):
+    """A tree that a file names: a stored friend, or a member of a chain."""
+
+    file: str
+    """As it is written there; empty for that same file."""
+    tree: str
+    alias: str
+
+
+class SavedChain(DataError):
+    """A file gives a TChain, which is a list of files and no source."""
+
+    members: Sequence[TreeReference] = ()
 
 
 class Source(ABC):
@@ -39,6 +55,12 @@ class Source(ABC):
 
     prefix: str | None = None
     """In a store of named arrays, that of the list."""
+
+    friends: Sequence[TreeReference] = ()
+    """Those stored with a TTree."""
+
+    is_indexed: bool = False
+    """Whether a TTree has a TTreeIndex, by which ROOT matches its entries when it is a friend."""
 
     is_cheap: bool = False
     """Whether reading a column again costs little more than finding fresh memory to keep it in."""

@@ -9,7 +9,7 @@ from oamap_magic.notebook.options import OPTIONS
 
 EXECUTION = "params=None, threads=None, executor=None, compiled=True, skip_bad_files=False"
 SIGNATURES = {
-    "open": "(source, tree=None, *, group=True, defaults=None, storage_options=None)",
+    "open": "(source, tree=None, *, friends=None, group=True, defaults=None, storage_options=None)",
     "sample": "(events=200000)",
     "from_objects": "(objects, schema=None)",
     "to_python": "(x)",

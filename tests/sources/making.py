@@ -55,9 +55,9 @@ def watch(monkeypatch):
     opened, reads = [], []
     opening, reading = Handle.__init__, Handle.read
 
-    def open_(self, location):
+    def open_(self, location, *circle):
         opened.append(location.name)
-        opening(self, location)
+        opening(self, location, *circle)
 
     def read(self, columns, start, stop):
         reads.extend((column, start, stop) for column in columns)

@@ -15,10 +15,12 @@ from ...plur.layout import Lists, Node, Options, Records, Unions
 from ...plur.place import Path, Place
 from ...plur.slicing import columns_of
 from ..arrays import ArraySource
-from ..base import Columns, Source
+from ..base import Columns, SavedChain, Source
 from ..cache import Cache
 from ..io.credentials import StorageOptions
 from .defaults import checked_defaults
+from .friends.pairing import Friends, paired
+from .friends.references import resolve
 from .handles import current_stamp, handle_for
 from .locations import Files, Location, locate
 from .parts import Model, Part, is_bookkeeping, other_tree
@@ -51,14 +53,22 @@ class Dataset(ABC):
         files: Files,
         tree: str | None = None,
         *,
+        friends: Friends | None = None,
         group: bool = True,
         defaults: Mapping[str, Any] | None = None,
         storage_options: Mapping[str, Any] | None = None,
     ) -> "Dataset":
         """Opens the first file that can be read and is not empty, and no other."""
-        locations = locate(files, tree, StorageOptions(storage_options))
+        options = StorageOptions(storage_options)
+        locations = locate(files, tree, options)
         defaults = checked_defaults(defaults)
-        model, stamp = _model_part(locations)
+        if friends is not None:
+            locations = paired(_unchained(locations), friends, lambda given: _unchained(locate(given, None, options)))
+        try:
+            model, stamp = _model_part(locations)
+        except SavedChain:
+            locations = [member for location in locations for member in _unchained([location])]
+            model, stamp = _model_part(locations)
         return _OnFiles(locations, bool(group), defaults, model, stamp=stamp)
 
     @abstractmethod
@@ -188,7 +198,7 @@ class _OnFiles(Dataset):
         return {key: branch for key, branch in grouping.families[name].members.items() if key in records.fields}
 
     def beside(self, part: int, tree: str) -> Dataset:
-        location = replace(self._locations[part], tree=tree, partition=())
+        location = replace(self._locations[part], tree=tree, partition=(), friends=())
         source = handle_for(location).source
         if source.tree is None and source.prefix is None:
             raise DataError(f"its format has no trees, so no {tree!r}")
@@ -204,6 +214,25 @@ def _layouts(locations: list[Location]) -> Iterator[Node]:
             yield handle_for(location).source.layout
 
 
+def _unchained(locations: list[Location]) -> list[Location]:
+    """With the files of saved chains in their place. Only if the first is a chain are the others opened to see."""
+    members = []
+    for location in locations:
+        try:
+            handle_for(location)
+        except SavedChain as chain:
+            if location.friends:
+                raise
+            members += [resolve(location, each) for each in chain.members]
+            continue
+        except DataError:  # it is raised again when the file is touched
+            pass
+        if not members:
+            return locations
+        members.append(location)
+    return members
+
+
 def _model_part(locations: list[Location]) -> tuple[int, Hashable]:
     """A bad file, or one that lacks the tree, is passed over here, and raises when it is touched or run over."""
     errors: list[DataError] = []
@@ -213,6 +242,8 @@ def _model_part(locations: list[Location]) -> tuple[int, Hashable]:
     for part, location in enumerate(locations):
         try:
             handle = handle_for(location)
+        except SavedChain:
+            raise
         except DataError as error:
             errors = errors or [error]
             continue

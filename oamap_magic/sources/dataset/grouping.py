@@ -7,6 +7,7 @@ from dataclasses import replace
 from ...plur.layout import Lists, Node, Records, Unreadable, Values
 from ...plur.types import LazyMapping
 from .catalog import Catalog, Enter, Origin, Path, as_list, bare
+from .friends.joined import friend_of
 from .links import with_links
 from .prefixes import Family, families
 
@@ -82,11 +83,14 @@ def zipped(raw: Records, paths: dict[str, Path], family: Family) -> dict[str, Li
     if not family.counted and not _mostly_lists(raw, list(paths.values()), every=family.auxiliary):
         return {}
     lists = {key: node for key, path in paths.items() if (node := as_list(_at(raw, path)))}
-    for offsets, sharers in Counter(node.offsets for node in lists.values()).most_common(1):
+    # A friend has counters of its own. Its lengths are compared when they are read.
+    trees = {key: friend_of(node.offsets) for key, node in lists.items()}
+    for tree in set(trees.values()):
+        [(offsets, sharers)] = Counter(node.offsets for key, node in lists.items() if trees[key] == tree).most_common(1)
         if sharers > 1:
-            lists = {key: node for key, node in lists.items() if node.offsets == offsets}
+            lists = {key: node for key, node in lists.items() if node.offsets == offsets or trees[key] != tree}
     ranks = {key: rank for rank, key in enumerate(_LEADERS)}
-    return dict(sorted(lists.items(), key=lambda member: ranks.get(member[0].lower(), len(ranks))))
+    return dict(sorted(lists.items(), key=lambda member: (trees[member[0]], ranks.get(member[0].lower(), len(ranks)))))
 
 
 def _mostly_lists(raw: Records, paths: list[Path], *, every: bool) -> bool:

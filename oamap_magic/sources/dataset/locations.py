@@ -3,7 +3,7 @@
 import glob
 import os
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 from urllib.parse import unquote
@@ -30,6 +30,14 @@ class Location:
     partition: Partition = ()
     """The fields that the names of its folders give."""
     options: StorageOptions = NO_OPTIONS
+    friends: "tuple[tuple[str | None, Location], ...]" = ()
+    """Those given to `open`, each with the name that it goes under, if any."""
+
+    @property
+    def identity(self) -> Hashable:
+        """All that decides, with the versions of the files, what is read here."""
+        friends = tuple((name, friend.identity) for name, friend in self.friends)
+        return self.address, self.tree, repr(self.partition), friends
 
     @property
     def name(self) -> str:

@@ -138,7 +138,7 @@ class Part(Source):
         self.reads_sparsely = handle.source.reads_sparsely
         self._location = location
         self._model = model
-        self._version = location.address, location.tree, repr(location.partition), handle.stamp
+        self._version = location.identity, handle.stamp
         self._checked: set[tuple[Path, str]] = set()
         self._exprs: dict[str, ColumnExpr] = {}
 

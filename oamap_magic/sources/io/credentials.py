@@ -15,7 +15,9 @@ _LARGEST_TOKEN = 1 << 16
 class StorageOptions:
     """What the user gave to `open`. It may hold secrets, so it never shows them."""
 
-    def __init__(self, given: Mapping[str, Any] | None = None) -> None:
+    def __init__(self, given: Mapping[str, Any] | None = None, *, discovers: bool = True) -> None:
+        """Without `discovers`, no token is looked for: the user did not name the host."""
+        self.discovers = discovers
         if not isinstance(given, Mapping | None):
             raise TypeError(f"storage_options must be a dict, not {type(given).__name__}")
         self.given = dict(given or {})
@@ -30,7 +32,7 @@ class StorageOptions:
                 yield value
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, StorageOptions) and self.given == other.given
+        return isinstance(other, StorageOptions) and (self.given, self.discovers) == (other.given, other.discovers)
 
     def __hash__(self) -> int:
         return hash(frozenset(self.given))

@@ -50,6 +50,7 @@ class Client:
         login, _, host = parts.netloc.rpartition("@")
         self.url = _quoted(urlunsplit((parts.scheme, host, parts.path, parts.query, "")))
         self._origin, self._hide = origin_of(self.url), hide
+        self._discovers = options.discovers
         given = dict(options.given)
         self._tls = given.pop("ssl", None), given.pop("cert", None), given.pop("verify", True)
         trusted = given.pop("trusted_hosts", ())
@@ -100,7 +101,7 @@ class Client:
     def _credentials(self, url: str) -> dict[str, str]:
         if not self._may_know(url):
             return {}
-        asked = "authorization" not in self._headers and origin_of(url) in _asked_for_tokens
+        asked = self._discovers and "authorization" not in self._headers and origin_of(url) in _asked_for_tokens
         if asked and (token := discovered_token()):
             self._hide(token)
             return self._headers | {"authorization": f"Bearer {token}"}
@@ -128,6 +129,10 @@ class Client:
             raise Refused(f"{reason}. For a certificate set X509_USER_PROXY; for headers, give storage_options")
         if origin[0] != "https":
             raise Refused(f"{reason}. It asks for a token, which is sent over https:// only")
+        if not self._discovers:
+            raise Refused(
+                f"{reason}. It asks for a token, but only a file named this server: give the URL to open yourself"
+            )
         if not discovered_token():
             raise Refused(f"{reason}. It asks for a token: set BEARER_TOKEN or BEARER_TOKEN_FILE")
         _asked_for_tokens.add(origin)

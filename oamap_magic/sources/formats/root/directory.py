@@ -10,6 +10,7 @@ from ...io.access import File
 from .compression import decompress
 
 _DIRECTORIES = {"TDirectory", "TDirectoryFile"}
+_LONGEST_KEY = 1 << 10  # up to the end of its class's name
 # Indexed by whether positions take 64 bits.
 _FILE_HEADERS = struct.Struct(">8xi16xi"), struct.Struct(">8xi24xi")
 _DIRECTORY_HEADERS = struct.Struct(">10xi12xI"), struct.Struct(">10xi20xq")
@@ -29,6 +30,8 @@ class Key(NamedTuple):
     seek: int
     classname: str = ""
     name: str = ""
+    recovered: "list[Key] | None" = None
+    """What a directory holds, in a file that was not closed."""
 
     def content(self, file: File) -> bytes:
         return decompress(file.read(self.seek + self.length, self.seek + self.nbytes), self.size).tobytes()
@@ -59,7 +62,8 @@ def distinct(name: str, taken: Container[str]) -> str:
     return found
 
 
-def top_keys(file: File) -> list[Key]:
+def top_keys(file: File) -> list[Key] | None:
+    """None if the file was not closed, and so has no list of them."""
     header = bytes(file.read(0, min(file.size, 64)))
     if not header.startswith(b"root"):
         raise DataError(
@@ -68,6 +72,34 @@ def top_keys(file: File) -> list[Key]:
     # Some files that uproot has updated have a negative version.
     begin, name_size = _FILE_HEADERS[int.from_bytes(header[4:8], signed=True) >= 1_000_000].unpack_from(header)
     return _keys(file, begin + name_size)
+
+
+def recover(file: File) -> list[Key]:
+    """The top keys of a file that was not closed, found as ROOT finds them: from each record to the next."""
+    at = begin = int.from_bytes(file.read(8, 12))
+    inside: dict[int, list[Key]] = {begin: []}
+    start, window = 0, b""
+    while at + _KEY_HEADERS[1].size <= file.size:
+        if min(at + _LONGEST_KEY, file.size) > start + len(window):
+            start, window = (
+                at,
+                bytes(file.read(at, min(file.size, at + (1 << 20 if file.remote else 4 * _LONGEST_KEY)))),
+            )
+        key, strings = key_at(window, at - start)
+        if key.nbytes < 0:  # a gap, such as an earlier AutoSave leaves
+            at -= key.nbytes
+            continue
+        if key.seek != at or not strings - (at - start) < key.length <= key.nbytes <= file.size - at:
+            break
+        if string_at(window, strings)[0] != "TBasket":
+            key, _ = _named_key(bytes(file.read(at, at + key.length)), 0)
+            width = 4 if strings - (at - start) == _KEY_HEADERS[0].size else 8
+            parent = int.from_bytes(window[strings - width : strings])
+            if key.classname in _DIRECTORIES:
+                key = key._replace(recovered=inside.setdefault(at, []))
+            inside.setdefault(parent, []).append(key)
+        at += key.nbytes
+    return inside[begin]
 
 
 def find(file: File, top: list[Key], path: str) -> Key | None:
@@ -81,7 +113,7 @@ def find(file: File, top: list[Key], path: str) -> Key | None:
         key = _latest(keys).get(folder)
         if not key or key.classname not in _DIRECTORIES:
             return None
-        keys = _keys(file, key.seek + key.length)
+        keys = _inside(file, key)
     return _latest([key for key in keys if not cycle or key.cycle == int(cycle)]).get(name)
 
 
@@ -93,7 +125,7 @@ def walk(file: File, top: list[Key]) -> Iterator[tuple[str, Key]]:
             yield folder + name, key
             if key.classname in _DIRECTORIES and key.seek not in seen:
                 seen.add(key.seek)
-                pending.append((f"{folder}{name}/", _keys(file, key.seek + key.length)))
+                pending.append((f"{folder}{name}/", _inside(file, key)))
 
 
 def _latest(keys: list[Key]) -> dict[str, Key]:
@@ -104,12 +136,18 @@ def _latest(keys: list[Key]) -> dict[str, Key]:
     return latest
 
 
-def _keys(file: File, at: int) -> list[Key]:
+def _inside(file: File, directory: Key) -> list[Key]:
+    if directory.recovered is not None:
+        return directory.recovered
+    return _keys(file, directory.seek + directory.length) or []
+
+
+def _keys(file: File, at: int) -> list[Key] | None:
     file.check_range(at, at + _DIRECTORY_HEADERS[0].size)
     header = file.read(at, min(file.size, at + _DIRECTORY_HEADERS[1].size))
     size, seek = _DIRECTORY_HEADERS[int.from_bytes(header[:2]) > 1000].unpack_from(header)
     if not seek:
-        return []
+        return None
     file.check_range(seek, seek + size)
     # Some writers understate the size by a few bytes.
     data = bytes(file.read(seek, min(file.size, seek + size + 8)))

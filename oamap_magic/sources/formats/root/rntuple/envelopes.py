@@ -1,7 +1,7 @@
 """An RNTuple's metadata: its fields, its columns, and where their pages lie (binary format 1)."""
 
 import struct
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from enum import IntEnum
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -50,6 +50,8 @@ class ColumnRecord(NamedTuple):
     first: int
     """A column added while the file was being written has zeros before this element."""
     limits: tuple[float, float] | None
+    largest_key: int = 0
+    """A larger page lies in several keys; 0 if there is no limit."""
 
 
 class Pages(NamedTuple):
@@ -157,10 +159,12 @@ class Descriptor:
         anchor = key.content(file)[6:]
         if xxhash.xxh3_64_digest(anchor[:-_CHECKSUM]) != anchor[-_CHECKSUM:]:
             raise damaged("the RNTuple's anchor fails its checksum")
-        epoch, *_, at, nbytes, size, footer_at, footer_nbytes, footer_size, _ = _ANCHOR.unpack_from(anchor)
+        epoch, *_, at, nbytes, size, footer_at, footer_nbytes, footer_size, self._largest_key = _ANCHOR.unpack_from(
+            anchor
+        )
         if epoch != 1:
             raise ValueError(f"it has RNTuple format {epoch}, not 1")
-        stored = file.read_ranges([(at, at + nbytes), (footer_at, footer_at + footer_nbytes)])
+        stored = self._read(file, [(at, at + nbytes), (footer_at, footer_at + footer_nbytes)])
         header, self._checksum = _envelope(stored[0], size, _HEADER)
         footer, _ = _envelope(stored[1], footer_size, _FOOTER)
         self.fields: list[FieldRecord] = []
@@ -178,8 +182,13 @@ class Descriptor:
         self._check_belongs(footer)
         self._add_schema(footer.frame())
         groups = [(group.take("<20xQ")[0], group.locator()) for group in footer.frames()]
-        for (size, _), page_list in zip(groups, file.read_ranges([where for _, where in groups]), strict=True):
+        for (size, _), page_list in zip(groups, self._read(file, [where for _, where in groups]), strict=True):
             self._add_clusters(_envelope(page_list, size, _PAGE_LIST)[0])
+
+    def _read(self, file: File, ranges: list[Range]) -> list[memoryview]:
+        if any(0 < self._largest_key < stop - start for start, stop in ranges):
+            return [read_blob(lambda part: file.read(*part), where, self._largest_key) for where in ranges]
+        return file.read_ranges(ranges)
 
     def _check_belongs(self, envelope: _Cursor) -> None:
         if envelope.take("<Q")[0] != self._checksum:
@@ -187,7 +196,7 @@ class Descriptor:
 
     def _add_schema(self, cursor: _Cursor) -> None:
         self.fields += map(_field, cursor.frames())
-        self.columns += map(_column, cursor.frames())
+        self.columns += (_column(frame)._replace(largest_key=self._largest_key) for frame in cursor.frames())
         self.aliases += (alias.take("<II") for alias in cursor.frames())
 
     def _add_clusters(self, page_list: _Cursor) -> None:
@@ -198,6 +207,23 @@ class Descriptor:
                 raise ValueError("its clusters are sharded or out of order")
             self.clusters.append(Cluster(first, entries, columns))
             self.entries += entries
+
+
+def read_blob(read: Callable[[Range], memoryview], where: Range, largest_key: int) -> memoryview:
+    """A page or an envelope. If it takes several keys, the first ends with the positions of the others."""
+    start, stop = where
+    if not 0 < largest_key < stop - start:
+        return read(where)
+    others = -((largest_key - (stop - start)) // max(largest_key - 8, 1))
+    own = largest_key - 8 * others
+    if own < 0:
+        raise damaged("a page or an envelope takes more keys than its first can list")
+    first = read((start, start + largest_key))
+    parts, left = [first[:own]], stop - start - own
+    for seek in struct.unpack(f"<{others}Q", first[own:]):
+        parts.append(read((seek, seek + min(left, largest_key))))
+        left -= len(parts[-1])
+    return memoryview(b"".join(parts))
 
 
 def _envelope(stored: memoryview, size: int, kind: int) -> tuple[_Cursor, int]:
@@ -218,4 +244,5 @@ def _field(cursor: _Cursor) -> FieldRecord:
 def _column(cursor: _Cursor) -> ColumnRecord:
     kind, bits, field, flags, representation = cursor.take("<HHIHH")
     first = abs(cursor.take("<q")[0]) if flags & _DEFERRED else 0
-    return ColumnRecord(kind, bits, field, representation, first, cursor.take("<dd") if flags & _HAS_RANGE else None)
+    limits = cursor.take("<dd") if flags & _HAS_RANGE else None
+    return ColumnRecord(kind, bits, field, representation, first, limits)

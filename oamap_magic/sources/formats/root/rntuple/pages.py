@@ -19,7 +19,7 @@ from ..native.pages import read_pages
 from ..offsets import LARGEST_INT32
 from ..pieces import Loader, Piece, ranges_of
 from .encodings import Encoded, decode, encoding_of, list_ends
-from .envelopes import Cluster, ColumnRecord
+from .envelopes import Cluster, ColumnRecord, read_blob
 
 
 class ElementRange(NamedTuple):
@@ -50,7 +50,7 @@ class _Run(NamedTuple):
 
     def read_natively(self, loader: Loader, out: NDArray[Any]) -> bool:
         routines, form = routines_for_rows(self.rows), encoding_of(self.record).form
-        if not routines or form is None:
+        if not routines or form is None or 0 < self.record.largest_key < self.rows[:, 1].max():
             return False
         with loader.sources(self.rows) as (descriptor, rows):
             return bool(routines.read(read_pages, descriptor, rows, len(rows), form, self.record.bits, out))
@@ -65,7 +65,7 @@ def _piece(row: list[int], record: ColumnRecord, shared: bool) -> Piece[Any]:
 
 def _load(where: Range, elements: int, has_checksum: bool, record: ColumnRecord, loader: Loader) -> Any:
     """A page as it is encoded; of an index column, the ends of its lists."""
-    stored = loader.read(where)
+    stored = read_blob(loader.read, where, record.largest_key)
     if has_checksum:
         stored, checksum = stored[:-8], stored[-8:]
         if xxhash.xxh3_64_intdigest(stored) != int.from_bytes(checksum, "little"):

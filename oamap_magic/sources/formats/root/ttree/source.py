@@ -18,7 +18,8 @@ from ..pieces import ranges_of
 from ..tree import TreeSource
 from .baskets import Baskets
 from .branches import BranchRead, Numbers, Reader
-from .metadata import TreeMetadata, Unfamiliar
+from .metadata import TreeMetadata
+from .record import TreeRecord, Unfamiliar
 
 if TYPE_CHECKING:
     from .uprooted import Branch, Tree
@@ -35,10 +36,12 @@ def _is_sum(reader: Reader, column: str) -> bool:
 class TTreeSource(TreeSource[Reader]):
     reads_sparsely = True
 
-    def __init__(self, file: File, key: Key) -> None:
+    def __init__(self, file: File, key: Key, streamers: Key | None = None) -> None:
+        """`streamers` describes the classes of a file that was not closed, whose header does not say where."""
         super().__init__(file)
-        self._key = key
+        self._key, self._streamers = key, streamers
         self._record = key.content(file)
+        self.friends, self.is_indexed = TreeRecord(self._record, key).friendship()
         self._readers: dict[str, Reader] = {}
         # While anyone holds a collection's offsets, its other members are read without its counter.
         self._offsets: WeakValueDictionary[tuple[Reader, int, int], NDArray[Any]] = WeakValueDictionary()
@@ -139,7 +142,7 @@ class TTreeSource(TreeSource[Reader]):
         from .uprooted import Tree  # importing uproot takes longer than many a query
 
         with reading(self.name):
-            return Tree(self._file, self._key, self._lock)
+            return Tree(self._file, self._key, self._lock, self._streamers)
 
     def _typename(self, name: str) -> str:
         return self._tree.branches[name].typename

@@ -1,5 +1,6 @@
 """A TTree's branches as uproot understands them, and the choice of a reader for each."""
 
+import math
 import re
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, suppress
@@ -15,6 +16,9 @@ from ..directory import Key, distinct
 from ..native.baskets import VECTOR_HEADER
 from .baskets import Basket, Baskets
 from .branches import Numbers, Reader, Vectors
+from .clones import Clones
+from .leaf_lists import Leaf, LeafList
+from .metadata import LEAF_TYPES
 from .misread import ObjectBits, interpretation_of
 from .objects import Objects
 
@@ -56,13 +60,16 @@ def _own_classes() -> dict[str, Any]:
 
 
 class Tree:
-    def __init__(self, file: File, key: Key, lock: AbstractContextManager[Any]) -> None:
+    def __init__(self, file: File, key: Key, lock: AbstractContextManager[Any], streamers: Key | None) -> None:
         opened = uproot.ReadOnlyFile(
             file.name, object_cache=None, array_cache=None, custom_classes=_own_classes(), handler=_Bytes, opened=file
         )
+        if streamers:
+            opened._fSeekInfo, opened._fNbytesInfo, opened._fEND = streamers.seek, streamers.nbytes, file.size
         cursor = uproot.source.cursor.Cursor(key.seek)
         header = opened.chunk(key.seek, key.seek + key.length)
         tree = uproot.reading.ReadOnlyKey(header, cursor, {}, opened, opened.root_directory, read_strings=True).get()
+        self.file = file
         self.lock = lock
         self.entries = int(tree.num_entries)
         self.branches: dict[str, Branch] = {}
@@ -152,6 +159,10 @@ class Branch:
         return Numbers(self.path, self.baskets(), np.dtype(">i4"))
 
     def reader(self, counter: Reader | None) -> Reader:
+        if self._branch.classname == "TBranch" and len(self.leaves) > 1 and any(map(_varies, self.leaves)):
+            return LeafList(self.path, self.baskets(), [self._leaf(leaf) for leaf in self.leaves])
+        if counter is None and self._is_clones:
+            return Clones(self.path, self.baskets(), self._tree.file, self._branch.file.streamers)
         interpretation = interpretation_of(self._branch)
         if isinstance(interpretation, uproot.interpretation.identify.UnknownInterpretation):
             raise ValueError(f"uproot cannot interpret it: {interpretation.reason}")
@@ -168,8 +179,33 @@ class Branch:
                 return Vectors(self.path, self.baskets(), item, interpretation.header_bytes)
         return Objects(self.path, self.baskets(), counter, self._branch, self._tree.lock)
 
+    @property
+    def _is_clones(self) -> bool:
+        return bool(self._branch.member("fClassName", none_if_missing=True) == "TClonesArray")
+
+    def _leaf(self, leaf: Any) -> Leaf:
+        name, count = _text(leaf.member("fName")), leaf.member("fLeafCount")
+        if leaf.classname == "TLeafC" and count is None:
+            return Leaf(name, None)
+        shape = tuple(map(int, re.findall(r"\[(\d+)\]", leaf.member("fTitle"))))
+        if leaf.classname not in LEAF_TYPES or math.prod(shape) != leaf.member("fLen"):
+            raise ValueError(
+                f"its leaf {_text(leaf.member('fTitle'))!r}, a {leaf.classname}, is not read in such a list"
+            )
+        item = np.dtype((LEAF_TYPES[leaf.classname][bool(leaf.member("fIsUnsigned"))], shape))
+        if count is None:
+            return Leaf(name, item)
+        if any(count is other for other in self.leaves):
+            return Leaf(name, item, _text(count.member("fName")))
+        other = self._tree.by_leaf.get(id(count))
+        if other is None or other is self or not (counter := other.reader(None)).can_count:
+            raise ValueError(f"the length of its leaf {name!r} is neither in the same list nor a branch of its own")
+        return Leaf(name, item, counter)
+
     def baskets(self) -> Baskets:
         branch = self._branch
+        if branch.classname == "TBranchObject":  # uproot forgets where its baskets inside the tree are
+            branch._cursor_baskets = branch.bases[0]._cursor_baskets
         embedded = [
             Basket.of(each.num_entries, each.data, each.byte_offsets, each.member("fKeylen"))
             for each in branch.embedded_baskets
@@ -178,6 +214,10 @@ class Branch:
         seeks = branch.member("fBasketSeek")[:count].tolist()
         sizes = [branch.basket_compressed_bytes(number) for number in range(count)]
         return Baskets(seeks, sizes, branch.member("fBasketEntry")[: count + 1].tolist() if count else [0], embedded)
+
+
+def _varies(leaf: Any) -> bool:
+    return leaf.classname == "TLeafC" or leaf.member("fLeafCount") is not None
 
 
 def _item(interpretation: Any) -> np.dtype[Any] | None:
