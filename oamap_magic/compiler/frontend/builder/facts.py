@@ -78,6 +78,10 @@ class Facts:
         """The displays whose dict or set proves to need keys that vary, or to be changed under several names."""
         self.numbers_replaced = False
         """Whether each replaced record gets a serial number, because the code asks if two are one."""
+        self.mixed_tables: set[Hashable] = set()
+        """The keys of the buffers that hold a list of the notebook's ints and floats, all as floats."""
+        self.keeps_ints = False
+        """Whether such lists keep a type for each item instead, because the code shows which is which."""
         self.sample: SampleInfo | None = None
         self.of_sample: set[str] = set()
         """Its attributes whose values the translation rests on. The others are looked up when the kernel runs."""

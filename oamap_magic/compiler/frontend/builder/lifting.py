@@ -20,8 +20,8 @@ from ...host.enumerations import Enumeration
 from ...host.kinds import ValueKind, is_number, kind_of_value, look_alike
 from ...host.origins import is_library
 from ...host.sample import SampleInfo
-from ...ir.tree import LONGEST, ONE, ZERO, Const, Var
-from .facts import ArrayCopy
+from ...ir.tree import LONGEST, ONE, ZERO, Buffer, Const, Operand, Var
+from .facts import ArrayCopy, Restart
 from .flow import Flow
 from .shapes import Bundle, Choice, FlatArray, Member, Number, Shape, Span, Static, dtype_kind
 from .values import FLOAT, NUMBERS, Value, bundle, is_object, parts, rebuilt
@@ -144,13 +144,34 @@ def _table(t: Flow, given: Any, name: str, key: Hashable) -> Value | None:
     classes = set(map(type, leaves))
     if not leaves or not all(map(is_number, leaves)):
         return None
-    if classes == {int, float} and all(abs(item) <= 2**53 for item in leaves if type(item) is int):
+    is_mixed = classes == {int, float} and all(abs(item) <= 2**53 for item in leaves if type(item) is int)
+    if is_mixed and not t.facts.keeps_ints:
+        t.facts.mixed_tables.add(_table_key(given, key, given))
         return _span(t, given, FLOAT, kind, name, key, given)
     return _span(t, given, Number(classes.pop()), kind, name, key, given) if len(classes) == 1 else None
 
 
+def show_types(t: Flow, *values: Value) -> None:
+    """The code spells these out or asks their types, so none may be an int that a table has made a float."""
+    if t.facts.keeps_ints or not t.facts.mixed_tables:
+        return
+    sources: list[Operand] = [slot for value in values for slot in value.slots]
+    seen = set(sources)
+    for source in sources:
+        if isinstance(source, Buffer) and source.key in t.facts.mixed_tables:
+            t.facts.keeps_ints = True
+            raise Restart
+        if isinstance(source, Var) and source.kind == "float":
+            sources += (found := set(t.sources_of(source)) - seen)
+            seen |= found
+
+
+def _table_key(numbers: Any, key: Hashable, holder: object) -> Hashable:
+    return ("table", id(holder)) if key is not None else ("table", repr(numbers))
+
+
 def _span(t: Flow, numbers: Any, element: Shape, kind: type, name: str, key: Hashable, holder: object) -> Value:
-    identity = ("table", id(holder)) if key is not None else ("table", repr(numbers))
+    identity = _table_key(numbers, key, holder)
     if identity not in t.facts.arrays:
         t.facts.arrays[identity] = ArrayCopy(np.array(numbers, NUMBERS[element.kinds[0]].cls, order="C"), holder)
     array = t.facts.arrays[identity].array

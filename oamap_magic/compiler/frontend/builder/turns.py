@@ -48,14 +48,15 @@ class Turns(Emitter):
             return (), 0
         if atom not in self._formulas:
             found = (atom,), 0
-            if depth < _LONGEST_FORMULA and (operands := self._operands(atom)):
+            if depth < _LONGEST_FORMULA and (operands := self.sources_of(atom)):
                 inner = [self._formula(operand, depth + 1) for operand in operands]
                 if (size := 1 + sum(size for _, size in inner)) <= _LONGEST_FORMULA:
                     found = tuple(dict.fromkeys(var for inputs, _ in inner for var in inputs)), size  # type: ignore[assignment]
             self._formulas[atom] = found
         return self._formulas[atom]
 
-    def _operands(self, var: Var) -> Sequence[Operand]:
+    def sources_of(self, var: Var) -> Sequence[Operand]:
+        """What a variable is worked out from in one step, if that can be done while compiling."""
         if var in self.by_turn:
             counter, sources = self.by_turn[var]
             return [counter, *dict.fromkeys(sources.values())]

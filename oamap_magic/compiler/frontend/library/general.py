@@ -20,7 +20,7 @@ from ...ir.operations import ARITHMETIC, COMPARISONS
 from ...ir.tree import ONE, ZERO
 from ..builder import enums
 from ..builder.joins import Handler
-from ..builder.lifting import lift, lower, required
+from ..builder.lifting import lift, lower, required, show_types
 from ..builder.scopes import Scopes
 from ..builder.shapes import (
     Bundle,
@@ -300,6 +300,7 @@ def _field_names(t: Scopes, value: Value) -> Value:
 
 @rule(type)
 def _type(t: Scopes, value: Value, /) -> Value:
+    show_types(t, value)
     return t.split(value, partial(attributes.type_of, t))
 
 
@@ -307,6 +308,7 @@ def _type(t: Scopes, value: Value, /) -> Value:
 def _isinstance(t: Scopes, value: Value, wanted: Value, /) -> Value:
     if isinstance(t.narrowed(wanted).shape, OneOf):
         return t.split(wanted, lambda member: _isinstance(t, value, member))
+    show_types(t, value)
     kinds = _flatten(required(t, wanted, "The type in isinstance"))
     for kind in kinds:
         if not isinstance(kind, type | plur.Type):

@@ -13,6 +13,8 @@ from ..builder.flow import Flow
 from ..builder.lifting import evaluate, is_constant, lift, lower, required
 from ..builder.shapes import Bundle, Choice, DictView, FlatArray, Local, NoRows, Number, OneOf, Span
 from ..builder.values import (
+    FLOAT,
+    INT,
     NONE,
     UNBOUND,
     Value,
@@ -83,6 +85,8 @@ def item(t: Flow, value: Value, index: Atom) -> Value:
             turns = [(case, items[at]) for case, at in t.turns_of(index) if 0 <= at < len(items)]
             if turns and (found := t.one_of(*zip(*turns, strict=True))) is not None:
                 return found
+            if t.facts.keeps_ints and {own.shape for own in items} == {INT, FLOAT}:
+                t.write_out_for(number(index))
         if len(items) > 64:
             t.refuse("To take a varying index or key, over 64 items must be numbers, strings, or rows of one length.")
         return t.cases(

@@ -10,7 +10,7 @@ from ...ir.operations import COMPARISONS
 from ...ir.tree import ONE, ZERO, Atom, Const, Var
 from ..builder import enums
 from ..builder.flow import Flow
-from ..builder.lifting import evaluate, is_constant, lift, lower
+from ..builder.lifting import evaluate, is_constant, lift, lower, show_types
 from ..builder.shapes import Bundle, Choice, Member, Number
 from ..builder.turns import MOST_CASES
 from ..builder.values import TEXT, Formatted, Value, constant, is_string, number
@@ -39,6 +39,7 @@ def _is_named(value: Value) -> bool:
 def for_constants(t: Flow, function: Callable[..., Any], values: list[Value]) -> Value | None:
     """Work a pure function out for each way that its arguments can be; None if any argument is unknown."""
     values = [t.narrowed(value) for value in values]
+    show_types(t, *values)
     if not is_constant(t, *values) and (found := _from_table(t, function, values)) is not None:
         return found
     if not all(
