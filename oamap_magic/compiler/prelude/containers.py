@@ -341,7 +341,14 @@ class Set(Unordered):
         # Of two keys that are equal, as 1 and True are, Python keeps that of the smaller set.
         if isinstance(other, set) and len(other) > len(self):
             return Set([key for key in self._items if key in other])
-        return new_set(key for key in in_any_order(other) if key in self)
+        made = Set([])
+        for key in in_any_order(other):
+            if key in self:
+                made.add(key)
+                # Python asks no more of a generator once it has found them all.
+                if len(made) == len(self):
+                    break
+        return made
 
     def symmetric_difference(self, other: Any, /) -> Any:
         theirs = _set(other)

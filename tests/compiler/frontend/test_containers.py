@@ -28,6 +28,16 @@ def a_dict_gains_keys(e):
     yield {"items": list(first.items()), "best": max(first, key=first.get), "zero": first[0]}
 
 
+@case
+def an_intersection_stops_once_it_is_whole(e):
+    return len({len(e.ks)}.intersection(len(e.ks) // n for n in [1, 0]))
+
+
+@case
+def a_dict_and_a_set_have_only_pythons_attributes(e):
+    return hasattr({len(e.ks): 1}, "_keys"), hasattr(set(e.ks), "_items"), hasattr(set(e.ks), "pop")
+
+
 def note(table, key, value):
     table.setdefault(key, []).append(value)
 
@@ -146,6 +156,13 @@ def changes_the_notebook(e):
     SEEN[len(e.xs)] = 1
 
 
+def catches_what_python_never_meets(e):
+    try:
+        return any(1 / (k - 2) for k in {2, 1})
+    except ZeroDivisionError:
+        return False
+
+
 def appends_in_a_loop_over_a_set(e):
     order = []
     return any(order.append(k) for k in set(e.ks)), order
@@ -162,6 +179,9 @@ def appends_in_a_loop_over_a_set(e):
         ("set.pop is not compiled", lambda e: set(e.ks).pop()),
         ("sum of floats", lambda e: sum(set(e.xs))),
         ("order of a set", lambda e: sorted(set(e.ks), key=abs)),
+        ("through a tie", lambda e: sorted(True if k else 1 for k in {len(e.ks), 0})),
+        ("ZeroDivisionError depends on the order", lambda e: any(1 / k for k in {0 * len(e.ks) + 8, 0})),
+        ("order of a set|no order", catches_what_python_never_meets),
         ("order of a set", lambda e: max(set(e.ks), key=abs, default=0)),
         ("Use a field", lambda e: len(set(e.Jet))),
         ("can be changed", changes_the_notebook),
@@ -173,3 +193,8 @@ def appends_in_a_loop_over_a_set(e):
 def test_refusals(words, function):
     with pytest.raises(oam.CompileError, match=words):
         oam.collect(function, DATA)
+
+
+def test_an_error_that_python_meets_in_a_set_is_its_own():
+    with pytest.raises(ZeroDivisionError):
+        oam.collect(lambda e: all(1 / k for k in {len(e.ks), 0}), DATA)

@@ -13,6 +13,7 @@ DATA = oam.from_objects(EVENTS)
 CUTS = {"loose": 4.0, "medium": 9.0, "tight": 25.0}
 SCALES = {f"scale_{n}": 1 + n / 100 for n in range(20)}
 EDGES, COUNT = [5.0, 12.5], 3
+MIXED, ROWS, LONG = [0, 2, 12.5, np.inf], [[1, 2.5], [3, 4]], (*range(9), 0.5)
 labelled, rolled = Cases(), Cases()
 
 
@@ -29,6 +30,27 @@ def over_the_notebooks_numbers(e):
         for edge in EDGES:
             if e.MET.pt + 10 * i > edge:
                 yield f"{i:02d} above {edge:g}"
+
+
+@labelled
+def over_ints_among_floats(e):
+    for edge in MIXED:
+        yield {f"above {edge}": e.x > edge, "twice %s" % (2 * edge): e.x}  # noqa: UP031
+
+
+@labelled
+def by_index_into_ints_among_floats(e):
+    for i in range(len(MIXED) - 1):
+        if MIXED[i] <= abs(e.x) < MIXED[i + 1]:
+            yield {f"{MIXED[i]} to {MIXED[i + 1]}": np.digitize(e.y, MIXED) + MIXED[e.n % 3]}
+
+
+@labelled
+def over_rows_and_long_tuples_of_ints_among_floats(e):
+    for low, high in ROWS:
+        yield {f"{low} to {high}": e.x}
+    for cut in LONG:
+        yield {f"cut {cut}": e.x}
 
 
 @labelled
@@ -190,6 +212,11 @@ def test_the_code_does_not_grow_with_the_variations():
         return len(oam.explain(analysis, DATA).splitlines())
 
     assert size(20) <= size(2)
+
+
+def test_an_int_among_the_notebooks_floats_keeps_its_type():
+    holds(lambda e: [isinstance(edge, int) for edge in MIXED])
+    holds(lambda e: (type(LONG[0]) is int, type(LONG[-1]) is int))
 
 
 def test_a_label_from_a_number_without_bounds_is_refused():

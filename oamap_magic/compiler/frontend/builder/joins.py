@@ -45,6 +45,8 @@ class Handler:
     target: Target | None = None
     passes_on: bool = False
     """Whether it raises them again, as `finally` does."""
+    refusal: str = "Compiled code cannot catch the {} from here. Test for it with 'if'."
+    """What is said if there is no target, unless the replay raises."""
 
 
 # Checks for these are limits of compiled code, where Python may well go on.
@@ -155,9 +157,7 @@ class Joins(Turns):
         if handler is None:
             self.fail(CompileError, "The function raised an exception when compiled, but not when replayed in Python.")
         if handler.target is None:
-            self.fail(
-                CompileError, f"Compiled code cannot catch the {error.__name__} from here. Test for it with 'if'."
-            )
+            self.fail(CompileError, handler.refusal.format(error.__name__))
         self.leave(handler.target, Value(Caught(error)))
 
     def check(self, condition: Atom, error: type[BaseException], message: str) -> None:

@@ -10,7 +10,7 @@ from typing import Any
 from ...prelude import containers, standard
 from ..builder.lifting import lower
 from ..builder.scopes import Scopes
-from ..builder.shapes import Bundle, Choice, Local
+from ..builder.shapes import Bundle, Choice, Local, OneOf
 from ..builder.values import MISSING, NONE, Value, constant, dictionary, members, number
 from ..semantics import comparison, dicts, keys
 from ..semantics.iteration import iterate
@@ -73,11 +73,12 @@ def _over_a_set(ordinary: Rule, t: Scopes, /, *given: Value, **named: Value) -> 
         ranks = items
         if key != NONE:
             ranks = keys.gathered(t, lambda keep: iterate(t, items, lambda own: keep(t.invoke(key, [own], {}))))
+        # Equal items of two types, as 1 and True are, can be told apart.
+        is_mixed = any(isinstance(shape, OneOf) for shape in t.facts.reachable(items.shape))
+        may_tie = constant(key == NONE and not is_mixed)
         if function is sorted:
-            return t.call(containers.sorted_items, items, ranks, constant(key == NONE), **options)
-        return t.call(
-            containers.extreme_item, constant(function is max), items, ranks, constant(key == NONE), **options
-        )
+            return t.call(containers.sorted_items, items, ranks, may_tie, **options)
+        return t.call(containers.extreme_item, constant(function is max), items, ranks, may_tie, **options)
 
     return t.split(given[0], one)
 

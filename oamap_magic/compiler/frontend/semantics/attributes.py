@@ -341,7 +341,9 @@ def has_attribute(t: Flow, name: str, shape: Shape) -> bool:
         )
     if shape.cls is object or shape.cls is DictView:
         t.refuse(f"hasattr is not compiled for {shape.describe()}.")
-    if isinstance(shape, Bundle) and shape.cls is not dict and name in (shape.keys or ()):
+    # What a stand-in holds is no attribute of the class that it stands for.
+    is_own = shape.cls is not dict and real_class(shape.cls) is shape.cls
+    if isinstance(shape, Bundle) and is_own and name in (shape.keys or ()):
         return True
     found = [defined(cls, name) for cls in possible_classes(t, shape)]
     member = found[0]

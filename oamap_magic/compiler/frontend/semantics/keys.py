@@ -9,6 +9,7 @@ from ...prelude import containers
 from ..builder import enums
 from ..builder.facts import Restart
 from ..builder.flow import Flow
+from ..builder.joins import Handler
 from ..builder.shapes import Bundle, Item, Local, Member, Number, Shape, Span, Static
 from ..builder.values import Value, bundle, is_string
 from . import heap, numbers, sequences
@@ -98,7 +99,10 @@ def gathered(t: Flow, run: Callable[[Callable[[Value], None]], object]) -> Value
         heap.append(t, result, value)
         t.effects = before
 
-    run(keep)
+    # In its own order, Python's `any` or `all` may stop before the item that fails.
+    refusal = "Whether this raises {} depends on the order of a set, which has none. Loop over sorted(...) of it."
+    with t.handling(*t.handlers, Handler((BaseException,), refusal=refusal)):
+        run(keep)
     assigns = any(variables.get(key) != own for key, own in t.state.variables.items() if key[0] in frames)
     if assigns or t.effects != effects or any(handler.target for handler in t.handlers):
         t.refuse("A set has no order, so a loop over it cannot change anything or be in a 'try'. Use sorted().")

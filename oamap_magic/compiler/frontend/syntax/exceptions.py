@@ -123,8 +123,8 @@ def raise_statement(node: ast.Raise, t: Scopes) -> None:
         error = required(t, t.evaluate(raised), "The exception")
         if call and call.args and isinstance(call.args[0], ast.Constant):
             t.fail(error, str(call.args[0].value))
-        if error is CompileError:
-            t.fail(error, "This is not compiled for these values.")
+        if call and error is CompileError:
+            t.fail(error, required(t, t.evaluate(call.args[0]), "The message"))
         t.throw(error)
     if not t.handlers:
         t.throw(Exception)
