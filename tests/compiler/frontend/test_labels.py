@@ -35,7 +35,7 @@ def over_the_notebooks_numbers(e):
 @labelled
 def over_ints_among_floats(e):
     for edge in MIXED:
-        yield {f"above {edge}": e.x > edge, "twice %s" % (2 * edge): e.x}  # noqa: UP031
+        yield {f"above {edge}": e.x > edge, "twice %s" % (2 * edge): e.x}
 
 
 @labelled

@@ -300,7 +300,8 @@ def _field_names(t: Scopes, value: Value) -> Value:
 
 @rule(type)
 def _type(t: Scopes, value: Value, /) -> Value:
-    show_types(t, value)
+    if t.frame.shown:
+        show_types(t, value)
     return t.split(value, partial(attributes.type_of, t))
 
 
@@ -308,7 +309,8 @@ def _type(t: Scopes, value: Value, /) -> Value:
 def _isinstance(t: Scopes, value: Value, wanted: Value, /) -> Value:
     if isinstance(t.narrowed(wanted).shape, OneOf):
         return t.split(wanted, lambda member: _isinstance(t, value, member))
-    show_types(t, value)
+    if t.frame.shown:
+        show_types(t, value)
     kinds = _flatten(required(t, wanted, "The type in isinstance"))
     for kind in kinds:
         if not isinstance(kind, type | plur.Type):
