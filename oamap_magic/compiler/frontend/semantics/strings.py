@@ -39,8 +39,8 @@ def _is_named(value: Value) -> bool:
 def for_constants(t: Flow, function: Callable[..., Any], values: list[Value]) -> Value | None:
     """Work a pure function out for each way that its arguments can be; None if any argument is unknown."""
     values = [t.narrowed(value) for value in values]
-    show_types(t, *values)
     if not is_constant(t, *values) and (found := _from_table(t, function, values)) is not None:
+        show_types(t, *values)
         return found
     if not all(
         (isinstance(value.shape, Choice) and len(value.shape.strings) <= FEW)
@@ -57,6 +57,7 @@ def for_constants(t: Flow, function: Callable[..., Any], values: list[Value]) ->
                 t, values[at], lambda own: for_constants(t, function, [*before, lift(t, own), *after])
             )
         return t.each_string(values[at], lambda string: for_constants(t, function, [*before, t.label(string), *after]))
+    show_types(t, *values)
     return evaluate(t, function, values, {})
 
 
