@@ -43,10 +43,8 @@ class File(ABC):
         """Fill a buffer of bytes from this position on."""
         buffer[:] = self.read(start, start + len(buffer))
 
-    @contextmanager
-    def keeping_tail(self) -> Iterator[None]:
-        """Meanwhile, a read near the end of a remote file fetches all of that end, for the reads that follow."""
-        yield
+    def keep_tail(self) -> None:  # noqa: B027
+        """From now on, a read near the end of a remote file fetches all of that end, for the reads that follow."""
 
     @contextmanager
     def descriptor(self) -> Iterator[int | None]:

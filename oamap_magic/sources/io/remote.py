@@ -7,16 +7,15 @@ import re
 import threading
 import time
 from abc import abstractmethod
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
 from typing import TypeVar
 from urllib.parse import quote, unquote
 
 from ...errors import DataError
 from ..cache import Cache
 from ..guards import redact
-from .access import File, Range
+from .access import HEAD, File, Range
 from .credentials import StorageOptions
 
 T = TypeVar("T")
@@ -155,19 +154,22 @@ class RemoteFile(Connection, File):
     def _fetch(self, start: int, stop: int) -> bytes | memoryview:
         """One attempt at one range."""
 
-    @contextmanager
-    def keeping_tail(self) -> Iterator[None]:
-        self._tail = None
-        try:
-            yield
-        finally:
-            del self._tail
+    def keep_tail(self) -> None:
+        self._tail = self._tail or None
+
+    @property
+    def _tail_start(self) -> int:
+        return min(self.size, max(HEAD, self.size - _TAIL))
 
     def _read_ranges(self, ranges: Sequence[Range]) -> list[memoryview]:
-        first = max(len(self._head), self.size - _TAIL)
-        if self._tail != b"" and ranges and all(start >= first for start, _ in ranges):
-            tail = self._tail = self._tail or self._fetch_in_full((first, self.size))
-            return [memoryview(tail)[start - first : stop - first] for start, stop in ranges]
+        first = self._tail_start
+        from_head = first <= len(self._head)
+        if self._tail != b"" and ranges and all(start >= first or from_head for start, _ in ranges):
+            if self._tail is None and any(stop > first for _, stop in ranges):
+                self._tail = self._fetch_in_full((first, self.size))
+            kept = memoryview(self._head[:first] + (self._tail or b"") if from_head else self._tail or b"")
+            shift = 0 if from_head else first
+            return [kept[start - shift : stop - shift] for start, stop in ranges]
         requests, bodies = self._fetch_all([where for where in ranges if where[1] > len(self._head)])
         starts = [start for start, _ in requests]
 

@@ -83,7 +83,11 @@ class XRootDFile(Server, RemoteFile):
         self._process = os.getpid()
         self._version: Hashable = None
         server = self._retry(self._open).get_property("DataServer")
-        self._head = bytes(self._fetch_in_full((0, min(self.size, HEAD)))) if self.size else b""
+        if self._path.endswith(".root") and self.size > HEAD:
+            head, self._tail = self._vector_read([(0, HEAD), (self._tail_start, self.size)])
+            self._head = bytes(head)
+        elif self.size:
+            self._head = bytes(self._fetch_in_full((0, min(self.size, HEAD))))
         named = self._client.URL(self._url)
         self._redirected = server.rpartition("@")[2] != f"{named.hostname}:{named.port}"
         version = among_replicas(self.name, server, self._version) if self._redirected else self._version

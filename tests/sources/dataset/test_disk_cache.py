@@ -214,7 +214,9 @@ def test_processes_share_it_within_its_limit(path, folder, monkeypatch):
 
 
 @pytest.mark.parametrize("name", ["a.root", "a.parquet"])
-def test_a_remote_file_is_fetched_once_and_its_secrets_are_not_kept(tmp_path, folder, name):
+def test_a_remote_file_is_fetched_once_and_its_secrets_are_not_kept(tmp_path, folder, name, monkeypatch):
+    monkeypatch.setattr("oamap_magic.sources.io.remote._TAIL", 0)  # or all of so small a file comes with its keys
+
     def write(events):
         oam.save(oam.open(write_events(tmp_path / "source.root", events)), tmp_path / name)
 

@@ -245,6 +245,7 @@ def test_the_authorities_of_the_grid(server, monkeypatch):
 
 def test_the_next_chunk_is_fetched_while_this_one_runs(server, monkeypatch):
     monkeypatch.setattr(chunks, "SMALLEST", 1000)
+    monkeypatch.setattr(remote, "_TAIL", 0)
     with uproot.recreate(server.folder / "a.root", compression=None) as file:
         tree = file.mktree("Events", {"x": "f8"})
         for number in range(3):

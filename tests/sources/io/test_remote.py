@@ -152,7 +152,8 @@ def test_coalesced_ranges_cover_those_asked_for(ranges):
 
 
 @pytest.mark.parametrize(("write", "most"), [(write_tree, 1), (write_rntuple, 2)])
-def test_many_baskets_take_few_requests(server, write, most):
+def test_many_baskets_take_few_requests(server, write, most, monkeypatch):
+    monkeypatch.setattr(remote, "_TAIL", 0)
     local = opened(write(server.folder / "f.root", [100] * 20))
     source = opened(f"{server.url}/f.root")
     server.requests.clear()
@@ -160,7 +161,16 @@ def test_many_baskets_take_few_requests(server, write, most):
     assert len(server.requests) <= most
 
 
-def test_uproot_reads_through_the_same_file(server):
+def test_a_small_file_takes_two_requests(server):
+    shutil.copy(WRITTEN_BY_ROOT / "ttree.root", server.folder)
+    assert field(opened(f"{server.url}/ttree.root"), "object.") == field(
+        opened(WRITTEN_BY_ROOT / "ttree.root"), "object."
+    )
+    assert len(server.requests) == 2
+
+
+def test_uproot_reads_through_the_same_file(server, monkeypatch):
+    monkeypatch.setattr(remote, "_TAIL", 0)
     shutil.copy(WRITTEN_BY_ROOT / "ttree.root", server.folder)
     source = opened(f"{server.url}/ttree.root")
     server.always = 503

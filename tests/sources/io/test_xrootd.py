@@ -10,6 +10,7 @@ import uproot
 
 import oamap_magic as oam
 from oamap_magic.errors import DataError
+from oamap_magic.sources.io import remote
 from oamap_magic.sources.io.files import open_file
 from tests.sources.io.xrootd_server import xrootd
 from tests.sources.making import write_tree
@@ -68,7 +69,8 @@ def test_globs_keep_their_query_and_see_what_is_there_now(server):
     assert "made-up" not in str(caught.value)
 
 
-def test_a_root_file_rewritten_in_place_is_an_error(server):
+def test_a_root_file_rewritten_in_place_is_an_error(server, monkeypatch):
+    monkeypatch.setattr(remote, "_TAIL", 100)
     file = open_file(f"{server.url}/{write_tree(server.folder / 'same.root', {'x': [1]}).name}")
     write_tree(server.folder / "same.root", {"x": [2]})
     with pytest.raises(DataError, match="was changed"):

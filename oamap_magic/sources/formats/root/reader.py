@@ -19,7 +19,8 @@ _MOST_LISTED = 20
 def open_root(file: File, tree: str | None = None) -> Source:
     """The TTree or RNTuple at that path in the file; without a path, the only one, or else `Events`."""
     try:
-        with reading(file.name), file.keeping_tail():
+        file.keep_tail()
+        with reading(file.name):
             listed = top_keys(file)
             top = recover(file) if listed is None else listed
             path, key = _choose(file, top, tree, closed=listed is not None)
