@@ -97,7 +97,7 @@ def delete(w, say, indent, in_loop):
     ends = ":".join(w.pick(["", w.index()]) for _ in "ab")
     say(f"{name} = {name}_alias = list({listed})")
     say(f"if {name}: del {name}[{w.pick([w.index(), ends, f'{ends}:{w.pick([2, -1, -2])}'])}]")
-    say(f"if {w.scalar(BOOL, 1)}: del {name}")
+    say(f"if len({name}) > 1 and {w.scalar(BOOL, 1)}: del {name}")
     say(f"yield {{'{name}': {name}{w.pick(['', '_alias', '_alias'])}}}")
 
 

@@ -250,7 +250,7 @@ def outer@@(x, by=2, *, plus=1): return closed@@(inner@@(x)) * by + plus
 def vectors(rng):
     """In Cartesian coordinates, where no function may differ in its last place."""
     one = "vector.obj(px=$float % 9, py=$int % 9, pz=0.5, E=$float % 9)"
-    made = rng.choice([f"({one} + {one})", f"({one} - V@@)", f"($int * {one})", f"(-{one} / 2)"])
+    made = rng.choice([f"({one} + {one})", f"({one} - V@@)", f"($int % 9 * {one})", f"(-{one} / 2)"])
     uses = [f"float({made}.{name})" for name in rng.sample(["mass", "pt", "px", "t", "mag2", "dot(V@@)"], 2)]
     definitions = "import vector\nV@@ = vector.obj(px=1.0, py=2.0, pz=3.0, E=4.0)\n"
     return Form(definitions, {FLOAT: uses}, ["V@@.px = -6.0"])
