@@ -11,9 +11,11 @@ from typing import Any
 import numpy as np
 
 from ...errors import CompileError
-from . import item, order_of
+from . import bisect, item, order_of
 
 COUNT: Any = type(np.count_nonzero([1]))
+# NumPy adds up the weights of so many values at a time.
+HISTOGRAM_BLOCK = 65536
 
 
 def blank(kind: Any, length: int) -> Any:
@@ -379,6 +381,25 @@ def dot(a: Any, b: Any, /) -> Any:
     return result
 
 
+def rows_dot(matrix: Any, width: int, vector: Any, kind: Any) -> Any:
+    if width != len(vector):
+        raise ValueError("shapes are not aligned")
+    result = blank(kind, len(matrix))
+    for at in range(len(matrix)):
+        store(result, at, dot(matrix[at], vector))
+    return result
+
+
+def columns_dot(matrix: Any, width: int, vector: Any, kind: Any) -> Any:
+    if len(matrix) != len(vector):
+        raise ValueError("shapes are not aligned")
+    result = filled(width, 0, kind)
+    for at in range(len(matrix)):
+        for column in range(width):
+            result[column] += item(vector, at) * matrix[at, column]
+    return result
+
+
 def norm(array: Any) -> Any:
     real = _real(array)
     return np.sqrt(dot(real, real))
@@ -396,3 +417,27 @@ def isin(array: Any, wanted: Any, /) -> Any:
     for at, value in enumerate(array):
         store(result, at, any(value == other for other in wanted))
     return result
+
+
+def regular_edges(count: int, low: float, high: float) -> Any:
+    if count < 1 or low > high or not (math.isfinite(low) and math.isfinite(high)):
+        raise ValueError("np.histogram needs a positive number of bins and a finite, rising range")
+    edges = spaced(low - 0.5, high + 0.5, count + 1) if low == high else spaced(low, high, count + 1)
+    # NumPy finds a bin by division and corrects it by one, which is a search of the edges unless they nearly touch.
+    if not max(1e-12 * max(abs(low), abs(high)), 1e-300) < (edges[-1] - edges[0]) / count < math.inf:
+        raise CompileError("These bins are too narrow or too wide for compiled code. Give np.histogram their edges.")
+    return edges
+
+
+def histogram(array: Any, edges: Any, weights: Any) -> tuple[Any, Any]:
+    if len(edges) < 2 or not all(edges[:-1] <= edges[1:]):
+        raise CompileError("np.histogram is compiled for two or more edges that rise.")
+    if weights is not None and len(weights) != len(array):
+        raise ValueError("weights should have the same shape as a.")
+    if weights is not None and len(array) > HISTOGRAM_BLOCK:
+        raise CompileError("np.histogram with weights is compiled for 65,536 values at most.")
+    counts = filled(len(edges) - 1, 0, np.int64 if weights is None else np.float64)
+    for at, value in enumerate(array):
+        if edges[0] <= value <= edges[-1]:
+            counts[min(bisect(edges, value, True), len(counts)) - 1] += 1 if weights is None else item(weights, at)
+    return (counts if weights is None else converted(counts, kind_of(weights))), edges

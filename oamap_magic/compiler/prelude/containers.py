@@ -212,6 +212,15 @@ class DefaultDict(Dict):
         return new_defaultdict(self._factory, self)
 
 
+@stands_for(collections.OrderedDict)
+class OrderedDict(Dict):
+    def _real(self) -> Any:
+        return collections.OrderedDict(Dict._real(self))
+
+    def copy(self) -> Any:
+        return new_ordered_dict(self)
+
+
 @stands_for(collections.Counter)
 class Counter(Dict):
     def _real(self) -> Any:
@@ -256,6 +265,12 @@ class Counter(Dict):
 
 def new_dict(other: Any = (), /, **named: Any) -> Any:
     made = Dict()
+    made.update(other, **named)
+    return made
+
+
+def new_ordered_dict(other: Any = (), /, **named: Any) -> Any:
+    made = OrderedDict()
     made.update(other, **named)
     return made
 

@@ -33,7 +33,7 @@ from ..builder.values import (
     number,
 )
 from ..semantics import foreign, heap, masks, numbers, sequences
-from .table import rule
+from .table import RULES, Rule, rule
 
 LONGEST_ARRAY = 2**40
 FLAT = "Only flat arrays of numbers are compiled. Keep an array for each row, in a tuple or a list."
@@ -403,6 +403,30 @@ def _at_least_flat(t: Scopes, value: Value) -> Value:
 rule(np.append)(lambda t, arr, values: _concatenate(t, bundle([_at_least_flat(t, own) for own in (arr, values)])))
 
 
+@rule(np.histogram)
+def _histogram(
+    t: Scopes,
+    a: Value,
+    bins: Value = constant(10),  # noqa: B008
+    range: Value = NONE,
+    *,
+    weights: Value = NONE,
+) -> Value | None:
+    def one(values: Value, edges: Value, factors: Value = NONE) -> Value:
+        if not is_array(values.shape) or _kind(values) not in (np.float64, np.int64):
+            t.refuse("np.histogram is compiled for a list or an array of float64 or int64. Use astype(float).")
+        if factors != NONE and (is_array(edges.shape) or not is_array(factors.shape) or _kind(factors) is np.bool_):
+            t.refuse("np.histogram takes weights as a list of numbers, with a number of bins and a range.")
+        if not is_array(edges.shape):
+            if not isinstance(range.shape, Bundle) or not is_sequence(range.shape) or len(range.items) != 2:
+                t.refuse("np.histogram is compiled for a list of edges, or a number of bins and range=(low, high).")
+            ends = [_wide(t, end) for end in range.items]
+            edges = t.call(arrays.regular_edges, number(numbers.as_index(t, edges, "bins")), *ends)
+        return t.call(arrays.histogram, values, edges, factors)
+
+    return _with_operands(t, (a, bins) if weights == NONE else (a, bins, weights), one)
+
+
 def _on_arrays(function: Any, written: Any, count: int, t: Scopes, /, *given: Value, **options: Value) -> Value | None:
     """The first `count` arguments are made arrays."""
     name = function.__name__
@@ -446,6 +470,29 @@ _WRITTEN: dict[Any, Any] = {
 }
 for _function, _written in _WRITTEN.items():
     rule(_function)(partial(_on_arrays, _function, _written, 1 + (_written in (arrays.dot, arrays.cross, arrays.isin))))
+
+
+def _is_matrix(value: Value) -> bool:
+    table = getattr(value.shape, "content", None)
+    return value.shape.cls is np.ndarray and isinstance(table, FlatArray) and len(table.shape) == 1
+
+
+def _product(flat: Rule, t: Scopes, /, *given: Value, **options: Value) -> Value | None:
+    """Also of a matrix of the notebook and a flat array, in either order."""
+    if options or len(given) != 2 or sum(map(_is_matrix, given)) != 1:
+        return flat.apply(t, list(given), options)
+    matrix, other = given if _is_matrix(given[0]) else given[::-1]
+    written = arrays.rows_dot if _is_matrix(given[0]) else arrays.columns_dot
+
+    def one(vector: Value) -> Value:
+        kind = _supported(t, np.result_type(_kind(matrix), _kind(vector)).type)
+        return t.call(written, matrix, constant(_table(matrix).shape[0]), vector, lift(t, kind))
+
+    return t.split(_as_array(t, other), one)
+
+
+for _function in (np.dot, np.matmul):
+    rule(_function)(partial(_product, RULES[id(_function)]))
 
 
 def _as_method(function: Any, t: Scopes, /, *given: Value, **options: Value) -> Value:

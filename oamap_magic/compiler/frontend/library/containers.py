@@ -1,4 +1,4 @@
-"""The table for dicts and sets whose keys vary, and for `heapq` and `statistics`."""
+"""The table for dicts and sets whose keys vary, and for `deque`, `heapq` and `statistics`."""
 
 import collections
 import heapq
@@ -7,7 +7,7 @@ import statistics
 from functools import partial
 from typing import Any
 
-from ...prelude import containers, standard
+from ...prelude import containers, queues, standard
 from ..builder.lifting import lower
 from ..builder.scopes import Scopes
 from ..builder.shapes import Bundle, Choice, Local, OneOf
@@ -21,6 +21,8 @@ from .table import RULES, Rule, replace, rule
 replace(set, containers.new_set)
 replace(collections.defaultdict, containers.new_defaultdict)
 replace(collections.Counter, containers.new_counter)
+replace(collections.OrderedDict, containers.new_ordered_dict)
+replace(collections.deque, queues.new_deque)
 replace(math.fsum, standard.fsum)
 for _name in ("mean", "fmean", "median", "median_low", "median_high"):
     replace(getattr(statistics, _name), getattr(standard, _name))

@@ -7,6 +7,7 @@ from functools import partial, reduce
 from ....errors import CompileError
 from ... import prelude, protocols
 from ...ir.tree import INT_MAX, ONE, ZERO, Atom, Const
+from ...prelude import iterators
 from ..builder.lifting import required
 from ..builder.scopes import Scopes
 from ..builder.shapes import Bundle, Local, Span, Static
@@ -41,6 +42,24 @@ rule(map)(partial(_lazy, prelude.mapped, 1))
 rule(filter)(partial(_lazy, prelude.filtered, 1))
 rule(itertools.pairwise)(partial(_lazy, prelude.pairwise, 0))
 rule(iter)(partial(_lazy, prelude.each, 0))
+rule(itertools.takewhile)(partial(_lazy, iterators.takewhile, 1))
+rule(itertools.dropwhile)(partial(_lazy, iterators.dropwhile, 1))
+rule(itertools.filterfalse)(partial(_lazy, iterators.filterfalse, 1))
+rule(itertools.starmap)(partial(_lazy, iterators.starmap, 1))
+rule(itertools.compress)(partial(_lazy, iterators.compress, 0))
+
+
+@rule(itertools.accumulate)
+def _accumulate(t: Scopes, values: Value, /, func: Value = NONE, *, initial: Value = NONE) -> Value:
+    return t.call(iterators.accumulate, iterable(t, values), func, initial=initial)
+
+
+@rule(itertools.groupby)
+def _groupby(t: Scopes, values: Value, /, key: Value = NONE) -> Value:
+    values = _looped(t, values)
+    if not all(map(is_sequence, members(values.shape))):
+        t.refuse(f"groupby is compiled for a list or a tuple, not {values.describe()}. Wrap it in list().")
+    return t.call(iterators.groupby, values, key)
 
 
 @rule(range)

@@ -210,7 +210,8 @@ def _of_sequence(t: Flow, value: Value, name: str) -> Value | None:
             return number(t.op("*", sizes[0], Const(int(np.prod(shape.content.shape)))))
         if name == "dtype" and is_array(shape):
             return lift(t, np.dtype(shape.content.element.cls))
-        if is_array(shape) and type(method := defined(np.ndarray, name)) is MethodDescriptorType:
+        is_compiled = is_array(shape) or (name == "dot" and shape.cls is np.ndarray)
+        if is_compiled and type(method := defined(np.ndarray, name)) is MethodDescriptorType:
             return bound(t, method, value)
     if not hasattr(python_class(shape), name) or shape.cls in (np.ndarray, DictView):
         return None

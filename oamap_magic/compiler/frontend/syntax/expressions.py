@@ -26,7 +26,6 @@ from ..builder.values import (
     bundle,
     constant,
     dictionary,
-    is_array,
     is_string,
     members,
     number,
@@ -106,8 +105,8 @@ def _slice(node: ast.Slice, t: Scopes) -> Value:
 def _binary(node: ast.BinOp, t: Scopes) -> Value:
     if isinstance(node.op, ast.MatMult):
         a, b = t.evaluate(node.left), t.evaluate(node.right)
-        if not all(is_array(shape) for own in (a, b) for shape in members(own.shape)):
-            t.refuse("The operator @ is compiled for two flat arrays.")
+        if not all(shape.cls is np.ndarray for own in (a, b) for shape in members(own.shape)):
+            t.refuse("The operator @ is compiled for two flat arrays, or one and a matrix of the notebook.")
         return t.call(np.dot, a, b)
     return operators.binary(t, arithmetic_name(t, node.op), t.evaluate(node.left), t.evaluate(node.right))
 

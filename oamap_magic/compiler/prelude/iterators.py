@@ -1,0 +1,83 @@
+"""Functions of `itertools`, written in the language. Each asks for no more items than Python's does."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from ...errors import CompileError
+from . import ABSENT, item, put, same
+
+
+def accumulate(values: Any, func: Any = None, *, initial: Any = None) -> Iterator[Any]:
+    total = ABSENT
+    if initial is not None:
+        total = initial
+        yield total
+    for value in values:
+        total = value if total is ABSENT else total + value if func is None else func(total, value)
+        yield total
+
+
+def takewhile(test: Any, values: Any, /) -> Iterator[Any]:
+    for value in values:
+        if not test(value):
+            return
+        yield value
+
+
+def dropwhile(test: Any, values: Any, /) -> Iterator[Any]:
+    dropping = True
+    for value in values:
+        dropping = dropping and bool(test(value))
+        if not dropping:
+            yield value
+
+
+def filterfalse(test: Any, values: Any, /) -> Iterator[Any]:
+    for value in values:
+        if not (value if test is None else test(value)):
+            yield value
+
+
+def starmap(function: Any, rows: Any, /) -> Iterator[Any]:
+    for row in rows:
+        yield function(*row)
+
+
+def compress(values: Any, selectors: Any, /) -> Iterator[Any]:
+    for value, chosen in zip(values, selectors, strict=False):
+        if chosen:
+            yield value
+
+
+def groupby(values: Any, key: Any = None) -> Iterator[Any]:
+    """Of a sequence. A group shares its place in that with the loop over the groups, and ends when this moves on."""
+    taken, groups, ended = [0], [0], [False]
+    # The key and the value that have been read and not yet given out, if any.
+    ahead: list[Any] = []
+
+    def look() -> bool:
+        if not ahead and not item(ended, 0):
+            if item(taken, 0) >= len(values):
+                put(ended, 0, True)
+            else:
+                value = item(values, item(taken, 0))
+                taken[0] += 1
+                ahead.append((value if key is None else key(value), value))
+        return bool(ahead)
+
+    def belongs(label: Any) -> bool:
+        other = ahead[0][0]
+        if label != label and other != other:
+            raise CompileError("Python groups NaNs by which object each is. Leave those items out first.")
+        return same(label, other, False)
+
+    def members(label: Any, number: int) -> Iterator[Any]:
+        while item(groups, 0) == number and look() and belongs(label):
+            yield ahead.pop()[1]
+
+    while look():
+        label = ahead[0][0]
+        yield label, members(label, item(groups, 0))
+        groups[0] += 1
+        while look() and belongs(label):
+            ahead.pop()
