@@ -4,10 +4,10 @@ import builtins
 import dis
 import functools
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from types import FunctionType
+from types import CodeType, FunctionType
 from typing import Any, NamedTuple
 
 from .words import unwind_if
@@ -48,9 +48,8 @@ class Routine:
     def names(self) -> dict[str, Any]:
         """What each name that is not a local variable stands for."""
         code, scope = self.function.__code__, vars(builtins) | self.function.__globals__
-        used = (step.argval for step in dis.get_instructions(code) if step.opname == "LOAD_GLOBAL")
         cells = zip(code.co_freevars, self.function.__closure__ or (), strict=True)
-        return {name: scope[name] for name in used} | {name: cell.cell_contents for name, cell in cells}
+        return {name: scope[name] for name in global_names(code)} | {name: cell.cell_contents for name, cell in cells}
 
     @functools.cached_property
     def callees(self) -> "tuple[Routine, ...]":
@@ -69,6 +68,15 @@ class Routine:
         sources = digest_of(Path(self.function.__code__.co_filename).parent)
         parts = self.prototype, self.inline, numbers, sources, [callee.digest for callee in self.callees]
         return hashlib.sha256(repr(parts).encode()).hexdigest()
+
+
+def global_names(code: CodeType) -> Iterator[str]:
+    """`dis.get_instructions` would take as long as all the rest of loading a routine from the disk."""
+    load, extend, high = dis.opmap["LOAD_GLOBAL"], dis.EXTENDED_ARG, 0
+    for operation, low in zip(code.co_code[::2], code.co_code[1::2], strict=True):
+        if operation == load:
+            yield code.co_names[(high | low) >> 1]
+        high = (high | low) << 8 if operation == extend else 0
 
 
 def routine_of(function: Any) -> Routine:

@@ -1,13 +1,14 @@
 """Routines give what Python gives for the same text, or are refused."""
 
 import ctypes
+import dis
 import itertools
 
 import numpy as np
 import pytest
 
 from oamap_magic.native import jit
-from oamap_magic.native.routines import Routine
+from oamap_magic.native.routines import Routine, global_names
 from oamap_magic.native.words import BIG16, BIG32, I64, U8, Record, words
 
 STEP = 3
@@ -83,3 +84,10 @@ def narrowing(n):
 def test_what_a_routine_cannot_say_is_refused(function, error):
     with pytest.raises(error, match="cannot"):
         jit.routine(function)
+
+
+def test_global_names_are_those_that_dis_finds():
+    many = eval("lambda a: " + " + ".join(f"g{n}(a.field{n})" for n in range(300)))
+    for code in (loops.__code__, many.__code__):
+        expected = [step.argval for step in dis.get_instructions(code) if step.opname == "LOAD_GLOBAL"]
+        assert list(global_names(code)) == expected != []
