@@ -4,6 +4,7 @@ python -m benchmarks.compiling
 """
 
 import argparse
+import compileall
 import inspect
 import io
 import os
@@ -92,6 +93,8 @@ class Session:
 
     def __init__(self, folder, cache):
         self.is_release = folder != HERE.parent
+        # As an installer does. Under PYTHONDONTWRITEBYTECODE, each start would compile the package's sources again.
+        compileall.compile_dir(folder / "oamap_magic", quiet=1)
         self.kernel = Kernel(cwd=folder, env=os.environ | {"OAMAP_CACHE_DIR": cache, "PYTHONPATH": str(folder)})
         self.kernel.run(START)
         if self.kernel.value("oam.__file__") != str(folder / "oamap_magic" / "__init__.py"):
