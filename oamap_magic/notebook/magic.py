@@ -15,6 +15,7 @@ from ..engine.options import RunOptions as RunOptions
 from ..plotting.figures import MOST_IN_GRID, checked_panels
 from ..plotting.look import Look
 from ..proxy.masks import kind_of_items
+from . import warmup
 from .cell import run_body
 from .options import MagicOptions, parse
 from .tracebacks import shorten
@@ -86,7 +87,8 @@ class OamapMagics(Magics):
                         yield muon.pt
         """
         try:
-            _Invocation(self.shell, self.views, parse(line)).run(line, cell)
+            with warmup.paused():
+                _Invocation(self.shell, self.views, parse(line)).run(line, cell)
         except UsageError:
             raise
         except (Exception, KeyboardInterrupt) as error:

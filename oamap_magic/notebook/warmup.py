@@ -3,8 +3,10 @@
 import atexit
 import contextlib
 import functools
+import gc
 import os
 import threading
+from collections.abc import Iterator
 
 import boost_histogram as bh
 
@@ -13,6 +15,8 @@ from ..plotting.look import Look
 from ..plotting.panels import Panel
 
 _PATIENCE = 30.0
+_GLANCE_SECONDS = 0.05
+_running_cells: list[None] = []
 
 
 @functools.cache
@@ -33,10 +37,40 @@ def start() -> threading.Thread:
     return thread
 
 
+@contextlib.contextmanager
+def paused() -> Iterator[None]:
+    """A running cell loads what it needs, and would only wait for the GIL and for LLVM while the rest is loaded."""
+    _running_cells.append(None)
+    try:
+        yield
+    finally:
+        _running_cells.pop()
+
+
+@contextlib.contextmanager
+def _fewer_full_collections() -> Iterator[None]:
+    """What is imported at the start makes one due, and it would add a tenth of a second to the first cell."""
+    young, middle, old = usual = gc.get_threshold()
+    gc.set_threshold(*(raised := (young, middle, 10 * old)))
+    try:
+        yield
+    finally:
+        if gc.get_threshold() == raised:
+            gc.set_threshold(*usual)
+
+
 def _warm(enough: threading.Event) -> None:
+    def keep_going() -> bool:
+        while _running_cells and not enough.wait(_GLANCE_SECONDS):
+            pass
+        return not enough.is_set()
+
     # Whatever fails here fails again in the first cell, where the user can be told.
-    with contextlib.suppress(Exception):
+    with contextlib.suppress(Exception), _fewer_full_collections():
         render([Panel("warm-up", bh.Histogram(bh.axis.Regular(1, 0, 1)))], Look())
         from ..compiler.program import warm_up
 
-        warm_up(lambda: not enough.is_set())
+        warm_up(keep_going)
+        # A collection holds the GIL, so a picture that is on its way gets out first.
+        if not enough.wait(_GLANCE_SECONDS) and keep_going() and gc.isenabled():
+            gc.collect()
