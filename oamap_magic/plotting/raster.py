@@ -1,6 +1,7 @@
 """From a figure to a PNG, quickly enough to follow a slider."""
 
 import math
+import re
 import struct
 import zlib
 from functools import lru_cache
@@ -10,6 +11,9 @@ import deflate
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg, RendererAgg
 from numpy.typing import NDArray
+
+# Numbers are new in each picture, so they are put together from their figures.
+_WORDS = re.compile(r"[\d.,]|[^ ]+| ")
 
 
 class Canvas(FigureCanvasAgg):
@@ -25,6 +29,14 @@ class Canvas(FigureCanvasAgg):
 
 
 class _Renderer(RendererAgg):
+    def get_text_width_height_descent(self, s: str, prop: Any, ismath: Any) -> Any:
+        if ismath or not s.isascii() or len(words := _WORDS.findall(s)) < 2:
+            return super().get_text_width_height_descent(s, prop, ismath)  # type: ignore[no-untyped-call]
+        font = prop.copy()
+        extents = [_extent(word, font, self.dpi) for word in words]
+        above, below = max(height - descent for _, height, descent in extents), max(descent for *_, descent in extents)
+        return sum(_advance(word, font, self.dpi) for word in words), above + below, below
+
     def draw_text(
         self, gc: Any, x: float, y: float, s: str, prop: Any, angle: float, ismath: Any = False, mtext: Any = None
     ) -> None:
@@ -32,7 +44,7 @@ class _Renderer(RendererAgg):
             super().draw_text(gc, x, y, s, prop, angle, ismath, mtext)  # type: ignore[no-untyped-call]
             return
         font, y = prop.copy(), self.height - y
-        for word in s.split(" "):
+        for word in _WORDS.findall(s):
             image, margin, advance = _word(word, font, self.dpi, tuple(gc.get_rgb()))
             if angle:
                 self.draw_image(gc, round(x) - 2 * margin, round(y) - margin, np.rot90(image, -1))
@@ -50,8 +62,19 @@ def _word(word: str, font: Any, dpi: float, colour: Any) -> tuple[NDArray[np.uin
     gc = renderer.new_gc()
     gc.set_foreground(colour)
     renderer.draw_text(gc, margin, 2 * margin, word, font, 0)
-    wide, bars = (renderer.get_text_width_height_descent(text, font, False)[0] for text in (f"|{word} |", "||"))
-    return np.asarray(renderer.buffer_rgba())[::-1, : 2 * margin + math.ceil(wide)].copy(), margin, wide - bars
+    advance = _advance(word, font, dpi)
+    return np.asarray(renderer.buffer_rgba())[::-1, : 2 * margin + math.ceil(advance)].copy(), margin, advance
+
+
+def _advance(word: str, font: Any, dpi: float) -> float:
+    """Between bars, since the width of a text is that of its ink."""
+    return _extent(f"|{word}|", font, dpi)[0] - _extent("||", font, dpi)[0]
+
+
+@lru_cache(maxsize=2048)
+def _extent(text: str, font: Any, dpi: float) -> tuple[float, float, float]:
+    """Its width, height and descent."""
+    return RendererAgg(1, 1, dpi).get_text_width_height_descent(text, font, False)  # type: ignore[no-untyped-call,no-any-return]
 
 
 def encode(pixels: NDArray[np.uint8]) -> bytes:
