@@ -8,7 +8,7 @@ from typing import Any
 from ..compiler.host.origins import is_library, is_ours
 from ..errors import CompileError, DataError, OamapError
 
-_MACHINERY = {"IPython", "concurrent", "contextlib", "distributed", "numba", "threading", "_collections_abc"}
+_MACHINERY = {"concurrent", "contextlib", "distributed", "numba", "threading", "_collections_abc"}
 
 # What browsing, `run` and `collect` raise in ordinary cells.
 EVERYDAY_ERRORS = (
@@ -106,4 +106,5 @@ def _steps(frames: TracebackType | None) -> list[TracebackType]:
 
 def _is_machinery(step: TracebackType) -> bool:
     code, package = step.tb_frame.f_code, str(step.tb_frame.f_globals.get("__name__")).partition(".")[0]
-    return is_ours(code) or (is_library(code) and package in _MACHINERY)
+    # The shell that runs the cell is no code of the user's, wherever it is installed.
+    return is_ours(code) or package == "IPython" or (is_library(code) and package in _MACHINERY)
