@@ -81,3 +81,17 @@ def groupby(values: Any, key: Any = None) -> Iterator[Any]:
         groups[0] += 1
         while look() and belongs(label):
             ahead.pop()
+
+
+def power(pool: list[Any], repeat: int) -> Iterator[Any]:
+    """`product` of one list with itself, any number of times."""
+    places = [0] * repeat
+    while pool or not repeat:
+        yield tuple([item(pool, place) for place in places])
+        at = repeat - 1
+        while at >= 0 and item(places, at) == len(pool) - 1:
+            put(places, at, 0)
+            at -= 1
+        if at < 0:
+            return
+        places[at] += 1

@@ -1,4 +1,4 @@
-"""Functions of `heapq`, `statistics` and `math.fsum`, written in the language."""
+"""Functions of `heapq`, `statistics`, `math.fsum` and their like, written in the language."""
 
 import math
 import statistics
@@ -83,16 +83,20 @@ def fmean(data: Any) -> Any:
     return fsum(values) / len(values)
 
 
+def _require_one_type(values: Any) -> None:
+    for value in values:
+        if not isinstance(value, (int, float)):
+            refuse("This function of statistics is compiled for ints and floats. Use float().")
+        if type(value) is not type(values[0]):
+            raise CompileError("This function of statistics is compiled for items of one type. Use float().")
+
+
 def mean(data: Any) -> Any:
     """Rounded once, from the exact sum, as Python does it with fractions."""
     values = to_list(data)
     if not values:
         raise statistics.StatisticsError("mean requires at least one data point")
-    for value in values:
-        if not isinstance(value, (int, float)):
-            refuse("statistics.mean is compiled for ints and floats. Convert the items with float().")
-        if type(value) is not type(values[0]):
-            raise CompileError("statistics.mean is compiled for items of one type. Convert them with float().")
+    _require_one_type(values)
     count = len(values)
     if isinstance(values[0], int):
         whole = sum(int(value) for value in values)
@@ -113,3 +117,74 @@ def _rounded_mean(values: Any, count: int) -> Any:
     if exact and count < 2**26 and (high == 0 or abs(high) > 1e-250) and (is_clear or is_exact):
         return first + step
     return interpreted(statistics.mean, float, converted(values, np.float64))
+
+
+def _two_product(a: float, b: float) -> tuple[float, float]:
+    """The rounded product, and what the rounding lost."""
+    rounded, upper_a, upper_b = a * b, _upper_half(a), _upper_half(b)
+    lower_a, lower_b = a - upper_a, b - upper_b
+    return rounded, upper_a * upper_b - rounded + upper_a * lower_b + lower_a * upper_b + lower_a * lower_b
+
+
+def spread(function: Any, ddof: int, is_root: bool, data: Any, /) -> Any:
+    """A variance or a standard deviation, rounded once, as Python does it with fractions."""
+    values = to_list(data)
+    count = len(values)
+    if count <= ddof:
+        raise statistics.StatisticsError("too few data points")
+    _require_one_type(values)
+    if isinstance(values[0], int):
+        if not is_root:
+            steps = [int(value) - int(values[0]) for value in values]
+            top, bottom = count * sum(step * step for step in steps) - sum(steps) ** 2, count * (count - ddof)
+            return top / bottom if top % bottom else top // bottom
+        if any(abs(value) > 2**53 for value in values):
+            raise CompileError("A standard deviation is compiled for ints up to 2**53. Convert them with float().")
+    found = _rounded_spread(function, [float(value) for value in values], count - ddof, is_root)
+    return found if is_root else cast(type(values[0]), found)
+
+
+def _rounded_spread(function: Any, values: list[float], divisor: int, is_root: bool) -> Any:
+    """Worked out to some 22 digits. Python is asked if those leave the rounding open."""
+    if math.isfinite(values[0]) and all(value == values[0] for value in values):
+        return 0.0
+    centre = sum(values) / len(values)
+    high = low = drift = drift_low = 0.0
+    for value in values:
+        away, away_low = _two_sum(value, -centre)
+        square, square_low = _two_product(away, away)
+        high, lost = _two_sum(high, square)
+        low += lost + square_low + 2 * away * away_low
+        drift, lost = _two_sum(drift, away)
+        drift_low += lost + away_low
+    # The centre is the mean only up to rounding.
+    excess = (drift + drift_low) * (drift + drift_low) / len(values)
+    if len(values) < 2**14 and 1e-200 < high < 1e200 and excess < 1e-8 * high:
+        high, low = _two_sum(high, low - excess)
+        first = high / divisor
+        back, lost = _two_product(first, float(divisor))
+        step = (high - back - lost + low) / divisor
+        if is_root:
+            root = math.sqrt(first)
+            back, lost = _two_product(root, root)
+            first, step = root, (first - back - lost + step) / (2 * root)
+        if first + (step - 1e-21 * first) == first + (step + 1e-21 * first):
+            return first + step
+    return interpreted(on_floats, float, function, converted(values, np.float64))
+
+
+def on_floats(function: Any, array: Any) -> Any:
+    """Runs in the interpreter."""
+    return function(array.tolist())
+
+
+def bit_count(whole: int, /) -> int:
+    rest, count = abs(whole), 0
+    while rest:
+        rest, count = rest & (rest - 1), count + 1
+    return count
+
+
+def require_own_key(argument: Any) -> None:
+    if isinstance(argument, (float, np.floating)) and argument == 0 and math.copysign(1.0, argument) < 0:
+        raise CompileError("functools.lru_cache and cache take -0.0 for 0.0. Remove the decorator.")

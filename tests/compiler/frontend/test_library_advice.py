@@ -42,7 +42,7 @@ def test_a_model_or_a_function_of_scipy_is_batched(function):
 
 
 def test_the_advice_names_the_module():
-    advised = eval(re.search(r"wrap it as (.*) before", refusal(lambda e: statistics.pstdev(e.xs)))[1])
+    advised = eval(re.search(r"wrap it as (.*) before", refusal(lambda e: statistics.mode(e.xs)))[1])
     compiles(lambda e: advised(e.xs) if e.xs else 0.0)
 
 

@@ -33,7 +33,7 @@ refused("'cuts' is not defined", lambda e: cuts)  # noqa: F821
 refused("math has no attribute 'sqr'. Did you mean 'sqrt'", lambda e: math.sqr(e.x))
 refused("pass key=", lambda e: max(e.Muon).pt)
 refused("pass key=", lambda e: sorted(e.Muon)[0].pt)
-refused("oam.python(statistics.stdev)", lambda e: statistics.stdev((0, e.x)))
+refused("oam.python(statistics.mode)", lambda e: statistics.mode((0, e.x)))
 refused("np.percentile cannot be compiled", lambda e: np.percentile(e.Muon.pt, 5))
 refused("single numbers", lambda e: np.sqrt(e.name))
 refused("flat arrays", lambda e: (np.float64(2) * [e.x])[0])

@@ -8,11 +8,11 @@ from functools import partial
 from typing import Any
 
 from ...prelude import containers, queues, standard
-from ..builder.lifting import lower
+from ..builder.lifting import lift, lower
 from ..builder.scopes import Scopes
 from ..builder.shapes import Bundle, Choice, Local, OneOf
 from ..builder.values import MISSING, NONE, Value, constant, dictionary, members, number
-from ..semantics import comparison, dicts, keys
+from ..semantics import comparison, dicts, keys, strings
 from ..semantics.iteration import iterate
 from ..semantics.objects import storage
 from . import general
@@ -26,6 +26,17 @@ replace(collections.deque, queues.new_deque)
 replace(math.fsum, standard.fsum)
 for _name in ("mean", "fmean", "median", "median_low", "median_high"):
     replace(getattr(statistics, _name), getattr(standard, _name))
+
+
+def _spread(function: Any, ddof: int, is_root: bool, t: Scopes, data: Value) -> Value:
+    return t.call(standard.spread, lift(t, function), constant(ddof), constant(is_root), data)
+
+
+rule(statistics.variance)(partial(_spread, statistics.variance, 1, False))
+rule(statistics.pvariance)(partial(_spread, statistics.pvariance, 0, False))
+rule(statistics.stdev)(partial(_spread, statistics.stdev, 1, True))
+rule(statistics.pstdev)(partial(_spread, statistics.pstdev, 0, True))
+rule(bin)(strings.binary)
 rule(heapq.nlargest)(lambda t, /, *given, **named: t.call(standard.best_few, constant(True), *given, **named))
 rule(heapq.nsmallest)(lambda t, /, *given, **named: t.call(standard.best_few, general.NO, *given, **named))
 rule(containers.as_key)(keys.as_key)

@@ -8,7 +8,7 @@ from ....errors import CompileError
 from ... import prelude, protocols
 from ...ir.tree import INT_MAX, ONE, ZERO, Atom, Const
 from ...prelude import iterators
-from ..builder.lifting import required
+from ..builder.lifting import is_constant, required
 from ..builder.scopes import Scopes
 from ..builder.shapes import Bundle, Local, Span, Static
 from ..builder.values import NONE, Columns, Generator, Value, bundle, constant, is_sequence, is_string, members, number
@@ -223,6 +223,13 @@ def _permutations(t: Scopes, /, iterable: Value, r: Value = NONE) -> Value:
 
 @rule(itertools.product)
 def _product(t: Scopes, /, *iterables: Value, repeat: Value = constant(1)) -> Value:  # noqa: B008
+    if len(iterables) == 1 and not is_constant(t, repeat):
+        times = numbers.as_index(t, repeat, "repeat")
+        t.check(t.op(">=", times, ZERO), ValueError, "repeat argument cannot be negative")
+        # Python does not look at the items if it needs none, which shows if they come from a generator.
+        if not all(map(is_sequence, members(t.narrowed(iterables[0]).shape))):
+            t.refuse("product with a repeat that varies is compiled for a list or a tuple. Wrap it in list().")
+        return t.call(iterators.power, t.call(prelude.to_list, iterables[0]), number(times))
     pools = []
     for at, value in enumerate(iterables):
         with t.at("pool", at):

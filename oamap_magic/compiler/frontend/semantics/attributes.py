@@ -21,7 +21,7 @@ from ...host.capture import is_histogram
 from ...host.classes import ABSENT, TUPLE_FIELD, defined, real_class
 from ...host.origins import is_library, is_ours, is_random
 from ...ir.tree import Const
-from ...prelude import arrays, containers
+from ...prelude import arrays, containers, standard
 from ..builder import enums
 from ..builder.flow import Flow
 from ..builder.lifting import lift, of_sample, steady
@@ -29,6 +29,7 @@ from ..builder.scopes import SHARED
 from ..builder.shapes import Bundle, DictView, FlatArray, Item, Local, Member, Number, RecordClass, Shape, Span, Static
 from ..builder.values import (
     NOTHING,
+    Formatted,
     Function,
     Super,
     Transient,
@@ -129,6 +130,10 @@ def _attribute(t: Flow, value: Value, name: str) -> Value:
         return type_of(t, value)
     if is_object(shape):
         return lookup.attribute(t, value, name)
+    if isinstance(shape, Formatted) and shape.spell is strings.spell_binary and name == "count":
+        return Value(Function(partial(strings.count_ones, t, shape.values[0])))
+    if isinstance(shape, Number) and shape.cls in (int, bool) and name == "bit_count":
+        return bound(t, standard.bit_count, value)
     if isinstance(shape, Super):
         return lookup.inherited(t, shape, name)
     if isinstance(shape, Member):

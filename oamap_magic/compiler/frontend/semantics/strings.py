@@ -8,12 +8,13 @@ from typing import Any
 from ....errors import CompileError
 from ...ir.operations import COMPARISONS
 from ...ir.tree import ONE, ZERO, Atom, Const, Var
+from ...prelude import standard
 from ..builder import enums
 from ..builder.flow import Flow
 from ..builder.lifting import evaluate, is_constant, lift, lower, show_types
 from ..builder.shapes import Bundle, Choice, Member, Number
 from ..builder.turns import MOST_CASES
-from ..builder.values import TEXT, Formatted, Value, constant, is_string, number
+from ..builder.values import TEXT, Formatted, Value, constant, is_string, members, number
 
 # Up to this many constant strings get a branch each, where a table will not do.
 FEW = 32
@@ -199,3 +200,22 @@ def _has_end(t: Flow, value: Value, name: str, part: Value) -> Value:
         return number(t.op("==", t.op("compare_text", start, wanted, other, wanted), Const(0)))
 
     return t.branch(t.op("<=", wanted, size), matches, lambda: constant(False))
+
+
+def spell_binary(template: str, whole: int) -> str:
+    return bin(whole)
+
+
+def binary(t: Flow, whole: Value, /) -> Value:
+    """`bin`, to print or to count the ones of."""
+    if is_constant(t, whole):
+        return evaluate(t, bin, [whole], {})
+    if not all(isinstance(own, Number) and own.cls in (int, bool) for own in members(t.narrowed(whole).shape)):
+        t.refuse(f"bin is compiled for an int, not {whole.describe()}. Convert it with int().")
+    return Value(Formatted("{:#b}", (whole,), spell_binary))
+
+
+def count_ones(t: Flow, whole: Value, arguments: list[Value], keywords: dict[str, Value]) -> Value:
+    if keywords or len(arguments) != 1 or not is_constant(t, *arguments) or lower(t, arguments[0]) != "1":
+        t.refuse('Of bin(x) that varies, only count("1") is compiled.')
+    return t.call(standard.bit_count, whole)

@@ -31,7 +31,7 @@ from ..library.objects import initialise_dataclass
 from ..semantics import attributes, comparison, foreign
 from ..semantics.data import USE_P4
 from ..semantics.objects import methods, storage
-from . import inlining, sharing
+from . import cached, inlining, sharing
 
 
 def invoke(t: Scopes, callee: Value, arguments: list[Value], keywords: dict[str, Value]) -> Value:
@@ -69,6 +69,8 @@ def _call_object(
         if function in marks.PER_TYPE:
             return t.split_all(arguments, lambda *members: inlining.call_function(t, function, list(members), keywords))
         return inlining.call_function(t, function, arguments, keywords)
+    if cached.is_cached(function):
+        return cached.call(t, function, arguments, keywords)
     if is_random(function):
         t.refuse(STATEFUL)
     if isinstance(function, PythonFunction):
