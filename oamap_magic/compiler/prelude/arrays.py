@@ -193,6 +193,14 @@ def scatter(array: Any, chosen: Any, values: Any) -> None:
         store(array, place, item(values, at * (len(values) != 1)) if isinstance(values, np.ndarray) else values)
 
 
+def rounded(value: Any, digits: int) -> Any:
+    """`round` of a float64, which NumPy scales where Python works in decimal."""
+    if not 0 <= digits <= 22 or 1e280 < abs(value) < math.inf:
+        raise CompileError("round of a float64 is compiled for 0 to 22 digits, below 1e280. Convert it with float().")
+    scale = 10.0**digits
+    return np.rint(value * scale) / scale
+
+
 def either(condition: Any, a: Any, b: Any) -> Any:
     return a if condition else b
 

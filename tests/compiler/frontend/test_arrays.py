@@ -184,7 +184,7 @@ def halves(array):
     [
         ("array of the notebook", lambda e: halves(np.asarray(WEIGHTS)[1:])),
         ("Cannot cast", lambda e: halves(np.array(e.ks))),
-        ("Only flat arrays", lambda e: np.zeros((3, 3))),
+        ("Only flat arrays", lambda e: np.zeros((3, 3, 3))),
         ("Only flat arrays", lambda e: np.array([e.xs, e.xs])),
         ("Only flat arrays", lambda e: np.sum(e.Jet)),
         ("not compiled with these arguments", lambda e: np.sum(e.xs, axis=1)),

@@ -15,7 +15,7 @@ from ...host.classes import OPERATORS
 from ...host.kinds import is_number
 from ...ir.operations import ARITHMETIC
 from ...ir.tree import ONE, ZERO, Atom, Const
-from ...prelude import arrays, to_list
+from ...prelude import arrays, matrices, to_list
 from ..builder.lifting import lift, lower, required
 from ..builder.scopes import SHARED, Scopes
 from ..builder.shapes import Bundle, DictView, FlatArray, Local, NoRows, Number, Span, dtype_kind
@@ -33,10 +33,10 @@ from ..builder.values import (
     number,
 )
 from ..semantics import foreign, heap, masks, numbers, sequences
-from .table import RULES, Rule, rule
+from .table import RULES, Rule, replace, rule
 
 LONGEST_ARRAY = 2**40
-FLAT = "Only flat arrays of numbers are compiled. Keep an array for each row, in a tuple or a list."
+FLAT = "Only flat arrays of numbers are compiled here. Keep an array for each row, in a tuple or a list."
 _IN_PLACE = {ARITHMETIC[symbol][1]: getattr(operator, f"i{name}") for symbol, name in OPERATORS.items()}
 
 
@@ -315,6 +315,9 @@ rule(np.asarray)(partial(_make, False))
 @rule(np.full)
 def _full(t: Scopes, shape: Value, fill_value: Value, dtype: Value = NONE) -> Value:
     if isinstance(shape.shape, Bundle) and shape.shape.cls is tuple:
+        if len(shape.items) == 2 and not any(own.cls is bool for size in shape.items for own in members(size.shape)):
+            sizes = [number(numbers.as_index(t, size, "The length of an array")) for size in shape.items]
+            return t.call(matrices.full, *sizes, fill_value, dtype)
         shape = shape.items[0] if len(shape.items) == 1 else t.refuse(FLAT)
     if shape.shape.cls is bool:
         t.mismatch("The length of an array must be an integer, not bool.")
@@ -479,6 +482,8 @@ def _is_matrix(value: Value) -> bool:
 
 def _product(flat: Rule, t: Scopes, /, *given: Value, **options: Value) -> Value | None:
     """Also of a matrix of the notebook and a flat array, in either order."""
+    if given and given[0].shape.cls is matrices.Matrix:
+        return t.call(matrices.Matrix.dot, *given, **options)
     if options or len(given) != 2 or sum(map(_is_matrix, given)) != 1:
         return flat.apply(t, list(given), options)
     matrix, other = given if _is_matrix(given[0]) else given[::-1]
@@ -493,6 +498,15 @@ def _product(flat: Rule, t: Scopes, /, *given: Value, **options: Value) -> Value
 
 for _function in (np.dot, np.matmul):
     rule(_function)(partial(_product, RULES[id(_function)]))
+
+
+replace(np.eye, matrices.eye)
+replace(np.outer, matrices.outer)
+replace(np.linalg.eigvalsh, matrices.eigvalsh)
+replace(np.linalg.det, matrices.det)
+replace(np.polyfit, matrices.polyfit)
+rule(matrices.is_flat)(lambda t, value: number(t.is_one_of(value, is_array)))
+rule(matrices.is_matrix)(lambda t, value: number(t.is_one_of(value, lambda own: own.cls is matrices.Matrix)))
 
 
 def _as_method(function: Any, t: Scopes, /, *given: Value, **options: Value) -> Value:

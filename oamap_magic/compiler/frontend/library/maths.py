@@ -12,7 +12,7 @@ from ....physics import quiet
 from ... import prelude
 from ...ir.operations import LIBRARY, VECTORISED
 from ...ir.tree import Atom, Const
-from ...prelude import arrays
+from ...prelude import arrays, matrices
 from ..builder.lifting import lift
 from ..builder.scopes import Scopes
 from ..builder.shapes import Number
@@ -87,6 +87,8 @@ def _ufunc(function: Any, one: Callable[..., Value], count: int) -> None:
         return t.split_all(values, partial(on_members, t))
 
     def on_members(t: Scopes, *values: Value) -> Value:
+        if any(value.shape.cls is matrices.Matrix for value in values) and not isinstance(function, type):
+            return t.call(matrices.mapped if count == 1 else matrices.combined, lift(t, function), *values)
         if any(is_sequence(value.shape) for value in values) and not isinstance(function, type):
             return t.call(arrays.each, lift(t, function), *values)
         return one(t, *values)
@@ -195,6 +197,8 @@ def _round(t: Scopes, /, number: Value, ndigits: Value = NONE) -> Value:
     def one(member: Value) -> Value:
         if not isinstance(member.shape, Number):
             t.mismatch(f"Only a number can be rounded, not {member.describe()}.")
+        if member.shape.cls is np.float64:
+            return t.call(arrays.rounded, member, Value(INT, (digits,)))
         if member.shape.numpy:
             t.refuse("NumPy rounds to digits in a way of its own. Convert the number with float() first.")
         if member.shape != FLOAT:

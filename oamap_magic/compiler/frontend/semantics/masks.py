@@ -10,6 +10,7 @@ from ....proxy.masks import Kind, Mask
 from ... import prelude
 from ...ir.operations import ARITHMETIC, COMPARISONS
 from ...prelude import arrays
+from ...prelude.matrices import Matrix, combined
 from ..builder.flow import Flow
 from ..builder.lifting import lift
 from ..builder.shapes import Bundle, FlatArray, Local, Number, Shape, Span
@@ -98,6 +99,8 @@ def compare(t: Flow, name: str, a: Value, b: Value) -> Value | None:
 
 def binary(t: Flow, name: str, a: Value, b: Value) -> Value | None:
     """None if this operation has nothing to do with masks or arrays."""
+    if Matrix in (a.shape.cls, b.shape.cls):
+        return t.call(combined, lift(t, ARITHMETIC[name][1]), a, b)
     if (array := _on_arrays(t, ARITHMETIC[name][1], a, b)) is not None:
         return array
     shapes = a.shape, b.shape

@@ -9,6 +9,7 @@ from ....plur.place import Place
 from ....proxy.masks import BOOL_INDEX
 from ... import prelude
 from ...ir.tree import ONE, ZERO, Atom, Const, Var
+from ...prelude import matrices
 from ..builder.flow import Flow
 from ..builder.lifting import evaluate, is_constant, lift, lower, required
 from ..builder.shapes import Bundle, Choice, DictView, FlatArray, Local, NoRows, Number, OneOf, Span
@@ -136,6 +137,10 @@ def subscript(t: Flow, value: Value, index: Value) -> Value:
     if isinstance(shape, Span) and isinstance(shape.content, FlatArray) and issubclass(index.shape.cls, tuple):
         if not isinstance(index.shape, Bundle):
             t.refuse("A tuple of indices must have a fixed number of items.")
+        if is_array(shape) and len(index.items) == 2 and NONE in index.items:
+            rows, columns = index.items
+            if (kept := rows if columns == NONE else columns).shape.cls is slice:
+                return t.call(matrices.as_column if columns == NONE else matrices.as_row, sliced(t, value, *kept.items))
         if shape.python_class not in (None, np.ndarray) or not 0 < len(index.items) <= len(shape.content.shape) + 1:
             t.mismatch(f"{capital(value.describe())} does not take {len(index.items)} indices.")
         if any(step.shape.cls is slice for step in index.items):

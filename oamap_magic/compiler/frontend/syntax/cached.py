@@ -63,7 +63,7 @@ def call(t: Scopes, wrapper: Any, arguments: list[Value], keywords: dict[str, Va
 
     if (used := _outside_use(function)) is not None:
         refuse(f"uses {used}, which a remembered result would pass over")
-    seen: dict[int | str, type] = t.facts.once(("cached", id(wrapper)), dict, wrapper)
+    seen: dict[object, type] = t.facts.once(("cached", id(wrapper)), dict, wrapper)
     for place, value in (*enumerate(arguments), *keywords.items()):
         for shape in members(t.narrowed(value).shape):
             if not _is_plain(shape):

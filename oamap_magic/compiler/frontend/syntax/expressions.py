@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ... import prelude
+from ...host.classes import real_class
 from ...ir.operations import ARITHMETIC, COMPARISONS
 from ...ir.tree import Atom
 from ...prelude import containers
@@ -105,7 +106,7 @@ def _slice(node: ast.Slice, t: Scopes) -> Value:
 def _binary(node: ast.BinOp, t: Scopes) -> Value:
     if isinstance(node.op, ast.MatMult):
         a, b = t.evaluate(node.left), t.evaluate(node.right)
-        if not all(shape.cls is np.ndarray for own in (a, b) for shape in members(own.shape)):
+        if not all(real_class(shape.cls) is np.ndarray for own in (a, b) for shape in members(own.shape)):
             t.refuse("The operator @ is compiled for two flat arrays, or one and a matrix of the notebook.")
         return t.call(np.dot, a, b)
     return operators.binary(t, arithmetic_name(t, node.op), t.evaluate(node.left), t.evaluate(node.right))
