@@ -136,6 +136,7 @@ def draw(figures, path):
         panel.set(title=TITLES[case], xscale="log", xlabel="million events a second")
         panel.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
         panel.xaxis.set_major_formatter("{x:g}")
+        panel.tick_params(labelbottom=True)
         panel.tick_params(which="minor", labelbottom=False)
         panel.grid(color="0.9")
         panel.spines[["top", "right"]].set_visible(False)
