@@ -146,8 +146,9 @@ class RemoteFile(Connection, File):
     remote = True
     _head = b""
     """The first bytes, if they are known."""
-    _tail: bytes | memoryview | None = b""
-    """Empty unless the last bytes are to be kept; None until they are fetched."""
+    _tail: bytes | memoryview = b""
+    """The last bytes, if they are known."""
+    _keeps_tail = False
     _parallel = 4
 
     @abstractmethod
@@ -155,7 +156,7 @@ class RemoteFile(Connection, File):
         """One attempt at one range."""
 
     def keep_tail(self) -> None:
-        self._tail = self._tail or None
+        self._keeps_tail = True
 
     @property
     def _tail_start(self) -> int:
@@ -163,13 +164,11 @@ class RemoteFile(Connection, File):
 
     def _read_ranges(self, ranges: Sequence[Range]) -> list[memoryview]:
         first = self._tail_start
-        from_head = first <= len(self._head)
-        if self._tail != b"" and ranges and all(start >= first or from_head for start, _ in ranges):
-            if self._tail is None and any(stop > first for _, stop in ranges):
+        ends_meet = first <= len(self._head)
+        if self._keeps_tail and all(start >= first or ends_meet for start, _ in ranges):
+            if not self._tail and any(stop > first for _, stop in ranges):
                 self._tail = self._fetch_in_full((first, self.size))
-            kept = memoryview(self._head[:first] + (self._tail or b"") if from_head else self._tail or b"")
-            shift = 0 if from_head else first
-            return [kept[start - shift : stop - shift] for start, stop in ranges]
+            return [self._from_ends(start, stop, first) for start, stop in ranges]
         requests, bodies = self._fetch_all([where for where in ranges if where[1] > len(self._head)])
         starts = [start for start, _ in requests]
 
@@ -180,6 +179,10 @@ class RemoteFile(Connection, File):
             return bodies[number][start - starts[number] : stop - starts[number]]
 
         return [cut(*where) for where in ranges]
+
+    def _from_ends(self, start: int, stop: int, first: int) -> memoryview:
+        last = memoryview(self._tail)[max(start - first, 0) : max(stop - first, 0)]
+        return last if start >= first else memoryview(self._head[start : min(stop, first)] + last)
 
     def _fetch_all(self, ranges: Sequence[Range]) -> tuple[list[Range], list[memoryview]]:
         """Rising ranges that cover these, and their bytes."""
