@@ -113,6 +113,13 @@ def test_friend_with_an_index_is_refused():
     assert oam.to_python(events.id) == [1, 2, 3]
     with pytest.raises(DataError, match="TTreeIndex"):
         oam.to_python(events.late)
+    with pytest.raises(DataError, match="TTreeIndex"):
+        oam.collect(lambda event: event.late, events)
+    twice = oam.open([KEPT / "friends.root"] * 2, "Indexed")
+    with pytest.raises(DataError, match="TTreeIndex"):
+        oam.to_python(twice[4].late)
+    assert [event["id"] for event in oam.to_python(twice)] == [1, 2, 3] * 2
+    assert oam.to_python(oam.collect(lambda event: event, events)) == oam.to_python(events)
 
 
 def test_saved_chain():

@@ -69,12 +69,19 @@ class Joined(Source):
         self.reads_sparsely = main.reads_sparsely
         assert isinstance(main.layout, Records)
         owners = dict.fromkeys(main.layout.fields, main.layout)
+        refused: dict[str, Node] = dict(main.layout.links)
         for number, friend in enumerate(friends, 1):
-            owners |= _added(friend, _layout(friend, f"{_MARK}{number}{_MARK}"), owners)
+            added = _added(friend, _marked(friend.source.layout, f"{_MARK}{number}{_MARK}"), owners)
+            if friend.refusal:
+                refused |= dict.fromkeys(added, Unreadable("branch of a friend", friend.refusal))
+            else:
+                owners |= added
         titled = [name for name, owner in owners.items() if name in owner.titles]
         self.layout = replace(
             main.layout,
             fields=LazyMapping(owners, lambda name: owners[name].fields[name]),
+            # As links they give the reason when touched, and do not spoil the entry as a whole.
+            links={name: node for name, node in refused.items() if name not in owners},
             titles=LazyMapping(titled, lambda name: owners[name].titles[name]),
         )
 
@@ -123,14 +130,6 @@ def _added(friend: Friend, layout: Node, taken: dict[str, Records]) -> dict[str,
     names = taken | added
     wanted = (hidden and not friend.refusal) or friend.name != friend.source.tree
     return added | whole if wanted and friend.name not in names and friend.name not in families(names) else added
-
-
-def _layout(friend: Friend, mark: str) -> Node:
-    layout = friend.source.layout
-    if not friend.refusal:
-        return _marked(layout, mark)
-    refused = Unreadable("branch of a friend", friend.refusal)
-    return Records(dict.fromkeys(layout.fields, refused)) if isinstance(layout, Records) else refused
 
 
 def _marked(node: Node, mark: str) -> Node:
