@@ -59,7 +59,11 @@ class ListProxy(Bitwise, BaseList):
         if isinstance(key, list | range | ListProxy | Mask) or getattr(key, "ndim", 0) > 0:
             return self._oamap_take_(self._oamap_positions_(key))
         if isinstance(key, bool | np.bool_):
-            raise TypeError(masks.BOOL_INDEX)
+            # Within an entry it may well be meant, as in `pair[a.pt < b.pt]`; among entries it never is.
+            among_entries = self._oamap_files_() and not any(place.level for place in self._oamap_places_())
+            if among_entries or isinstance(key, np.bool_):
+                raise TypeError(masks.BOOL_INDEX)
+            warnings.warn(masks.BOOL_INDEX, stacklevel=3)
         if not hasattr(key, "__index__"):
             raise TypeError(
                 "a list's subscript is an integer, a slice, a field's name, an array of indices or a mask, "

@@ -22,8 +22,8 @@ NO_TRUTH = (
     "as in (20 < pt) & (pt < 50), not with 'and', 'or', 'not' or a chained comparison."
 )
 BOOL_INDEX = (
-    "A list of the data takes no single True or False as an index. Two lists compare as wholes, so for a mask "
-    "compare a column with one value, or the numpy.asarray of both columns. If 0 or 1 is meant, use int()."
+    "A single True or False is no mask. Two lists compare as wholes, so for a mask compare a column with one value, "
+    "or the numpy.asarray of both columns. If item 0 or 1 is meant, use int()."
 )
 NOT_MASKS = "&, |, ^ and ~ take masks or columns of booleans. Put each comparison in brackets: (pt > 20) & (pt < 50)."
 _SHOWN = 10

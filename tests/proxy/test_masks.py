@@ -75,7 +75,7 @@ def test_options_strings_and_unions():
         (lambda: DATA[DATA[:1].x > 1], IndexError, "does not fit"),
         (lambda: DATA[DATA[:0].x > 1], IndexError, "does not fit"),
         (lambda: DATA[DATA.x == DATA.o], TypeError, "compare as wholes"),
-        (lambda: DATA[DATA.s == 1], TypeError, "no single True or False"),
+        (lambda: DATA[DATA.s == 1], TypeError, "single True or False"),
         (lambda: DATA.v == 1, TypeError, "v holds lists of numbers"),
         (lambda: DATA.o > 1, TypeError, "o holds a None"),
         (lambda: DATA > 1, TypeError, "no list of numbers"),

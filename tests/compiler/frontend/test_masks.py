@@ -68,7 +68,6 @@ def test_a_selection_equals_the_comprehension():
     [
         (lambda e: 1 if e.Muon.pt > 5 else 0, "neither true nor false"),
         (lambda e: 5 < e.Muon.pt < 20, "neither true nor false"),
-        (lambda e: e.Muon[e.Muon.pt == e.Jet.pt].pt, "compare as wholes"),
         (lambda e: e.Jet.hits == 1, "holds lists of numbers"),
         (lambda e: ~e.Muon.pt, "columns of booleans"),
         (lambda e: list(e.Muon)[e.Muon.pt > 5], "Only a list of the data"),
@@ -92,3 +91,18 @@ def test_adding_columns_warns_at_each_run():
         assert [(own.filename, own.lineno) for own in caught] == [(__file__, joined.__code__.co_firstlineno + 1)]
     with warnings.catch_warnings(action="error"):
         oam.collect(lambda e: (e.Muon + e.Jet).pt, DATA)
+
+
+@pytest.mark.parametrize("compiled", [True, False])
+def test_one_boolean_indexes_a_list_within_an_entry_with_a_warning(compiled):
+    events = oam.from_objects([{"x": [1.0, 2.0], "y": [5.0]}, {"x": [4.0, 3.0], "y": [6.0]}])
+
+    def larger(e):
+        return e.x[e.x[0] < e.x[1]], e.x[e.x == e.y], e.x[::-1][True]
+
+    with pytest.warns(UserWarning, match="single True or False is no mask") as said:
+        found = oam.to_python(oam.collect(larger, events, compiled=compiled))
+    assert found == [(2.0, 1.0, 1.0), (4.0, 4.0, 4.0)]
+    assert {warning.filename for warning in said} == {__file__}
+    with pytest.raises(TypeError, match="is no mask"):
+        (events + events)[True]

@@ -115,15 +115,22 @@ def binary(t: Flow, name: str, a: Value, b: Value) -> Value | None:
     return None
 
 
-def _warn_of_join(t: Any, *shapes: Shape) -> None:
-    if not all(_kinds(t, shape) in ({"number"}, {"lists of numbers"}) for shape in shapes):
-        return
+def _warn_of_join(t: Flow, *shapes: Shape) -> None:
+    if all(_kinds(t, shape) in ({"number"}, {"lists of numbers"}) for shape in shapes):
+        contents = (getattr(shape, "content", None) for shape in shapes)
+        _warn(t, masks.join_message(*(own.label if isinstance(own, Place) else "a column" for own in contents)))
+
+
+def warn_of_boolean(t: Flow, value: Value, index: Value) -> None:
+    if is_data_list(value.shape) and any(member.cls is bool for member in members(index.shape)):
+        _warn(t, masks.BOOL_INDEX)
+
+
+def _warn(t: Any, message: str) -> None:
     # A remembered translation would not warn again.
     t.facts.reusable = False
 
     def warn() -> None:
-        contents = (getattr(shape, "content", None) for shape in shapes)
-        message = masks.join_message(*(own.label if isinstance(own, Place) else "a column" for own in contents))
         scope = t.frame.function.__globals__
         module, registry = scope.get("__name__", "<string>"), scope.setdefault("__warningregistry__", {})
         warnings.warn_explicit(message, UserWarning, t.position.filename, t.position.line, module, registry)

@@ -6,7 +6,6 @@ from functools import partial
 import numpy as np
 
 from ....plur.place import Place
-from ....proxy.masks import BOOL_INDEX
 from ... import prelude
 from ...ir.tree import ONE, ZERO, Atom, Const, Var
 from ...prelude import matrices
@@ -121,8 +120,7 @@ def position(t: Flow, value: Value, index: Value) -> Atom:
     """An index as the user gave it, counted from the start and range-checked."""
     if value.shape.cls is np.ndarray and index.shape.cls is bool:
         t.refuse("NumPy takes a boolean index as a mask. Convert it with int().")
-    if is_data_list(value.shape):
-        t.split(index, lambda member: t.mismatch(BOOL_INDEX) if member.shape.cls is bool else None)
+    masks.warn_of_boolean(t, value, index)
     given, count = as_index(t, index, "An index"), length(t, value)
     if given.high < 0:
         given = t.op("+", given, count)
