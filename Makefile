@@ -1,12 +1,17 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: lab test lint
+.PHONY: lab data test lint
 
 lab: .venv/lab.installed
 	$(BIN)/jupyter lab notebooks/tour.ipynb $(LAB_OPTIONS)
 
+data: .venv/test.installed
+	$(BIN)/python -m tests.public_files
+
+# Without the public files the other tests still run.
 test: .venv/test.installed
+	@$(BIN)/python -m tests.public_files || true
 	$(BIN)/pytest -n 2 --dist loadfile
 
 lint: .venv/test.installed

@@ -1,7 +1,9 @@
 import os
-from pathlib import Path
+from collections import defaultdict
 
 import pytest
+
+from tests import public_files
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -15,10 +17,28 @@ def private_cache(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def public_data():
-    folder = os.environ.get("OAMAP_TEST_DATA")
-    if not folder:
-        pytest.skip("set OAMAP_TEST_DATA to the folder of public test files")
-    return Path(folder).resolve(strict=True)
+    if reason := public_files.shortfall():
+        pytest.skip(reason)
+    return public_files.folder()
+
+
+@pytest.fixture(scope="session")
+def coffea_data():
+    """The public files that a package index alone can supply."""
+    if reason := public_files.shortfall(["coffea"]):
+        pytest.skip(reason)
+    return public_files.folder() / "coffea"
+
+
+def pytest_terminal_summary(terminalreporter):
+    skipped = terminalreporter.stats.get("skipped", [])
+    reasons = defaultdict(list)
+    for report in skipped:
+        reasons[report.longrepr[2].removeprefix("Skipped: ")].append(report.nodeid.partition("::")[0])
+    if reasons:
+        terminalreporter.section("what was skipped, and why", yellow=True)
+    for reason, files in reasons.items():
+        terminalreporter.line(f"{len(files)} skipped: {reason}\n    in {', '.join(sorted(set(files)))}")
 
 
 @pytest.hookimpl(wrapper=True)

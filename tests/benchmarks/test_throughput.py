@@ -11,6 +11,7 @@ from benchmarks.peers import arrays, numba_loops, reading
 from benchmarks.queries import QUERIES
 from benchmarks.timing import OURS, ROOT
 from benchmarks.workspace import HERE
+from tests import needs
 
 EXPECTED = json.loads((HERE / "expected.json").read_text())
 
@@ -40,6 +41,7 @@ def test_our_values_binned_as_root_does_are_rdataframes_bins(folder, query):
 
 
 def test_the_command_checks_the_c_and_prints_its_table(folder, tmp_path, capsys):
+    needs.program("cc", "gcc")
     throughput.main(["--data", str(folder), "--cases", "cached", "--json", str(tmp_path / "figures.json")])
     printed = capsys.readouterr().out
     assert "20,000 events" in printed

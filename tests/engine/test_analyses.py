@@ -47,16 +47,16 @@ def test_the_queries_on_the_synthetic_file(tmp_path):
         assert np.abs(np.cumsum(difference)).sum() == (name in ON_AN_EDGE), name
 
 
-def test_three_formats_give_the_same_histograms(public_data):
+def test_three_formats_give_the_same_histograms(coffea_data):
     tree, *others = (
-        oam.open(public_data / "coffea" / name) for name in ("nano_dy.root", "nano_dy_rntuple.root", "nano_dy.parquet")
+        oam.open(coffea_data / name) for name in ("nano_dy.root", "nano_dy_rntuple.root", "nano_dy.parquet")
     )
     for name in QUERIES:
         assert [all_contents(run(name, other)) for other in others] == [all_contents(run(name, tree))] * 2, name
 
 
-def test_a_z_analysis_equals_awkward(public_data, compiled):
-    path = public_data / "coffea/nano_dy.root"
+def test_a_z_analysis_equals_awkward(coffea_data, compiled):
+    path = coffea_data / "nano_dy.root"
     axes = bh.axis.StrCategory(["nominal", "up"]), bh.axis.Regular(30, 60, 120)
     mass = bh.Histogram(*axes, storage=bh.storage.Weight())
     factors = bh.Histogram(bh.axis.Variable([0, 1.2, 2.4]))

@@ -96,8 +96,8 @@ def test_a_skim_is_written_once_as_ordinary_branches(events, tmp_path, suffix, s
 
 
 @suffixes
-def test_a_skim_of_real_nanoaod(public_data, tmp_path, suffix):
-    skim = oam.open(public_data / "coffea/nano_dy.root")[::3]
+def test_a_skim_of_real_nanoaod(coffea_data, tmp_path, suffix):
+    skim = oam.open(coffea_data / "nano_dy.root")[::3]
     again = reopened(
         skim, tmp_path / f"skim{suffix}", fields=["event", "Muon", "Jet", "MET", "LHEPdfWeight", "HLT_Iso*"]
     )

@@ -110,8 +110,8 @@ def test_a_th1_from_uproot(evaluate, tmp_path):
     assert evaluate(lambda x: lookup(histogram, x), [-1.0, 0.49, 0.5, 1.99, 2.0]) == [0, 0, 1, 3, 3]
 
 
-def test_a_real_th2_equals_coffea(evaluate, public_data):
-    with uproot.open(public_data / "coffea" / "testSF2d.histo.root") as file:
+def test_a_real_th2_equals_coffea(evaluate, coffea_data):
+    with uproot.open(coffea_data / "testSF2d.histo.root") as file:
         histogram = file["scalefactors_Tight_Electron"]
     values, *edges = histogram.to_numpy()
     points = [(x, y) for x in near(edges[0]) for y in near(edges[1])]

@@ -24,8 +24,8 @@ def accepted(mask):
     return [(run, block) for run in range(10) for block in range(15) if mask(run, block)]
 
 
-def test_equals_coffea_on_both_sides_of_every_end(evaluate, public_data):
-    (path,) = (public_data / "coffea").glob("Cert_*_JSON.txt")
+def test_equals_coffea_on_both_sides_of_every_end(evaluate, coffea_data):
+    (path,) = coffea_data.glob("Cert_*_JSON.txt")
     points = [
         (int(run) + other, end + step)
         for run, ranges in json.loads(path.read_text()).items()

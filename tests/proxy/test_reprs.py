@@ -99,8 +99,8 @@ def test_a_repr_reports_a_bad_file_and_does_not_raise(tmp_path):
     assert "gone.root: no such file" in words(html)
 
 
-def test_titles_and_links_are_shown(public_data):
-    _, html = shown(oam.open(public_data / "coffea/nano_dy.root").Muon)
+def test_titles_and_links_are_shown(coffea_data):
+    _, html = shown(oam.open(coffea_data / "nano_dy.root").Muon)
     assert "jetIdx: int32 index of the associated jet" in words(html)
     assert "jet: link" in words(html)
 

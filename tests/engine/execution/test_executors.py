@@ -59,8 +59,8 @@ def test_results_equal_those_of_one_thread(events, executor, compiled):
     assert list(result.events(5, 6, "pt").number) == list(expected.events(5, 6, "pt").number)
 
 
-def test_the_twelve_queries_on_a_cluster(cluster, public_data):
-    events = oam.open([public_data / "coffea/nano_dy.root"] * 3)
+def test_the_twelve_queries_on_a_cluster(cluster, coffea_data):
+    events = oam.open([coffea_data / "nano_dy.root"] * 3)
     for name, query in QUERIES.items():
         there, here = (
             oam.run(query, events, range=RANGES[name], **how) for how in ({"executor": cluster}, {"threads": 1})

@@ -37,7 +37,7 @@ def saved_pictures(path):
 @pytest.fixture(scope="module")
 def served(private_cache, private_jupyter, tmp_path_factory):
     if lab.chromium() is None:
-        pytest.skip("needs chromium on PATH")
+        pytest.skip("chromium is not installed (on Debian: apt-get install chromium)")
     folder = tmp_path_factory.mktemp("served")
     expect.set_options(timeout=60_000)
     with lab.server(folder) as address, lab.browser() as page:

@@ -123,17 +123,17 @@ def test_links_in_stored_collections(tmp_path):
 
 
 @pytest.fixture(scope="module")
-def coffea_events(public_data):
+def coffea_events(coffea_data):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         from coffea.nanoevents import NanoEventsFactory
 
-        return NanoEventsFactory.from_root({str(public_data / "coffea/nano_dy.root"): "Events"}).events()
+        return NanoEventsFactory.from_root({str(coffea_data / "nano_dy.root"): "Events"}).events()
 
 
 @pytest.mark.parametrize("file", ["nano_dy.root", "nano_dy_rntuple.root", "nano_dy.parquet"])
-def test_cross_references_equal_coffeas(public_data, coffea_events, file):
-    events, theirs = oam.open(public_data / "coffea" / file), coffea_events
+def test_cross_references_equal_coffeas(coffea_data, coffea_events, file):
+    events, theirs = oam.open(coffea_data / file), coffea_events
     pairs = [
         (events.Muon.jet, theirs.Muon.matched_jet),
         (events.Muon.genPart, theirs.Muon.matched_gen),

@@ -10,6 +10,8 @@ from contextlib import contextmanager, suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import unquote, urlsplit
 
+from tests import needs
+
 
 @functools.lru_cache(maxsize=2)
 def contents(path, changed):
@@ -30,6 +32,7 @@ class Server(ThreadingHTTPServer):
 
 def certified(folder):
     """A server's TLS context, and one file with the trusted certificate and its key, as a grid proxy has them."""
+    needs.program("openssl", "openssl")
     key, certificate, both = (folder / name for name in ("key.pem", "certificate.pem", "both.pem"))
     command = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=test -addext"
     names = "subjectAltName=IP:127.0.0.1,DNS:localhost"

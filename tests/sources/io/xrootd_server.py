@@ -2,7 +2,6 @@
 
 import os
 import re
-import shutil
 import socket
 import subprocess
 import tempfile
@@ -10,6 +9,8 @@ import time
 from contextlib import contextmanager
 from pathlib import Path
 from types import SimpleNamespace
+
+from tests import needs
 
 
 @contextmanager
@@ -24,7 +25,7 @@ def xrootd():
         (top / "settings").write_text(f"{paths}xrd.port {port}\nxrootd.trace request login\nxrd.allow host localhost\n")
         # It cannot be told an address, but takes a listening socket as systemd would hand it over.
         handed = f'LISTEN_PID=$$ LISTEN_FDS=1 exec "$@" 3<&{listener.fileno()}'
-        program = shutil.which("xrootd", path=os.defpath) or "xrootd"
+        program = needs.program("xrootd", "xrootd-server", path=os.defpath)
         command = ["bash", "-c", handed, "-", program, "-I", "v4", "-c", top / "settings"]
         user = {"user": "nobody"} if os.geteuid() == 0 else {}  # it refuses to run as root
         with (top / "log").open("w") as log, (top / "log").open() as lines:

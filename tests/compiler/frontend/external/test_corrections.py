@@ -266,8 +266,8 @@ def test_thousands_of_formulas_share_their_code():
     assert code(2000) == code(3)
 
 
-def test_public_corrections(public_data):
-    jerc = correctionlib.CorrectionSet.from_file(str(public_data / "coffea/jet_jerc_Summer22_V3.json.gz"))
+def test_public_corrections(coffea_data):
+    jerc = correctionlib.CorrectionSet.from_file(str(coffea_data / "jet_jerc_Summer22_V3.json.gz"))
     total = jerc.compound["Summer22_22Sep2023_V3_MC_L1L2L3Res_AK4PFPuppi"]
     resolution, factor = (jerc[f"Summer22_22Sep2023_JRV1_MC_{n}_AK4PFPuppi"] for n in ("PtResolution", "ScaleFactor"))
 
@@ -279,5 +279,5 @@ def test_public_corrections(public_data):
         for source in ("Total", "AbsoluteScale", "FlavorQCD"):
             yield jerc[f"Summer22_22Sep2023_V3_MC_{source}_AK4PFPuppi"].evaluate(jet.eta, pt)
 
-    jets = [jet for event in oam.open(public_data / "coffea/nano_dy.root") for jet in event.Jet]
+    jets = [jet for event in oam.open(coffea_data / "nano_dy.root") for jet in event.Jet]
     holds(corrected, [{"pt": j.pt, "eta": j.eta, "area": j.area} for j in jets], with_passes=(True,))

@@ -332,8 +332,8 @@ def test_public_trees_equal_uproot(public_data, natively):
     assert compared > 6000
 
 
-def test_member_wise_links_in_physlite_point_at_each_jet_in_turn(public_data):
-    source = opened(public_data / "coffea/PHYSLITE_example.root", "CollectionTree")
+def test_member_wise_links_in_physlite_point_at_each_jet_in_turn(coffea_data):
+    source = opened(coffea_data / "PHYSLITE_example.root", "CollectionTree")
     links = read(source, project(source.layout, ["METAssoc_AnalysisMETAux.", "jetLink", "m_persIndex"]))
     assert [entry[:-1] for entry in links] == [
         list(range(len(jets))) for jets in field(source, "AnalysisJetsAuxDyn.pt")
