@@ -4,6 +4,7 @@ import copy
 import functools
 import gc
 import linecache
+import sys
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
@@ -65,7 +66,8 @@ def translate(
             told = outline(sample, of_sample), list(root.field_names())
             code = snapshot.of(function, given | {"sample": SampleInfo}, told)
         names = tuple(user_histograms(function, given)) if snapshot.histograms else ()
-        key = code, names, mode, indexed, optimise, trapped_errors(), tuple(place.path for place in places)
+        settings = mode, indexed, optimise, trapped_errors(), sys.getrecursionlimit()
+        key = code, names, settings, tuple(place.path for place in places)
         return None if code is None else key, snapshot
 
     key, snapshot = remembered(_of_sample.get(kind, ()))

@@ -136,3 +136,18 @@ def uses_a_default(e):
 def test_refusals(words, function):
     with pytest.raises(oam.CompileError, match=words):
         oam.collect(function, DATA)
+
+
+def test_a_remembered_translation_follows_the_recursion_limit():
+    def depth(n):
+        return n and 1 + depth(n - 1)
+
+    limit = sys.getrecursionlimit()
+    data = oam.from_objects([limit + 100])
+    with pytest.raises(RecursionError):
+        oam.collect(depth, data)
+    sys.setrecursionlimit(2 * limit)
+    try:
+        assert list(oam.collect(depth, data)) == [limit + 100]
+    finally:
+        sys.setrecursionlimit(limit)

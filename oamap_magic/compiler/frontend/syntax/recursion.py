@@ -164,7 +164,6 @@ def _define(t: Scopes, recursive: _Recursive, names: list[str], translate: Any) 
         t.refuse(f"{helper.name} is recursive, so it cannot use this bound method or default. Pass it as an argument.")
     # If Python is no deeper than it may be, the replay raises nothing, and this is a refusal.
     deepest = min(sys.getrecursionlimit(), STACK // (8 * (t.operations - before + len(own.slots)) + 256))
-    t.facts.reusable = False
     fits, message = Var("bool"), f"{helper.name} calls itself over {deepest} deep. Write it as a while loop."
     helper.body[:0] = [Let(fits, "<", (depth, Const(deepest))), Check(fits, Failure(CompileError, message, t.position))]
 
