@@ -2,6 +2,7 @@
 
 import argparse
 import faulthandler
+import gc
 import json
 import os
 import sys
@@ -19,8 +20,11 @@ MOST_SECONDS = 600
 
 def watched(seed):
     faulthandler.dump_traceback_later(MOST_SECONDS, exit=True)
-    with tempfile.TemporaryDirectory() as os.environ["OAMAP_CACHE_DIR"]:
-        return check(seed)
+    # One pass over a program's garbage costs far less than the collector's own schedule.
+    gc.disable()
+    verdict = check(seed)
+    gc.collect(0)
+    return verdict
 
 
 def verdicts_of(seeds):
@@ -45,7 +49,9 @@ def main():
     options = parser.parse_args()
     if options.stop is None:
         kind, objects, program = generate(options.start)
-        print(kind, *objects, "\n# An edit, and a second run:\n".join(program.cells), sep="\n", flush=True)
+        print(
+            kind, *objects, program.shared, "\n# An edit, and a second run:\n".join(program.cells), sep="\n", flush=True
+        )
         (verdict,) = verdicts_of([options.start])
         print(verdict.result, verdict.detail)
         return verdict.result in ("wrong", "crashed")
@@ -68,4 +74,5 @@ def _settled(verdict):
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    with tempfile.TemporaryDirectory() as os.environ["OAMAP_CACHE_DIR"]:
+        sys.exit(main())

@@ -1,19 +1,22 @@
 """Holds the program of one seed to the law."""
 
 import ast
+import functools
 import linecache
 import random
 import sys
 import traceback
 import warnings
 from collections import Counter
+from contextlib import contextmanager
 from types import ModuleType
 from typing import NamedTuple
 
 import pytest
 
 import oamap_magic as oam
-from tests.compiler.law import Plain, agree, at_cut, compare_compiled, outcome, passes
+from oamap_magic.compiler import program as compiler
+from tests.compiler.law import MEMOS, Plain, agree, at_cut, compare_compiled, outcome, passes
 
 from .data import random_record, random_value, schema
 from .writer import Writer
@@ -82,27 +85,53 @@ def check(seed):
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".* puts one list after the other")
             events = oam.from_objects(objects, schema(kind))
+            _run_cell(program.shared, f"<shared cell {len(program.shared)}>", notebook, oracle)
             for number, cell in enumerate(program.cells):
                 _run_cell(cell, f"<program {seed}, cell {number}>", notebook, oracle)
                 expected = _expected(notebook.program, oracle.program, events, objects if program.on_plain else [])
                 for on in (True, False) if seed % 4 == 0 else (True,):
-                    with passes(on, optimise=seed % 3 == 0):
+                    with passes(on, optimise=seed % 3 == 0), _translated_once():
                         compare_compiled(notebook.program, events, expected)
-                if seed % 4 == 1:
-                    with at_cut(seed // 4):
-                        compare_compiled(notebook.program, events, expected)
+                        if seed % 4 == 1:
+                            with at_cut(seed // 4):
+                                compare_compiled(notebook.program, events, expected)
                 values += sum(len(own) for own in expected if not isinstance(own, type))
     except oam.CompileError as refusal:
         return Verdict(seed, "refused", program.exotic, detail=str(refusal))
     except (Exception, pytest.fail.Exception):
         return Verdict(seed, "wrong", program.exotic, detail=traceback.format_exc(-3)[:3000])
+    finally:
+        MEMOS.clear()
     return Verdict(seed, "agreed", program.exotic, values)
+
+
+@contextmanager
+def _translated_once():
+    """Nothing is edited between the runs of one comparison, so they share even a translation that the memo declines."""
+    translate, declined = compiler.translate, {}
+
+    def once(function, places, **options):
+        key = places, options["indexed"]
+        own = declined.get(key) or translate(function, places, **options)
+        if not any(entry.value.cuts is own.cuts for entry in compiler._programs._kept.values()):
+            declined[key] = own
+        return own
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(compiler, "translate", once)
+        yield
+
+
+@functools.lru_cache(maxsize=8)
+def _compiled(source, filename):
+    checked = ast.fix_missing_locations(With64Bits().visit(ast.parse(source)))
+    return compile(source, filename, "exec"), compile(checked, "<oracle>", "exec")
 
 
 def _run_cell(source, filename, notebook, oracle):
     linecache.cache[filename] = len(source), None, source.splitlines(keepends=True), filename
-    exec(compile(source, filename, "exec"), vars(notebook))
-    exec(compile(ast.fix_missing_locations(With64Bits().visit(ast.parse(source))), "<oracle>", "exec"), vars(oracle))
+    for code, module in zip(_compiled(source, filename), (notebook, oracle), strict=True):
+        exec(code, vars(module))
 
 
 def _expected(function, oracle, events, objects):

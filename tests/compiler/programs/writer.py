@@ -13,6 +13,8 @@ COMPARISONS = ["<", "<=", ">", ">=", "==", "!="]
 
 
 class Program(NamedTuple):
+    shared: str
+    """A cell that many programs start with."""
     cells: list[str]
     """The first defines `program`, and any other is an edit. The program runs after each."""
     exotic: bool
@@ -34,7 +36,7 @@ class Writer:
         # An exotic form comes alone, so that its refusal hides little.
         exotic = self.rng.random() < 0.25
         makers = [self.pick(notebook.EXOTIC)] if exotic else self.rng.sample(notebook.ORDINARY, self.rng.randint(0, 2))
-        definitions, edits = notebook.IMPORTS + compound.CLASSES, []
+        definitions, edits = "", []
         for number, make in enumerate(makers):
             form, suffix = make(self.rng), f"_{number}"
             definitions += form.definitions.replace("@@", suffix)
@@ -46,7 +48,8 @@ class Writer:
         self.block(1, in_loop=False, size=1 if exotic else self.rng.randint(2, 3))
         self.lines.append(f"    yield {self.scalar(self.pick(SCALARS), 1)}")
         source = "\n".join([definitions + "def program(e):", *self.lines, ""])
-        return Program([source, *self.rng.sample(edits, bool(edits))], exotic, self.on_plain)
+        shared = notebook.IMPORTS + compound.CLASSES * bool(compound.USES_CLASSES.search(source))
+        return Program(shared, [source, *self.rng.sample(edits, bool(edits))], exotic, self.on_plain)
 
     def filled(self, template, depth):
         return re.sub(r"\$(int|float|bool|str)", lambda found: f"({self.scalar(found[1], depth)})", template)
