@@ -8,7 +8,7 @@ import sys
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -37,6 +37,7 @@ from .passes.pipeline import run_passes
 from .passes.preselection import LISTED
 from .snapshot import Snapshot
 
+T = TypeVar("T")
 # ctypes passes no more.
 MOST_ARGUMENTS = 1000
 _programs: "Memo[Program]" = Memo()
@@ -74,17 +75,27 @@ def translate(
     if key is not None and (known := _programs.get(key, snapshot, root)) is not None:
         return known[0].renamed(known[1], root, sample)
     with _without_collector():
-        translator, kernel = infer(function, places, mode, given, indexed)
+        translator, kernel = _on_a_roomy_stack(infer, function, places, mode, given, indexed)
         calls = translator.sinks.get("host", ())
         mark_for_dry_runs(kernel, {Const(at) for at, call in enumerate(calls) if call.returns})
         plain = run_passes(kernel, optimise)
-    program = Program(translator, kernel, plain, mode, root)
+        program = Program(translator, kernel, plain, mode, root)
     if sample is not None:
         _of_sample[kind] = translator.facts.of_sample
         key, snapshot = remembered(translator.facts.of_sample)
     if key is not None and not program.has_effects:
         _programs.put(key, snapshot, translator.facts, program)
     return program
+
+
+def _on_a_roomy_stack(function: Callable[..., T], *arguments: Any) -> T:
+    """CPython maps 16 KB for frames each time that calls outgrow the last, and unmaps it on their return. Translating
+    goes up and down so deep that this is an eighth of its time. A large frame gets a block with as much to spare.
+    """
+    return function(*arguments)
+
+
+_on_a_roomy_stack.__code__ = _on_a_roomy_stack.__code__.replace(co_stacksize=2**15)
 
 
 @contextmanager

@@ -1,6 +1,8 @@
 """Places: the nodes of a layout as reached from its root. A place and an index make an object."""
 
+from collections.abc import Hashable
 from functools import cached_property
+from typing import Any
 
 from ..errors import DataError, did_you_mean
 from .hints import habit_hint, vector_hint
@@ -22,6 +24,8 @@ class Place:
         self.root = self
         self.level: Level = ()
         self.path: Path = ()
+        self.notes: dict[Hashable, Any] = {}
+        """What other layers have worked out from it, to last as long as it does."""
         self._children: dict[str | int, Place] = {}
 
     @cached_property

@@ -17,6 +17,7 @@ import pytest
 
 import oamap_magic as oam
 from oamap_magic.compiler import program
+from oamap_magic.compiler.frontend.syntax import tracing
 from tests.compiler.law import passes
 
 DATA = oam.from_objects([1.0])
@@ -187,6 +188,19 @@ def test_an_analysis_with_four_vectors_is_translated_once(translations):
     for _ in range(2):
         oam.explain(lambda event: (event.Muon[0] + event.Jet[0]).mass, events)
     assert len(translations) == 1
+
+
+def test_four_vectors_are_traced_once_for_a_dataset_and_what_they_read_is_still_checked(monkeypatch):
+    records, record = [], tracing._record
+    monkeypatch.setattr(tracing, "_record", lambda *given: records.append(given) or record(*given))
+    jet = {"px": 3.0, "py": 4.0, "pz": 0.0, "energy": 13.0}
+    jets, doubled = oam.from_objects([jet]), lambda jet: (jet + jet).mass
+    assert list(oam.collect(lambda jet: (jet + jet).mass / 2, jets)) == [12.0]
+    count = len(records)
+    assert (list(oam.collect(doubled, jets)), len(records)) == ([24.0], count)
+    assert list(oam.collect(doubled, oam.from_objects([jet | {"px": 3, "py": 4}]))) == [24.0]
+    with pytest.raises(TypeError):
+        oam.collect(doubled, oam.from_objects([jet, jet | {"pz": None}]))
 
 
 def test_an_attribute_that_is_worked_out_is_read_each_time():

@@ -1,5 +1,7 @@
 """Calls a kernel on arrays. LLVM and Numba are loaded only when it does, so `explain` and refusals need not wait."""
 
+import os
+import threading
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -13,6 +15,9 @@ if TYPE_CHECKING:
     from .build import Native
 
 Arrays = Mapping[Buffer, NDArray[Any]]
+_writing = threading.Lock()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(before=_writing.acquire, after_in_parent=_writing.release, after_in_child=_writing.release)
 
 
 class Runner:
@@ -23,6 +28,7 @@ class Runner:
         self._columns = [buffer for buffer in buffers if buffer.role in ("column", "offsets")]
         self._functions = [buffer for buffer in buffers if buffer.role == "function"]
         self._natives: dict[tuple[Any, ...], Native] = {}
+        self._modules: dict[tuple[Any, ...], tuple[Any, Any]] = {}
 
     def native(self, arrays: Arrays) -> "Native":
         """The machine code for the widths of these columns."""
@@ -32,13 +38,21 @@ class Runner:
         key = *(arrays[column].dtype for column in self._columns), *entries.values()
         if key not in self._natives:
             from .build import build
-            from .codegen import write_kernel
 
-            dtypes = {column: arrays[column].dtype.name for column in self._columns}
-            module = write_kernel(self.interface, dtypes)
-            inlined = {function: entry for function, entry in entries.items() if entry.llvm}
-            self._natives[key] = build(module, write_kernel(self.interface, dtypes, inlined) if inlined else module)
+            self._natives[key] = build(*self._written(key, arrays, entries))
         return self._natives[key]
+
+    def _written(self, key: tuple[Any, ...], arrays: Arrays, entries: Mapping[Buffer, Any]) -> tuple[Any, Any]:
+        """The LLVM to start on and that to optimise. All threads of a run ask at once, and one writes it."""
+        from .codegen import write_kernel
+
+        with _writing:
+            if key not in self._modules:
+                dtypes = {column: arrays[column].dtype.name for column in self._columns}
+                module = write_kernel(self.interface, dtypes)
+                inlined = {function: entry for function, entry in entries.items() if entry.llvm}
+                self._modules[key] = module, write_kernel(self.interface, dtypes, inlined) if inlined else module
+            return self._modules[key]
 
     def _entry_points(self) -> dict[Buffer, Any]:
         if not self._functions:

@@ -22,6 +22,7 @@ from .syntax import calls, expressions, statements
 MOST_ROUNDS = 60
 MOST_STEPS = 200_000
 _rule: Callable[[Any], Callable[..., Value]] = cache(expressions.translate.dispatch)
+_statement_rule: Callable[[Any], Callable[..., object]] = cache(statements.translate.dispatch)
 
 
 class TooLarge(Exception):
@@ -46,7 +47,7 @@ class Translator(Scopes):
         for node in body:
             self.node = node
             self.locate(node)
-            statements.translate(node, self)
+            _statement_rule(type(node))(node, self)
         self.node = outer
 
     def invoke(self, callee: Value, arguments: list[Value], keywords: dict[str, Value]) -> Value:

@@ -146,6 +146,8 @@ def closure_of(function: FunctionType) -> dict[str, Any]:
 
 
 def defaults_of(function: FunctionType) -> dict[str, Any]:
+    if not (function.__defaults__ or function.__kwdefaults__):
+        return {}
     code = function.__code__
     positional = zip(
         reversed(code.co_varnames[: code.co_argcount]), reversed(function.__defaults__ or ()), strict=False

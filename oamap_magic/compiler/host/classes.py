@@ -88,7 +88,10 @@ class NotPlain(Exception):
 
 def defined(cls: type, name: str) -> Any:
     """What the instances of a class find under a name, with no descriptor or metaclass consulted; or ABSENT."""
-    return next((vars(base)[name] for base in cls.__mro__ if name in vars(base)), ABSENT)
+    for base in cls.__mro__:
+        if name in (members := vars(base)):
+            return members[name]
+    return ABSENT
 
 
 def stands_for(real: type) -> Callable[[C], C]:

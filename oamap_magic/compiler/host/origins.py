@@ -33,7 +33,7 @@ def _origin_of_file(filename: str) -> Origin:
 def origin_of(thing: object) -> Origin:
     """Of a function, a code object, a class or a module. Any other object may be the user's to change."""
     if isinstance(thing, FunctionType):
-        thing = thing.__code__
+        return _origin_of_file(thing.__code__.co_filename)
     if isinstance(thing, CodeType):
         return _origin_of_file(thing.co_filename)
     if isinstance(thing, type) and thing.__module__ != "__main__":

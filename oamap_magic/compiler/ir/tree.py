@@ -204,9 +204,9 @@ class Kernel:
 
 
 def bodies(statement: Statement) -> tuple[Body, ...]:
-    if isinstance(statement, If):
+    if type(statement) is If:
         return statement.then, statement.otherwise
-    return (statement.body,) if isinstance(statement, Loop | Block) else ()
+    return (statement.body,) if type(statement) is Loop or type(statement) is Block else ()
 
 
 def walk(body: Body) -> Iterator[Statement]:
@@ -222,26 +222,22 @@ def walk(body: Body) -> Iterator[Statement]:
 
 def reads(statement: Statement) -> tuple[Operand, ...]:
     """What a statement itself reads, apart from the statements inside it."""
-    match statement:
-        case Let():
-            return statement.operands
-        case Copy():
-            return tuple(source for _, source in statement.pairs)
-        case Check() | If():
-            return (statement.condition,)
-        case Loop():
-            return statement.start, statement.stop
-    return ()
+    # Every pass asks this of every statement, and `match` takes several times as long.
+    if type(statement) is Let:
+        return statement.operands
+    if type(statement) is Copy:
+        return tuple([source for _, source in statement.pairs])
+    if type(statement) is Check or type(statement) is If:
+        return (statement.condition,)
+    return (statement.start, statement.stop) if type(statement) is Loop else ()
 
 
 def writes(statement: Statement) -> tuple[Var, ...]:
     """What a statement itself sets, apart from the statements inside it."""
-    match statement:
-        case Let(target=Var() as variable) | Loop(counter=Var() as variable):
-            return (variable,)
-        case Copy():
-            return tuple(target for target, _ in statement.pairs)
-    return ()
+    if type(statement) is Copy:
+        return tuple([target for target, _ in statement.pairs])
+    variable = statement.target if type(statement) is Let else statement.counter if type(statement) is Loop else None
+    return () if variable is None else (variable,)
 
 
 def within(operands: Iterable[Operand | Nested]) -> Iterator[Operand | Nested]:
@@ -261,15 +257,14 @@ def inputs(body: Body) -> list[Var | Buffer]:
 
 
 def rewrite_reads(statement: Statement, change: Callable[[Any], Any]) -> None:
-    match statement:
-        case Let():
-            statement.operands = tuple(map(change, statement.operands))
-        case Copy():
-            statement.pairs = [(target, change(source)) for target, source in statement.pairs]
-        case Check() | If():
-            statement.condition = change(statement.condition)
-        case Loop():
-            statement.start, statement.stop = change(statement.start), change(statement.stop)
+    if type(statement) is Let:
+        statement.operands = tuple(map(change, statement.operands))
+    elif type(statement) is Copy:
+        statement.pairs = [(target, change(source)) for target, source in statement.pairs]
+    elif type(statement) is Check or type(statement) is If:
+        statement.condition = change(statement.condition)
+    elif type(statement) is Loop:
+        statement.start, statement.stop = change(statement.start), change(statement.stop)
 
 
 def substitute(body: Body, replacements: dict[Var, Atom]) -> None:

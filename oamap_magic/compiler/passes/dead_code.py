@@ -19,12 +19,13 @@ def _aliases(body: Body) -> dict[Var, Atom]:
     """Variables that only ever hold one other value."""
     sources: dict[Var, set[Atom]] = {}
     for statement in tree.walk(body):
-        match statement:
-            case Copy(pairs):
-                for target, source in pairs:
-                    sources.setdefault(target, set()).update({source} - {target})
-            case Let(Var() as target, "select", (Const(known), a, b)):
-                sources[target] = {a if known else b}  # type: ignore[arg-type]
+        if type(statement) is Copy:
+            for target, source in statement.pairs:
+                sources.setdefault(target, set()).update({source} - {target})
+        elif type(statement) is Let and statement.operation == "select" and statement.target:
+            condition, a, b = statement.operands
+            if isinstance(condition, Const):
+                sources[statement.target] = {a if condition.known else b}  # type: ignore[arg-type]
     found: dict[Var, Atom] = {}
     for target, atoms in sources.items():
         source = atoms.pop() if len(atoms) == 1 else target
@@ -67,7 +68,10 @@ class _Sweeper:
         """`ending` holds the blocks that end where this body does."""
         kept: Body = []
         for statement in reversed(body):
-            if type(statement) is Block:
+            if type(statement) is Let:
+                if statement.target in self.needed or OPERATIONS[statement.operation].effect == "writes":
+                    kept.append(statement)
+            elif type(statement) is Block:
                 self.sweep(statement.body, frozenset([statement.label, *(() if kept else ending)]))
                 kept += [statement] if statement.label in self.exits else reversed(statement.body)
             elif self.keeps(statement, frozenset() if kept else ending):
@@ -76,8 +80,6 @@ class _Sweeper:
 
     def keeps(self, statement: Statement, ending: frozenset[Label]) -> bool:
         match statement:
-            case Let():
-                return statement.target in self.needed or OPERATIONS[statement.operation].effect == "writes"
             case Copy(pairs):
                 statement.pairs = [pair for pair in pairs if pair[0] in self.needed and pair[0] is not pair[1]]
                 return bool(statement.pairs)

@@ -45,13 +45,14 @@ class Emitter:
         self.status = self.buffer("state", "int", "state")
 
     def buffer(self, name: str, kind: Kind, role: Any, key: Any = None, level: Any = ()) -> Buffer:
-        found: Buffer = self.facts.buffers.setdefault((role, kind, key), Buffer(name, kind, role, key, level))
+        buffers, identity = self.facts.buffers, (role, kind, key)
+        found: Buffer = buffers.get(identity) or buffers.setdefault(identity, Buffer(name, kind, role, key, level))
         return found
 
     def op(self, name: str, *operands: Operand) -> Atom:
         """The result of an operation that has one."""
         operation = OPERATIONS[name]
-        simpler: Atom | None = _simplify(name, operands)
+        simpler: Atom | None = _simplify(name, operands) if name in _SIMPLIFIED else None
         if simpler is not None:
             return simpler
         if (earlier := self.state.computed.get((name, operands))) is not None:
@@ -153,6 +154,7 @@ def folded(name: str, known: list[Any]) -> Any:
 
 # The constant that leaves the other operand as it is. Not 0.0, since -0.0 + 0.0 is 0.0.
 _NEUTRAL = {"+": ZERO, "*": ONE, "&": TRUE, "|": FALSE}
+_SIMPLIFIED = {*_NEUTRAL, "select", "not", "<", "<=", ">", ">=", "-", "//"}
 
 
 def _simplify(name: str, operands: Any) -> Any:
@@ -166,7 +168,7 @@ def _simplify(name: str, operands: Any) -> Any:
         compare: Any = OPERATIONS[name].fold
         outcomes = {compare(a.low, b.high), compare(a.high, b.low)}
         return Const(outcomes.pop()) if len(outcomes) == 1 else None
-    if name in _NEUTRAL:
+    if name in _NEUTRAL and operands[0].kind != "float":
         for a, b in (operands, operands[::-1]):
             if a == _NEUTRAL[name]:
                 return b

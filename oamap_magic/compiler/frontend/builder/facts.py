@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, TypeVar
 from ....errors import CompileError
 from ...host.capture import is_histogram
 from ...host.errstate import trapped_errors
-from ...host.origins import is_library
+from ...host.origins import is_library, is_ours
 from ...host.sample import SampleInfo
 from .shapes import Bundle, Choice, Instance, Local, Member, OneOf, Shape
 from .values import AMBIGUOUS, FLOAT, INT, TEXT, UNBOUND, Transient, is_string, members, parts
@@ -103,6 +103,16 @@ class Facts:
         few.outputs, few.labels, few.sources, few.arrays = self.outputs, self.labels, self.sources, self.arrays
         few._tags = self._tags
         return few
+
+    def premises(self) -> Hashable:
+        """All that is decided so far about our own functions of records and numbers, apart from their types."""
+        return self.trapped, self.numbers_replaced, *(pair for pair in self.storage.items() if is_ours(pair[0]))
+
+    def apart(self) -> "Facts":
+        """Those premises and nothing else."""
+        own = Facts()
+        own.trapped, own.numbers_replaced, own.storage = self.trapped, self.numbers_replaced, dict(self.storage)
+        return own
 
     def forget_types(self) -> None:
         """Those found in a loop may be wider than its turns need once they are written out."""

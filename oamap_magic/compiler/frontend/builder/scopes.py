@@ -54,10 +54,9 @@ class Frame:
                     return f"_{outer.lstrip('_')}{name}" if outer.strip("_") else name
         return name
 
-    @functools.cached_property
-    def shown(self) -> bool:
+    def __post_init__(self) -> None:
+        self.shown = not is_ours(self.function)
         """Whether its lines and names are the user's."""
-        return not is_ours(self.function)
 
 
 def own_nodes(nodes: Iterable[ast.AST]) -> Iterator[ast.AST]:
@@ -100,6 +99,12 @@ def local_names(function: ast.FunctionDef | ast.Lambda) -> frozenset[str]:
 @functools.lru_cache(maxsize=2000)
 def is_generator(function: ast.FunctionDef | ast.Lambda) -> bool:
     return any(isinstance(node, ast.Yield | ast.YieldFrom) for node in own_nodes(body_of(function)))
+
+
+@functools.lru_cache(maxsize=4096)
+def _position(node: Any, filename: str, function: str) -> Position:
+    end = node.end_col_offset if node.end_lineno == node.lineno else None
+    return Position(filename, node.lineno, node.col_offset, end, function)
 
 
 class Scopes(Flow):
@@ -150,8 +155,7 @@ class Scopes(Flow):
             return
         filename = self.frame.function.__code__.co_filename
         if self.position is None or filename == self.position.filename or not is_library(self.frame.function):
-            end = node.end_col_offset if node.end_lineno == node.lineno else None
-            self.position = Position(filename, node.lineno, node.col_offset, end, self.frame.name)
+            self.position = _position(node, filename, self.frame.name)
 
     @contextmanager
     def inside(self, frame: Frame) -> Iterator[None]:
@@ -183,11 +187,11 @@ class Scopes(Flow):
         if frame is None:
             return self._load_outer(name)
         value = self.narrowed(self.state.variables.get((frame, name), MISSING))
+        if type(value.shape) not in (Caught, Marker, OneOf):
+            return value
         if any(isinstance(shape, Caught) for shape in members(value.shape)):
             # Most handlers are never reached, so this is refused only if one is.
             self.fail(CompileError, f"Compiled code keeps only the class of an exception. Leave {name!r} out here.")
-        if not isinstance(value.shape, Marker | OneOf):
-            return value
         if UNBOUND in members(value.shape) or value.shape == AMBIGUOUS:
             self.facts.read_unbound.add((frame.site, name))
         if value.shape == UNBOUND:
@@ -217,7 +221,7 @@ class Scopes(Flow):
 
     def _load_outer(self, name: str) -> Value:
         function = self.frame.function
-        closure = closure_of(function)
+        closure = closure_of(function) if function.__closure__ else {}
         known = (closure,) if name in function.__code__.co_freevars else (function.__globals__, builtins_of(function))
         for namespace in known:
             if name in namespace:

@@ -22,7 +22,7 @@ class Table(dict[K, V]):
     """None, or the number of changes, the last key, and the journal before that."""
 
     def __init__(self, other: "Table[K, V] | None" = None) -> None:
-        super().__init__(other or ())
+        dict.__init__(self, other or ())
         self.journal = None if other is None else other.journal
 
     def __setitem__(self, key: K, value: V) -> None:

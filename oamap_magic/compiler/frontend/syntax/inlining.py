@@ -96,7 +96,7 @@ def _call(
 
     outermost = t.frame is None
 
-    def run(values: dict[str, Value], consume: Consumer | None = None) -> Value:
+    def run(t: Scopes, values: dict[str, Value], consume: Consumer | None = None) -> Value:
         # Recursion that takes its argument apart ends with the type, and so is inlined to its end.
         this = (
             (node, len(t.calls))
@@ -106,12 +106,12 @@ def _call(
         if len(t.calls) > DEEPEST_CALL:
             t.refuse(f"{name} calls itself with other types each time. Keep what grows in a list.")
         if this not in t.calls:
-            return enter(this, values, consume)
+            return enter(t, this, values, consume)
         if consume is not None:
             t.refuse(f"{name} is a recursive generator, which is not compiled. Have it return a list.")
-        return recursion.call(t, name, this, parent, values, functools.partial(enter, this))
+        return recursion.call(t, name, this, parent, values, functools.partial(enter, t, this))
 
-    def enter(this: Hashable, values: dict[str, Value], consume: Consumer | None = None) -> Value:
+    def enter(t: Scopes, this: Hashable, values: dict[str, Value], consume: Consumer | None = None) -> Value:
         callers = t.calls
         with t.at(node):
             frame = Frame(t.site, function, name, node, local_names(node), parent, outermost)
@@ -127,13 +127,13 @@ def _call(
                 t.calls = callers
 
     if is_generator(node):
-        return generator(t, functools.partial(run, values))
+        return generator(t, functools.partial(run, t, values))
     if outermost or parent is not None:
-        return run(values)
+        return run(t, values)
     if is_ours(function):
         is_physics = function.__module__ == fourvector.__name__
-        return replay_or_inline(t, function, values, run) if is_physics else run(values)
-    return call_or_inline(t, function, values, run)
+        return replay_or_inline(t, function, values, run) if is_physics else run(t, values)
+    return call_or_inline(t, function, values, functools.partial(run, t))
 
 
 def _resume(
