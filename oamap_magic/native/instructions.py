@@ -18,7 +18,7 @@ _UNARY = ("tan", "tanh", "acos", "asin", "atan", "acosh", "asinh", "atanh", "log
 _ALSO_OURS = ("cos", "sin", "exp", "log", "cosh", "sinh")
 _C_ARITY = dict.fromkeys((*_UNARY, "cbrt", "erf", "erfc", *_ALSO_OURS), 1)
 _C_ARITY |= dict.fromkeys(("hypot", "fmod", "pow", "nextafter", "atan2"), 2)
-_C_NAMES = {"pow": "power"} | {name: f"library_{name}" for name in (*_ALSO_OURS, "atan2")}
+_C_NAMES = {"pow": "power"} | {name: f"library_{name}" for name in (*_ALSO_OURS, "atan2", "hypot")}
 
 
 def _call(function: str, arity: int) -> str:

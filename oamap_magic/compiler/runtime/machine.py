@@ -16,6 +16,7 @@ bits, from_bits = Instruction("bits"), Instruction("from_bits")
 float64, int64, int32, uint8 = map(Instruction, ("float64", "int64", "int32", "uint8"))
 floor, rint, power, single = map(Instruction, ("floor", "rint", "power", "single"))
 library_cos, library_sin, library_log = map(Instruction, ("library_cos", "library_sin", "library_log"))
+library_hypot = Instruction("library_hypot")
 # Integers as the processor has them. `in_range(a, b)` is `a < b` without signs.
 truncated_quotient, truncated_remainder = map(Instruction, ("truncated_quotient", "truncated_remainder"))
 unsigned_quotient, unsigned_remainder = map(Instruction, ("unsigned_quotient", "unsigned_remainder"))

@@ -2,14 +2,15 @@
 
 The C library's cannot be vectorised. Each function here reduces its argument to a short interval, sums a polynomial
 there, and is within 2 ulp of `math`. None raises: they give infinities and NaN. On a processor without FMA, LLVM
-calls the C library's `fma`, which is slower and gives the same bits.
+calls the C library's `fma`, which is slower and gives the same bits. Only the last few branch, to the C
+library for arguments that are rare.
 """
 
 from collections.abc import Callable
-from math import copysign, factorial, inf, nan
+from math import copysign, factorial, inf, nan, sqrt
 from typing import Any
 
-from .machine import bits, fma, from_bits, library_cos, library_sin, select
+from .machine import bits, fma, from_bits, library_cos, library_hypot, library_sin, select
 from .polynomials import Polynomial
 from .registry import runtime
 
@@ -136,3 +137,16 @@ def sin(x: float) -> Any:
 @runtime("ff")
 def cos(x: float) -> Any:
     return library_cos(x) if too_big(x) else cos_quickly(x)
+
+
+@runtime("fff")
+def hypot(x: float, y: float) -> Any:
+    """The root of the rounded sum of squares, and a step of Newton's method on what that rounding lost."""
+    steep = abs(y) > abs(x)
+    short, long = select(steep, abs(x), abs(y)), select(steep, abs(y), abs(x))
+    root = sqrt(fma(long, long, short * short))
+    if not 2.0**-400 < root < 2.0**400:
+        return library_hypot(x, y)
+    square, most = root * root, long * long
+    excess = fma(-short, short, square - most) + fma(root, root, -square) - fma(long, long, -most)
+    return root - excess / (root + root)

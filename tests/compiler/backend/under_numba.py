@@ -82,6 +82,7 @@ WORDS = {
     "power": math.pow,
     "library_cos": math.cos,
     "library_sin": math.sin,
+    "library_hypot": math.hypot,
     "pointer": pointer,
     "address": jit(lambda array: numba.int64(array.ctypes.data)),
     "read_afresh": jit(lambda location: pointer(location, numba.int64)[0]),

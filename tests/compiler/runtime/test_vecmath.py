@@ -17,6 +17,7 @@ from oamap_magic.native import jit, toolchain
 from oamap_magic.native.toolchain import Effort
 
 NAMES = ["cos", "sin", "exp", "log", "cosh", "sinh", "atan2"]
+BINARY = ("atan2", "hypot")
 LANDMARKS = [0, 5e-324, 2.0**-1022, 1e-160, 2.0**-27, 0.5, 0.55, 1, 2, 40, 1e9, 1e300, sys.float_info.max, math.inf]
 LIMITS = [708.3964185322641, 709.782712893384, 710.4758600739439, 745.1332191019411]
 
@@ -26,7 +27,7 @@ def loop(operation, name):
     """A kernel that applies one operation to two columns."""
     first, last, at, x, y, result = (Var(kind) for kind in ("int", "int", "int", "float", "float", "float"))
     a, b, out = (Buffer("", "float", role) for role in ("column", "column", "derived"))
-    body = [Let(x, "load", (a, at)), Let(y, "load", (b, at)), Let(result, operation, (x, y)[: 1 + (name == "atan2")])]
+    body = [Let(x, "load", (a, at)), Let(y, "load", (b, at)), Let(result, operation, (x, y)[: 1 + (name in BINARY)])]
     body.append(Let(None, "store", (out, at, result)))
     kernel = Kernel("loop", first, last, at, [Loop(body, at, first, last)], Buffer("state", "int", "state"))
     return write_kernel(interface_of(kernel), {})
@@ -115,6 +116,17 @@ def test_within_two_ulp_of_extended_precision(name):
 def test_exact_where_people_expect_it(name, a, b):
     expected = math.atan2(a, b) if name == "atan2" else getattr(math, name)(a)
     assert apply(ours(name), np.array([a]), np.array([b]))[0] == expected
+
+
+def test_hypot_is_rounded_as_pythons_is():
+    a, b = arguments("hypot")
+    code, found = jit.build(loop("hypot", "hypot"), Effort.FULL), np.empty(len(a))
+    code.call(0, len(a), a.ctypes.data, b.ctypes.data, found.ctypes.data)
+    expected = np.array(list(map(math.hypot, a.tolist(), b.tolist())))
+    ordinary = (expected > 1e-120) & (expected < 1e120)
+    assert np.array_equal(found[ordinary], expected[ordinary])
+    with np.errstate(all="ignore"):
+        assert np.array_equal(found[~ordinary], np.hypot(a, b)[~ordinary], equal_nan=True)
 
 
 def test_cosh_never_falls_below_cos():
