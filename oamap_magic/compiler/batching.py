@@ -28,6 +28,9 @@ FEW_ROUNDS, MOST_ROUNDS = 8, 100
 # The calls of one batch that may raise, while it is halved in search of the rows that are to blame.
 MOST_FAILURES = 40
 ALLOWANCE = 32 * words.CALLING_TURN
+SAMPLE_ROWS = 1024
+# Of a sort key, for each column in turn. The first has enough to tell events apart; the rest of the key is an index.
+HASH_BITS = np.array([11] + [4] * 9, np.uint64)
 
 
 class Table:
@@ -40,7 +43,7 @@ class Table:
     def clear(self) -> None:
         if self.memory[words.COUNT]:
             self.memory[words.SLOTS : words.POSITIONS] = 0
-        self.memory[[words.TOP, words.COUNT]] = words.RECORDS, 0
+        self.memory[[words.TOP, words.EXPECTED, words.COUNT]] = words.RECORDS, words.RECORDS, 0
 
     def keep_first(self) -> None:
         """Make room, but keep an item's first answers, on which its later rows are the likeliest to depend."""
@@ -49,33 +52,35 @@ class Table:
         if kept < self.count:
             # A search passes only records that are older than the one it finds, so none of these is in its way.
             slots[slots >= positions[kept]] = 0
-            self.memory[[words.TOP, words.COUNT]] = positions[kept], kept
+            self.memory[[words.TOP, words.EXPECTED, words.COUNT]] = positions[kept], words.RECORDS, kept
 
     @property
     def count(self) -> int:
         return int(self.memory[words.COUNT])
 
     def answer_all(self) -> None:
-        memory = self.memory
-        records = memory[words.POSITIONS :][: self.count]
-        status = memory[records + words.STATUS]
+        records = self.memory[words.POSITIONS :][: self.count]
+        status, function, width = sliding_window_view(self.memory, words.ROW)[records].T
+        kinds = function * (words.WIDEST_ROW + 1) + width
         # Those that are surely needed come first.
-        records = np.concatenate([records[status == words.WANTED], records[status == words.POSSIBLE]])
-        kinds = memory[records + words.FUNCTION] * (words.WIDEST_ROW + 1) + memory[records + words.WIDTH]
-        for kind in np.unique(kinds):
-            self._answer_batch(records[kinds == kind])
+        waiting = np.concatenate([np.flatnonzero(status == own) for own in (words.WANTED, words.POSSIBLE)])
+        records, kinds = records[waiting], kinds[waiting]
+        while len(records):
+            alike = kinds == kinds[0]
+            self._answer_batch(records[alike])
+            records, kinds = records[~alike], kinds[~alike]
 
     def _answer_batch(self, records: Words) -> None:
         """An error is not raised from here: the real run will meet it again, if its row is real."""
         pending, failures = [records], 0
         while pending:
             batch = pending.pop()
-            wanted = self.memory[batch + words.STATUS] == words.WANTED
             try:
                 if failures < MOST_FAILURES:
                     self.answer(batch)
                     continue
             except Exception as error:
+                wanted = self._wanted(batch)
                 if isinstance(error, WrongAnswers) and error.of_batch and wanted.all():
                     raise
                 failures += 1
@@ -83,12 +88,18 @@ class Table:
                     middle = int(wanted.sum()) % len(batch) or len(batch) // 2
                     pending += batch[middle:], batch[:middle]
                     continue
-            self.memory[batch + words.STATUS] = np.where(wanted, words.FAILED, words.SHELVED)
+            self.memory[batch + words.STATUS] = np.where(self._wanted(batch), words.FAILED, words.SHELVED)
+
+    def _wanted(self, records: Words) -> NDArray[np.bool_]:
+        return np.equal(self.memory[records + words.STATUS], words.WANTED)
 
     def answer(self, records: Words) -> int:
         """Of one function and one width. Returns where the first answer is."""
         function, width = self._functions[self.memory[records[0] + words.FUNCTION]], self.width(records[0])
-        answers = function.answers(sliding_window_view(self.memory.view(np.float64), width)[records + words.ROW])
+        rows = sliding_window_view(self.memory, width)[records + words.ROW]
+        if (order := similar_together(rows)) is not None:
+            records, rows = records[order], rows.take(order, axis=0)
+        answers = function.answers(rows.view(np.float64))
         starts = records + (words.ROW + width)
         self.memory[starts[:, np.newaxis] + np.arange(function.count)] = answers.view(np.int64)
         self.memory[records + words.STATUS] = words.ANSWERED
@@ -96,6 +107,29 @@ class Table:
 
     def width(self, record: Any) -> int:
         return int(self.memory[record + words.WIDTH])
+
+
+def similar_together(rows: Words) -> Words | None:
+    """An order that puts rows which share values side by side, or None if they share few.
+
+    Variations and combinations make such rows. They take much the same branches through decision trees, which the
+    processor then predicts. The sort is stable, by a short hash of each of the columns that have the fewest values.
+    """
+    if len(rows) < 2 * SAMPLE_ROWS:
+        return None
+    # Neighbours, which a batch does not begin with: it begins with the first row of each item.
+    sample = np.sort(rows[-SAMPLE_ROWS:].T)
+    distinct = 1 + np.count_nonzero(sample[:, 1:] != sample[:, :-1], axis=1)
+    columns = [at for at in np.argsort(distinct, kind="stable") if 1 < distinct[at] <= SAMPLE_ROWS // 2]
+    if not columns:
+        return None
+    bits = HASH_BITS[: len(columns)]
+    hashes = rows.take(columns[: len(bits)], axis=1).view(np.uint64)
+    hashes *= words.GOLDEN
+    hashes >>= 64 - bits
+    # With its index in each key, this is far quicker than a stable argsort.
+    keys: NDArray[np.uint64] = np.sort(hashes @ (1 << 64 - bits.cumsum()) | np.arange(len(rows), dtype=np.uint64))
+    return keys.view(np.int64) & words.MOST_ROWS - 1
 
 
 def run_in_batches(kernel: Runner, host: Host, calls: list[BatchedCall], first: int, last: int) -> int | None:

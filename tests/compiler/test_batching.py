@@ -144,6 +144,31 @@ def test_rows_go_in_few_calls(function):
     assert len(sizes) < 120
 
 
+def test_rows_that_share_values_go_side_by_side():
+    batches = []
+    model = oam.batched(lambda rows: batches.append(rows.copy()) or rows[:, 0] - rows[:, 2])
+
+    def varied(x):
+        roots = [math.sqrt(x + n / 9) for n in range(9)]
+        return [model(scale * root, math.nan, root) for scale in (1.03, 1.01, 0.97) for root in roots]
+
+    found = list(oam.collect(varied, oam.from_objects(NUMBERS[:400])))
+    largest = max(batches, key=len)
+    assert np.mean(largest[1:, 2] == largest[:-1, 2]) > 0.5
+    assert found == list(map(varied, NUMBERS[:400]))
+
+
+@pytest.mark.parametrize("width", [1, 3, 40])
+def test_the_order_of_the_largest_batch_has_each_row_once(width):
+    rows = np.random.default_rng(1).choice([0.0, -0.0, 1.5, math.inf, math.nan], (batch_table.MOST_ROWS, width))
+    assert np.array_equal(np.sort(batching.similar_together(rows.view(np.int64))), np.arange(len(rows)))
+
+
+def test_rows_that_share_nothing_keep_their_order():
+    for rows in (np.arange(9000).reshape(-1, 3), np.ones((3000, 2), np.int64), np.ones((3000, 0), np.int64)):
+        assert batching.similar_together(rows) is None
+
+
 def test_effects_happen_once_and_in_order(capsys):
     seen, h = [], bh.Histogram(bh.axis.Regular(10, 0, 100))
     noted = oam.python(lambda x: seen.append(x) or x + 1)

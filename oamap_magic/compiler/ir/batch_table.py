@@ -8,17 +8,21 @@ ENOUGH_ROWS, ENOUGH_WORDS = range(7, 9)
 SKIP, ALLOWANCE = range(9, 11)
 # Where CALLBACK has put the answer.
 ANSWER = 11
+# The record after the last that was found. A run asks for rows in the order in which the one before recorded them.
+EXPECTED = 12
 # Of the present item. GUESSED says that it has had a placeholder.
-ITEM, CALLS, GUESSED, STEPS, MOST_STEPS = range(12, 17)
+ITEM, CALLS, GUESSED, STEPS, MOST_STEPS = range(13, 18)
 
 # Then come the slots, each 0 or the position of a record; the positions in order; and the records.
 MOST_ROWS, WIDEST_ROW = 2**17, 2**16
-SLOTS, SLOT_BITS = 17, 18
+SLOTS, SLOT_BITS = 18, 18
 POSITIONS = SLOTS + 2**SLOT_BITS
 RECORDS = POSITIONS + MOST_ROWS
 RECORDS_END = RECORDS + 2**22
 # There is always room for the record that is being looked up.
 SIZE = RECORDS_END + 2 * WIDEST_ROW
+# Multiplying by this mixes every bit of a word into its highest.
+GOLDEN = 0x9E3779B97F4A7C15
 
 # A record: these, the numbers of the row, and those of the answer.
 STATUS, FUNCTION, WIDTH, ROW = range(4)

@@ -14,8 +14,10 @@ from ..ir.batch_table import (
     DRY,
     ENOUGH_ROWS,
     ENOUGH_WORDS,
+    EXPECTED,
     FULL,
     FUNCTION,
+    GOLDEN,
     GUESSED,
     ITEM,
     MISSES,
@@ -39,7 +41,7 @@ from ..ir.batch_table import (
 from .machine import call_address, select
 from .registry import Pointer, runtime
 
-_GOLDEN, _SLOT_MASK = 0x9E3779B97F4A7C15 - 2**64, 2**SLOT_BITS - 1
+_GOLDEN, _SLOT_MASK = GOLDEN - 2**64, 2**SLOT_BITS - 1
 # A dry run may get to an endless loop that the real one never would, since an earlier item fails.
 _DRY_STEPS, _REAL_STEPS = 2**35, 2**63 - 1
 
@@ -72,19 +74,24 @@ def open_row(table: Pointer, function: int, width: int) -> Any:
     return record + ROW
 
 
+@runtime("Iiiib")
+def same_row(table: Pointer, one: int, other: int, size: int) -> bool:
+    at = FUNCTION
+    while at < size and table[one + at] == table[other + at]:
+        at += 1
+    return at == size
+
+
 @runtime("Iiii")
 def slot_of_row(table: Pointer, record: int, size: int) -> Any:
     """That of an equal record, or else an empty one."""
-    mixed = 0
+    total = 0
     for at in range(FUNCTION, size):
-        mixed = (mixed ^ mixed >> 32 ^ table[record + at]) * _GOLDEN
-    slot = (mixed ^ mixed >> 32) * _GOLDEN >> 64 - SLOT_BITS & _SLOT_MASK
-    while table[SLOTS + slot] != 0:
-        other, at = table[SLOTS + slot], FUNCTION
-        while at < size and table[other + at] == table[record + at]:
-            at += 1
-        if at == size:
-            break
+        # No word waits for the one before.
+        mixed = (table[record + at] ^ table[record + at] >> 32 ^ at * _GOLDEN) * _GOLDEN
+        total += mixed ^ mixed >> 32
+    slot = total * _GOLDEN >> 64 - SLOT_BITS & _SLOT_MASK
+    while table[SLOTS + slot] != 0 and not same_row(table, table[SLOTS + slot], record, size):
         slot = slot + 1 & _SLOT_MASK
     return SLOTS + slot
 
@@ -95,8 +102,12 @@ def find_answer(table: Pointer, count: int, placeholder: int, site: int) -> Any:
     record = table[TOP]
     size = ROW + table[record + WIDTH]
     table[CALLS] += 1
-    slot = slot_of_row(table, record, size)
-    found = table[slot]
+    slot, found = 0, table[EXPECTED]
+    if found == record or not same_row(table, found, record, size):
+        slot = slot_of_row(table, record, size)
+        found = table[slot]
+    if found != 0:
+        table[EXPECTED] = found + size + count
     if found != 0 and table[found + STATUS] == ANSWERED:
         return found + size
     if table[DRY] == 0:
@@ -108,6 +119,7 @@ def find_answer(table: Pointer, count: int, placeholder: int, site: int) -> Any:
         unwind_if(table[FULL] != 0)
         found = table[slot] = table[POSITIONS + table[COUNT]] = record
         table[record + STATUS], table[TOP] = POSSIBLE, record + size + count
+        table[EXPECTED] = table[TOP]
         table[COUNT] += 1
         table[MISSES] += 1
     if found != 0 and table[GUESSED] == 0 and POSSIBLE <= table[found + STATUS] <= SHELVED:
