@@ -1,4 +1,28 @@
-"""Plain Python loops over nested, columnar data, compiled and plotted from a notebook cell."""
+"""Plain Python loops over nested, columnar data, compiled and plotted from a notebook cell.
+
+Sizes are written as `500MB` or `4GiB`. The package's own variables::
+
+    OAMAP_CACHE_BYTES       the most memory for decoded columns; by default a quarter of it, up to 1 GiB
+    OAMAP_CACHE_DIR         the folder for kernels, costly columns and the synthetic sample; by default
+                            `oamap_magic` under `XDG_CACHE_HOME` or `~/.cache`
+    OAMAP_DISK_CACHE_BYTES  the most disk for costly columns; by default a tenth of the free space, up to 2 GB.
+                            `0` keeps none
+    OAMAP_TIMEOUT           the seconds for which a remote read may stall before it is tried again; by default 15
+
+It also follows these common variables::
+
+    BEARER_TOKEN            a token for HTTPS
+    BEARER_TOKEN_FILE       a file that holds one
+    XDG_RUNTIME_DIR         the folder of `bt_u$UID`, the file that is tried last; by default `/tmp`
+    X509_USER_PROXY         your certificate and its key
+    X509_CERT_DIR           more authorities to trust
+    SSL_CERT_FILE           OpenSSL's file of trusted authorities
+    SSL_CERT_DIR            OpenSSL's folder of them
+    https_proxy             a proxy, as for `urllib`; likewise `http_proxy` and `no_proxy`
+    XDG_CACHE_HOME          the user's cache
+    NUMBA_CPU_NAME          the processor to compile for, such as `generic`; by default this one
+    NUMBA_CPU_FEATURES      the features of it that kernels may use
+"""
 
 import importlib
 from typing import TYPE_CHECKING, Any

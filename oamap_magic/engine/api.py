@@ -34,16 +34,31 @@ def run(
     compiled: bool = True,
     skip_bad_files: bool = False,
 ) -> Result:
-    """Histogram what `function` yields or returns for each element of `data`.
+    """Histogram what `function` yields or returns for each element of `data`, and give a `Result`.
 
-    `bins` and `range` take one value, a pair for two axes, or a dict by histogram name; what is left out is chosen
-    from the data. `params` sets the function's other arguments. Chunks run on `threads` (by default the CPUs that
-    this process may use) or on an `executor`: a Dask Client or a `concurrent.futures.Executor`. `compiled=False`
-    runs the function as ordinary Python. `skip_bad_files` leaves out each file that cannot be read, whole, and lists
-    it in `Result.stats`.
+    A number fills a histogram, a string a cutflow, and a pair a 2-D histogram. A dict of these fills one histogram
+    for each key, and its key `"weight"` weights the others. The arguments::
 
-    `data` may be a dict of `Sample`s or datasets. Each histogram then has a leading axis `sample`, and what a sample
-    with a cross section fills is multiplied by `lumi * xsec / sum of weights`.
+        data            a list from `open`, a slice or a selection of one, or a dict of `Sample`s or datasets.
+                        With a dict, each histogram has a leading axis `sample`
+        lumi            what a sample with a cross section fills is multiplied by `lumi * xsec / sum of weights`
+        bins            a number or edges; a pair for two axes; or a dict by histogram name
+        range           `(low, high)`, a pair of those, or a dict by name; by default it is chosen from the data
+        params          a dict of values for the function's other arguments
+        threads         how many; by default the CPUs that this process may use
+        executor        a Dask Client or a `concurrent.futures.Executor` to run the chunks on
+        compiled        with False the function runs as ordinary Python, slowly
+        skip_bad_files  leave out each file that cannot be read, whole, and list it in `Result.stats`
+
+    Example::
+
+        def muons(event, eta_max=2.4):
+            for muon in event.Muon:
+                if abs(muon.eta) < eta_max:
+                    yield {"pt": muon.pt, "weight": event.genWeight}
+
+        result = oam.run(muons, events, bins=50, range=(0, 100), params={"eta_max": 2.1})
+        result["pt"].values()
     """
     __tracebackhide__ = True
     options = RunOptions(bins, range, params or {}, threads, executor, compiled, skip_bad_files)
@@ -78,6 +93,14 @@ def collect(
 
     Records of the data are kept as indices, not copies, and the list is itself valid data for another run.
     A dict of samples gives a dict of lists.
+
+    Example::
+
+        def with_two_muons(event):
+            if len(event.Muon) == 2:
+                yield event
+
+        selected = oam.collect(with_two_muons, events)
     """
     __tracebackhide__ = True
     job = _collect_job(

@@ -21,6 +21,8 @@ PICKLE_VERSION = 2
 
 @dataclass(frozen=True)
 class Stats:
+    """What a run read and how long it took, as `Result.stats`."""
+
     entries: int
     """How many elements of the data the histograms cover."""
     columns: tuple[str, ...]
@@ -62,7 +64,11 @@ class Origin(Protocol):
 
 @dataclass(eq=False, repr=False)
 class Result(Mapping[str, Any]):
-    """The histograms of one run, by name. Each is a `boost_histogram.Histogram`."""
+    """The histograms of one run, by name. Each is a `boost_histogram.Histogram`.
+
+    It is a mapping that cannot be changed, with `result[name]`, `keys`, `values`, `items` and `get`. Results can be
+    added, multiplied by a number, pickled, and written to a ROOT file by `save`.
+    """
 
     __module__ = "oamap_magic"  # the name in pickles
 
@@ -70,6 +76,7 @@ class Result(Mapping[str, Any]):
     complete: bool
     """False if the run was interrupted, or is still going."""
     stats: Stats
+    """The entries, columns, times and failed files of the run."""
     _tallies: dict[str, report.Tally]
     _cutflows: dict[str, list[report.Cut]]
     _own: frozenset[str]
@@ -139,6 +146,8 @@ class Result(Mapping[str, Any]):
         `style` is "stack" or "overlay", for samples, categories, or several histograms with the same bins. Samples
         are by default the stacked simulation, the data as points, and their ratio. `variation` picks a label of a
         category axis. Labels may hold `$...$`. `ax` is an Axes, or a pair of them for a histogram and its ratio.
+        `log` and `logx` make an axis logarithmic, `normalize` scales each curve or the whole stack to a sum of 1, and
+        `ratio` adds or leaves out the ratio panel.
         """
         from ..plotting.figures import plot  # matplotlib is slow to import
         from ..plotting.look import Look

@@ -30,6 +30,10 @@ def save(data: ListProxy | Result, path: str | os.PathLike[str], fields: Iterabl
     A file that is already there is replaced only once the new one is complete, and never if the data comes from it.
 
     A `Result` is written to a `.root` file as TH1s and TH2s, one for each category: `ht/ttbar/nominal`.
+
+    Example::
+
+        oam.save(events[:1000], "skim.root", fields=["run", "Muon", "HLT_*"])
     """
     name = os.fsdecode(path)
     if is_url(name):

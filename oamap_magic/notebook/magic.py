@@ -36,32 +36,34 @@ class OamapMagics(Magics):
 
         Usage::
 
-            %%oamap DATA [options]
-            %oamap COLUMN [options]      with no function: events.Muon.pt, or two with a comma
+            %%oamap DATA [options]   over a cell that defines a function
+            %oamap COLUMN [options]  with no function: events.Muon.pt, or two with a comma
 
-            --lumi L          the luminosity, if DATA is a dict of samples with cross sections
-            --bins N          the number of bins
-            --range LO HI     the ends of the axis; without it they are taken from the data
-            --log             start with a logarithmic scale
-            --logx            start with a logarithmic x axis
-            --style STYLE     stack or overlay, for samples, categories or several histograms
-            --normalize       scale each curve, or the whole stack, to a sum of 1
-            --ratio           add a ratio panel
-            --no-ratio        leave out the ratio of data and simulation
-            --variation LABEL show this label of a category axis
-            --show NAME       show this histogram alone
-            --xlabel TEXT     in quotes, and may hold $maths$
-            --ylabel TEXT     likewise
-            --title TEXT      likewise
-            --params DICT     values for the function's other arguments
-            --out NAME        keep the result in this variable; it follows the controls
-            --collect         make a list of what is yielded, not a histogram
-            --threads N       how many threads; all CPUs unless told
-            --executor NAME   run on this Dask Client or concurrent.futures.Executor
-            --skip-bad-files  leave out files that cannot be read, and say which
-            --python          do not compile: any Python works, slowly
-            --explain         also print the columns to be read and the transformed code
-            --static          a picture with no controls
+        The options::
+
+            --lumi L           the luminosity, if DATA is a dict of samples with cross sections
+            --bins N           the number of bins
+            --range LO HI      the ends of the axis; without it they are taken from the data
+            --log              start with a logarithmic scale
+            --logx             start with a logarithmic x axis
+            --style STYLE      stack or overlay, for samples, categories or several histograms
+            --normalize        scale each curve, or the whole stack, to a sum of 1
+            --ratio            add a ratio panel
+            --no-ratio         leave out the ratio of data and simulation
+            --variation LABEL  show this label of a category axis
+            --show NAME        show this histogram alone
+            --xlabel TEXT      the label of the x axis; in quotes, and may hold `$maths$`
+            --ylabel TEXT      the same for the y axis
+            --title TEXT       the same for the title
+            --params DICT      values for the function's other arguments
+            --out NAME         keep the result in this variable; it follows the controls
+            --collect          make a list of what is yielded, not a histogram
+            --threads N        how many threads; all CPUs unless told
+            --executor NAME    run on this Dask Client or concurrent.futures.Executor
+            --skip-bad-files   leave out files that cannot be read, and say which
+            --python           do not compile: any Python works, slowly
+            --explain          also print the columns to be read and the transformed code
+            --static           a picture with no controls
 
         DATA and the values are Python expressions: `events[:10_000]`, `--range -pi pi`. For several
         histograms, `--bins` and `--range` also take a dict by name.

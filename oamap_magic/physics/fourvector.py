@@ -26,7 +26,10 @@ Components = tuple[float, float, float, float]
 
 @dataclass(frozen=True)
 class FourVector:
-    """A momentum and an energy, with the names and conventions of the `vector` package."""
+    """A momentum and an energy, with the names and conventions of the `vector` package.
+
+    `p4` makes one, and so does adding records such as muons. It can be added, subtracted, negated and scaled.
+    """
 
     px: float
     py: float

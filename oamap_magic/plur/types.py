@@ -152,7 +152,11 @@ class Union(Type):
 
 
 class Record(Type):
-    """Named fields, each of its own type. Fields named "0", "1", ... in that order make a tuple."""
+    """Named fields, each of its own type. Fields named "0", "1", ... in that order make a tuple.
+
+    `fields` maps names to types, as in `Record({"pt": float, "hits": List(int)})`. Types are what `schema` gives and
+    `from_objects` takes, and `isinstance(value, a_type)` tests a value against one.
+    """
 
     def __init__(self, fields: "Mapping[str, TypeLike]", name: str | None = None) -> None:
         self.fields: Mapping[str, Type] = (

@@ -69,7 +69,10 @@ def from_arrays(mapping: Mapping[str, Any], prefix: str | None = None) -> ListPr
 
 
 def to_arrays(data: ListProxy, prefix: str = PREFIX) -> dict[str, NDArray[Any]]:
-    """The paper's named arrays: `prefix-Lo`, and `prefix-Ld...` for its items. Shared values are read-only."""
+    """A list as a dict of flat NumPy arrays, which `from_arrays` turns back into it. Shared values are read-only.
+
+    The names hold the schema, as in the paper: `prefix-Lo` has the offsets of the list, and `prefix-Ld...` its items.
+    """
     if not isinstance(prefix, str):
         raise TypeError(f"a prefix is a string, not {type(prefix).__name__}")
     return named_arrays(prefix, *Export(data, "to_arrays").whole(prefix))

@@ -28,12 +28,16 @@ def open(
 ) -> ListProxy:
     """Open files as one lazy list of records. Only the first file's schema is read now.
 
-    `source` is a path, `"file.root:Tree"`, a glob, a URL, a list of them, or a `.txt` that lists them.
-    Without `tree`, the only tree is taken, or else `Events`.
-    With `group`, branches such as `Muon_pt` and `Muon_eta` also make a list `Muon`.
-    `defaults` gives values for branches that some files lack, as in `{"HLT_IsoMu24": False}`. `storage_options`
-    has headers and certificates for HTTPS, or the options of the URL's fsspec file system. `friends` are files with as
-    many entries, one for each file, whose branches are added; a dict puts each friend under its name.
+    Index, slice or loop over the list, and take fields as attributes: `events[7].Muon[0].pt`. The arguments::
+
+        source           a path, `"file.root:Tree"`, a glob, a URL, a list of them, or a `.txt` that lists them.
+                         The files may be ROOT, Parquet, Arrow, HDF5, `.npz`, JSON or CSV
+        tree             the TTree or RNTuple; by default the only one, or else `Events`
+        friends          files with as many entries, one for each file, whose branches are added; a dict puts each
+                         friend under its name
+        group            whether branches such as `Muon_pt` and `Muon_eta` also make a list `Muon`
+        defaults         values for branches that some files lack, as in `{"HLT_IsoMu24": False}`
+        storage_options  headers and certificates for HTTPS, or the options of the URL's fsspec file system
     """
     return _entries(
         Dataset.open(source, tree, friends=friends, group=group, defaults=defaults, storage_options=storage_options)
@@ -41,7 +45,10 @@ def open(
 
 
 def sample(events: int = 200_000) -> ListProxy:
-    """Synthetic Drell-Yan events shaped like NanoAOD, always the same. They are made once, in the user's cache."""
+    """This many synthetic Drell-Yan events, shaped like NanoAOD and always the same, to try things on.
+
+    They are written once, as a ROOT file in the user's cache, and opened as `open` would.
+    """
     from ..sources.sample import sample_file
 
     dataset = Dataset.open(sample_file(events))

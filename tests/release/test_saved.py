@@ -1,4 +1,7 @@
-"""What users saved with a release opens, whole, in every later one. Each folder of `saved/` is one release's."""
+"""What users saved with a release opens, whole, in every later one.
+
+Each folder of `saved/` has the files whose format that release brought or changed.
+"""
 
 import pickle
 import pickletools
@@ -18,9 +21,10 @@ def release(request):
 
 
 @pytest.mark.parametrize("name", FILES)
-def test_data(release, name):
-    found = oam.to_python(oam.open(release / name))
-    assert [{key: event[key] for key in FILES[name][0]} for event in found] == FILES[name]
+def test_data(name):
+    for release in [RELEASES[0], *(later for later in RELEASES[1:] if (later / name).exists())]:
+        found = oam.to_python(oam.open(release / name))
+        assert [{key: event[key] for key in FILES[name][0]} for event in found] == FILES[name]
 
 
 @pytest.mark.parametrize("again", [False, True])
@@ -37,6 +41,16 @@ def test_result(release, again):
     assert len(result.plot().axes) == 3
     with pytest.raises(oam.OamapError, match="pickled"):
         result.events(20, 21, "met")
+
+
+@pytest.mark.parametrize("release", RELEASES[1:], ids=lambda folder: folder.name)
+def test_result_of_samples(release):
+    result = pickle.loads((release / "samples.pickle").read_bytes())
+    assert list(result["met"].axes[0]) == ["data", "simulation"]
+    assert result["met"].values().tolist() == [[1, 1], [4, 4]]
+    assert result["met"].variances().tolist() == [[1, 1], [16, 16]]
+    assert (result.samples["dy"].stats.sum_weights, result.samples["data"].stats.entries) == (3, 2)
+    assert len(result.plot().axes) == 2, "it still knows which sample is data, and so draws a ratio"
 
 
 def test_a_new_pickle_names_public_classes_only(release):

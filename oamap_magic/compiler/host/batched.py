@@ -97,6 +97,16 @@ def batched(function: Callable[..., Any], returns: type | int = float) -> Callab
 
     `function` maps a 2-D float64 array to an answer for each row, which must not depend on the other rows: a `float`,
     an `int`, or with `returns=n` a tuple of `n` floats. Compiled, the rows of many events go in one call.
+
+    Example::
+
+        score = oam.batched(lambda rows: rows @ [0.01, -0.5])  # or a model's predict
+
+        def jet_scores(event):
+            for jet in event.Jet:
+                yield score(jet.pt, jet.eta)
+
+        oam.run(jet_scores, events)
     """
     if not callable(function):
         raise TypeError(f"oam.batched takes a function, not {type(function).__name__}")

@@ -37,6 +37,11 @@ def python(function: Callable[..., Any], returns: type | None = float) -> Callab
     """Let compiled code call `function` in the interpreter, on proxies, at the interpreter's speed.
 
     `returns` is `float`, `int` or `bool`, or None if the result is not used.
+
+    Example::
+
+        ones = oam.python(lambda number: bin(number).count("1"), returns=int)
+        oam.run(lambda event: ones(event.event), events[:1000])
     """
     if not callable(function):
         raise TypeError(f"oam.python takes a function, not {type(function).__name__}")

@@ -20,6 +20,18 @@ class Sample:
     `data` is a dataset, or anything that `open` takes. A simulation has a cross section `xsec`, and `sum_weights`: a
     number, "entries", a field of the events, or "Tree.branch" in each file. Samples of one `group` are added up.
     `is_data` defaults to having no `xsec`. Other keywords become attributes, here and of the function's `sample`.
+
+    Example::
+
+        samples = {
+            "data": oam.Sample(events[:5000]),
+            "Drell-Yan": oam.Sample(events[5000:], xsec=5.0, sum_weights="genWeight"),
+        }
+
+        def met(event, sample):
+            yield {"met": event.MET.pt, "weight": 1.0 if sample.is_data else event.genWeight}
+
+        oam.run(met, samples, lumi=1000.0, range=(0, 100)).plot()
     """
 
     def __init__(

@@ -1,4 +1,4 @@
-"""Writes a file in each format that users save. Run it with a release installed: `python write.py FOLDER`."""
+"""Writes a file in each format that users save, with the release that is installed: `python write.py FOLDER`."""
 
 import pickle
 import sys
@@ -30,3 +30,8 @@ if __name__ == "__main__":
         oam.save(oam.from_objects(objects), folder / name)
     result = oam.run(analysis, oam.from_objects(FLAT), bins={"met": 2}, range={"met": (20, 22)})
     (folder / "result.pickle").write_bytes(pickle.dumps(result))
+    if hasattr(oam, "Sample"):
+        events = oam.from_objects(FLAT)
+        samples = {"data": events[:2], "dy": oam.Sample(events, xsec=6.0, sum_weights="entries", group="simulation")}
+        result = oam.run(lambda event: {"met": event.met}, samples, lumi=2.0, bins=2, range=(20, 22))
+        (folder / "samples.pickle").write_bytes(pickle.dumps(result))
