@@ -12,8 +12,9 @@ from typing import Any
 from ...errors import CompileError
 
 ABSENT: Any = object()
-# From 3.12 on, sum() carries the rounding error of floats along.
+# From 3.12 on, sum() carries the rounding error of floats along, and from 3.14 on that of the ints among them.
 COMPENSATED = sys.version_info >= (3, 12)
+INTS_COMPENSATED = sys.version_info >= (3, 14)
 # Where NaNs land depends on the order of comparisons. Ours is CPython's for lists shorter than this.
 SAME_SORT_BELOW = 64 if sys.version_info < (3, 13) else 2
 
@@ -177,18 +178,25 @@ def total(values: Any, /, start: Any = 0) -> Any:
 
 
 def compensated_total(values: Any, start: Any) -> Any:
-    result, error, exact = start, 0.0, type(start) is int
+    """CPython has a loop for ints, then one for floats, then one for anything, and never goes back."""
+    result, error, is_plain = start, 0.0, type(start) is int or type(start) is float
     for value in values:
-        if type(value) is float and type(result) is float and not exact:
-            bigger, smaller = (result, value) if abs(result) >= abs(value) else (value, result)
+        if type(result) is not float:
             result = result + value
-            error += (bigger - result) + smaller
+            is_plain = is_plain and (type(value) is int or type(value) is bool or type(result) is float)
+        elif (type(value) is float or isinstance(value, int)) and is_plain:
+            term = float(value)
+            if type(value) is float or INTS_COMPENSATED:
+                bigger, smaller = (result, term) if abs(result) >= abs(term) else (term, result)
+                error += (bigger - (result + term)) + smaller
+            result = result + term
         else:
-            exact = exact and isinstance(value, int)
-            result = result + value
-    if type(result) is float and error and isfinite(error):
-        return result + error
-    return result
+            result, error, is_plain = corrected(result, error) + value, 0.0, False
+    return corrected(result, error) if type(result) is float else result
+
+
+def corrected(result: float, error: float) -> float:
+    return result + error if error and isfinite(error) else result
 
 
 def multiplied(values: Any, /, *, start: Any = 1) -> Any:

@@ -278,6 +278,9 @@ def _getter(t: Scopes, get: Any, first: Value, rest: tuple[Value, ...]) -> Value
 
 @rule(partial)
 def bind_some(t: Scopes, function: Value, /, *first: Value, **named: Value) -> Value:
+    held = (shape for value in (*first, *named.values()) for shape in members(value.shape))
+    if hasattr(functools, "Placeholder") and any(shape.cls is type(functools.Placeholder) for shape in held):
+        t.refuse("functools.Placeholder is not compiled. Use a lambda.")
     return Value(Function(lambda arguments, keywords: t.invoke(function, [*first, *arguments], named | keywords)))
 
 

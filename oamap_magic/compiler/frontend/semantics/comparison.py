@@ -1,6 +1,7 @@
 """Truth, identity, equality, order and membership, for every type."""
 
 import operator
+import sys
 from collections import OrderedDict
 from enum import Enum
 from functools import partial
@@ -39,6 +40,7 @@ from ..builder.values import (
     is_replaced,
     is_sequence,
     is_string,
+    members,
     number,
     unpacked,
 )
@@ -186,6 +188,8 @@ def _compare_builtin(t: Flow, name: str, a: Value, b: Value) -> Value:
     _refuse_foreign(t, name, a, b)
     if any(isinstance(one, Number) and one.numpy and is_sequence(other) for one, other in ((x, y), (y, x))):
         t.refuse("NumPy would compare this number with each item. Use a comprehension.")
+    if name == "==" and (answer := _field_by_field(t, a, b)) is not None:
+        return answer
     if name in ("==", "!="):
         equal = _equal(t, a, b)
         return number(equal if name == "==" else t.op("not", equal))
@@ -270,12 +274,37 @@ def _equal(t: Flow, a: Value, b: Value, is_fresh: bool = False) -> Atom:
 
 
 def _equal_objects(t: Flow, a: Value, b: Value, is_fresh: bool) -> Atom:
-    if a.shape.cls is b.shape.cls and (names := compared_fields(a.shape.cls, "__eq__")) is not None:
-        left, right = (storage.as_fields(t, own).entries for own in (a, b))
-        return _all_same(t, [(left[name], right[name]) for name in names], is_fresh)
+    if (answer := _field_by_field(t, a, b)) is not None:
+        return truth(t, answer)
+    if (pairs := _compared_pairs(t, a, b)) is not None:
+        return _all_same(t, pairs, is_fresh)
     if all(issubclass(own.shape.cls, SimpleNamespace) for own in (a, b)):
         t.refuse("== on SimpleNamespace is not compiled. Use 'is', or compare the attributes.")
     return _identical(t, a, b)
+
+
+def _compared_pairs(t: Flow, a: Value, b: Value) -> list[tuple[Value, Value]] | None:
+    """What == looks at, for two objects of one dataclass."""
+    names = compared_fields(a.shape.cls, "__eq__") if a.shape.cls is b.shape.cls else None
+    if names is None:
+        return None
+    left, right = (storage.as_fields(t, own).entries for own in (a, b))
+    return [(left[name], right[name]) for name in names]
+
+
+def _field_by_field(t: Flow, a: Value, b: Value) -> Value | None:
+    """From 3.13 on, a dataclass joins the answers of its fields with `and`. None where tuples give the same."""
+    is_new = sys.version_info >= (3, 13)
+    pairs = _compared_pairs(t, a, b) if is_new and (is_object(a.shape) or is_object(b.shape)) else None
+    shapes = (shape for pair in pairs or () for value in pair for shape in members(value.shape))
+    if not any(issubclass(shape.cls, np.generic) or methods.written(t, shape, "__eq__") for shape in shapes):
+        return None
+
+    def joined(first: tuple[Value, Value], *rest: tuple[Value, Value]) -> Value:
+        answer = compare(t, "==", *first)
+        return t.branch(truth(t, answer), lambda: joined(*rest), lambda: answer) if rest else answer
+
+    return t.branch(_identical(t, a, b), lambda: constant(True), lambda: joined(*pairs or ()))
 
 
 def _require_plain_equality(t: Flow, shape: Shape) -> None:

@@ -41,7 +41,7 @@ from .targets import assign
 _ARITHMETIC = {type(syntax): name for name, (syntax, _) in ARITHMETIC.items()}
 _COMPARISONS = {type(syntax): name for name, (syntax, _) in COMPARISONS.items()}
 _ADVICE: dict[type, str] = {
-    ast.Starred: "* is not compiled here.",
+    ast.Starred: "* is not compiled here. In a comprehension, write a second 'for'.",
 }
 
 
@@ -357,6 +357,8 @@ def _list_comprehension(node: ast.ListComp, t: Scopes) -> Value:
 
 @translate.register
 def _dict_comprehension(node: ast.DictComp, t: Scopes) -> Value:
+    if node.value is None:
+        t.refuse("** is not compiled in a comprehension. Loop over the items of each dict.")
     pair = ast.copy_location(ast.Tuple([node.key, node.value], ast.Load()), node)
     if node in t.facts.growing:
         return t.call(dict, generator(t, _comprehension(t, node, pair)))

@@ -37,6 +37,8 @@ def call_function(t: Scopes, function: FunctionType, arguments: list[Value], key
 
 def define(t: Scopes, node: Node) -> Value:
     """A lambda or a nested function. It reads the variables around it when it is called, as in Python."""
+    if getattr(node, "type_params", ()):
+        t.refuse("Type parameters are not compiled for a nested function. Define it before this one.")
     given = node.args
     names = [argument.arg for argument in (*given.posonlyargs, *given.args)]
     defaulted = [*zip(names[len(names) - len(given.defaults) :], given.defaults, strict=True)]
