@@ -60,7 +60,7 @@ def test_rows_and_indices():
         (FRAME.rename_axis("n"), "two columns"),
         (FRAME.groupby("tag").agg(["min", "max"]), "several levels"),
         (pd.DataFrame({"month": pd.period_range("2020-01", periods=2, freq="M")}), "'month'.*Period"),
-        (dd.from_pandas(FRAME), "dask"),
+        (dd.from_pandas(FRAME, npartitions=1), "dask"),
     ],
     ids=range(5),
 )
