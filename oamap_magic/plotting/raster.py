@@ -8,12 +8,15 @@ from functools import lru_cache
 from typing import Any
 
 import deflate
+import matplotlib
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg, RendererAgg
 from numpy.typing import NDArray
 
 # Numbers are new in each picture, so they are put together from their figures.
 _WORDS = re.compile(r"[\d.,]|[^ ]+| ")
+# Before 3.11, matplotlib starts upright text at its ink, and not at its origin.
+_ANGLES = (0, 90) if matplotlib.__version_info__ >= (3, 11) else (0,)
 
 
 class Canvas(FigureCanvasAgg):
@@ -40,7 +43,7 @@ class _Renderer(RendererAgg):
     def draw_text(
         self, gc: Any, x: float, y: float, s: str, prop: Any, angle: float, ismath: Any = False, mtext: Any = None
     ) -> None:
-        if ismath or angle not in (0, 90) or not s.isascii():
+        if ismath or angle not in _ANGLES or not s.isascii():
             super().draw_text(gc, x, y, s, prop, angle, ismath, mtext)  # type: ignore[no-untyped-call]
             return
         font, y = prop.copy(), self.height - y
