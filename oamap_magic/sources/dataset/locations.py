@@ -67,12 +67,18 @@ def locate(files: Files, tree: str | None, options: StorageOptions = NO_OPTIONS)
         raise DataError("there is nothing to open: the list of files is empty")
     found = [each for file, own in given for each in _expand(_text(file), own, options, (), [])]
     # Folders say something about the data from where the pattern or the listing begins, or the paths part.
-    shared = len(_folder_of(os.path.commonprefix([each[0] for each in found])))  # noqa: RUF071
+    shared = len(_folder_of(_common_start([each[0] for each in found])))
     below = [
         address[min(fixed, shared) :].partition("?" if is_url(address) else "\0")[0] for address, _, fixed in found
     ]
     pairs = zip(found, partitions(below), strict=True)
     return [Location(address, own, fields, options) for (address, own, _), fields in pairs]
+
+
+def _common_start(texts: list[str]) -> str:
+    """`os.path.commonprefix` is deprecated, and `commonpath` spoils a URL."""
+    first, last = min(texts, default=""), max(texts, default="")
+    return next((first[:at] for at, letter in enumerate(first) if letter != last[at]), first)
 
 
 def _folder_of(text: str) -> str:
