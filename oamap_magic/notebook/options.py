@@ -15,7 +15,7 @@ from IPython.core.error import UsageError
 
 from ..errors import OptionError, did_you_mean
 from ..plotting.look import STYLES, Look
-from .scanning import split
+from .scanning import expression, split
 
 # What each option takes; nothing for a switch.
 OPTIONS = {
@@ -172,10 +172,8 @@ def parse(line: str) -> MagicOptions:
     data, given = _separate(line)
     if not data:
         raise usage_error("%%oamap needs the data to run over.")
-    try:
-        ast.parse(data, mode="eval")
-    except SyntaxError:
-        raise usage_error(f"The data must be one Python expression, not: {data}") from None
+    if expression(data) is None:
+        raise usage_error(f"The data must be one Python expression, not: {data}")
     options = MagicOptions(data, given)
     if options.out is not None and (not options.out.isidentifier() or keyword.iskeyword(options.out)):
         raise usage_error(f"--out takes the name of a variable, not {options.out}.")
@@ -225,7 +223,7 @@ def _take_values(option: str, words: list[str]) -> tuple[str, ...]:
     values: list[str] = []
     while words and len(values) < len(OPTIONS[option].split()) and not _is_option(words[0]):
         values.append(words.pop(0))
-        if _is_collection(values[0]):
+        if isinstance(expression(values[0]), ast.Dict | ast.Tuple | ast.List):
             break
     if OPTIONS[option] and not values:
         raise usage_error(f"{option} takes {OPTIONS[option]}.")
@@ -235,13 +233,6 @@ def _take_values(option: str, words: list[str]) -> tuple[str, ...]:
 def _is_option(word: str) -> bool:
     # One dash is a minus, as in `--range -pi pi`, unless an option's name follows.
     return word.startswith("--") or f"-{word}" in OPTIONS
-
-
-def _is_collection(word: str) -> bool:
-    try:
-        return isinstance(ast.parse(word, mode="eval").body, ast.Dict | ast.Tuple | ast.List)
-    except SyntaxError:
-        return False
 
 
 def _is_count(value: object) -> bool:

@@ -1,6 +1,8 @@
 """Brackets, strings and comments in Python text that may be unfinished."""
 
+import ast
 import re
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -59,3 +61,12 @@ def split(text: str, separators: str) -> list[str]:
         elif not token.is_comment:
             pieces[-1] += token.text
     return pieces
+
+
+def expression(text: str) -> ast.expr | None:
+    """None if it is not one. Nothing is run, so Python's warnings, as at the backslash of a formula, are not shown."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return ast.parse(text, mode="eval").body
+    except (SyntaxError, ValueError):
+        return None

@@ -91,3 +91,9 @@ def test_a_mistake_gets_one_line_and_an_example(line, problem):
 
 def test_the_help_names_every_option():
     assert [name for name, takes in OPTIONS.items() if f"{name} {takes}" not in OamapMagics.oamap.__doc__] == []
+
+
+@pytest.mark.filterwarnings("always")
+def test_the_backslashes_of_a_formula_give_no_warning(recwarn):
+    assert parse(r'events --xlabel "$m_{\mu\mu}$"').look(NAMESPACE).xlabel == r"$m_{\mu\mu}$"
+    assert list(recwarn) == []

@@ -1,6 +1,5 @@
 """Tab completion of fields and of the magic's options, as one of IPython's matchers."""
 
-import ast
 import keyword
 import re
 from collections.abc import Mapping
@@ -10,7 +9,7 @@ from IPython.core.completer import CompletionContext, SimpleCompletion, SimpleMa
 from IPython.core.interactiveshell import InteractiveShell
 
 from ..options import OPTIONS, data_of
-from ..scanning import tokens
+from ..scanning import expression, tokens
 from . import shapes
 from .inference import Inference
 from .unfinished import CURSOR, outline
@@ -47,7 +46,7 @@ def complete(before: str, after: str, namespace: Mapping[str, Any]) -> tuple[str
     data = None
     if magic := _MAGIC.match(before):
         if magic.end() < len(before):
-            before, data = before[magic.end() :], _expression(data_of(magic["line"]))
+            before, data = before[magic.end() :], expression(data_of(magic["line"]))
         elif option := re.search(r"\s(--[\w-]*|-)$", before):
             return option[1], [
                 name for name in OPTIONS if name.startswith(option[1]) and name not in before.split()[:-1]
@@ -85,10 +84,3 @@ def _mark(before: str, after: str) -> tuple[str, str, str, str] | None:
     if (dotted := re.search(r"\.(\w*)$", before[-200:])) is None:
         return None
     return dotted[1], "", before[: len(before) - len(dotted[1])] + CURSOR, re.sub(r"^\w+", "", after)
-
-
-def _expression(text: str) -> ast.expr | None:
-    try:
-        return ast.parse(text, mode="eval").body
-    except (SyntaxError, ValueError):
-        return None
