@@ -1,6 +1,8 @@
 """Holds some random programs to the law. `python -m tests.compiler.programs SEED` shows one of them."""
 
-from tests.compiler.programs.check import check, tally, too_many_refused
+import re
+
+from tests.compiler.programs.check import check, generate, tally, too_many_refused
 
 
 def test_random_programs_obey_the_law():
@@ -8,3 +10,24 @@ def test_random_programs_obey_the_law():
     assert [(verdict.seed, verdict.detail) for verdict in verdicts if verdict.result == "wrong"] == []
     assert not too_many_refused(verdicts), tally(verdicts)
     assert sum(verdict.values for verdict in verdicts) > 4 * len(verdicts)
+
+
+# A regular expression for each form.
+FORMS = r"""
+    Base\( Slotted\( Child\( Data\( SimpleNamespace\( \.late\ = \.put\( setattr\( Ranked\.least -=\ Ranked \.doubled
+    dataclasses\.replace copy\.copy __post_init__ __setattr__ __iadd__ \(enum\.IntFlag\) \(dict\) \(tuple\) vector\.obj
+    np\.array\(e\. np\.zeros\( np\.arange \.sum\( \.mean\( \.std\( \.min\( \.max\( \.any\( \.all\( np\.argsort np\.sort
+    np\.where np\.cumsum np\.dot \)\ @\ \( np\.linalg\.norm \[np\.array\( \[~\( np\.histogram np\.unique
+    np\.outer np\.eye \[:,\ None\] axis= \.T\b np\.linalg\.det
+    \.setdefault\( defaultdict\( Counter\( OrderedDict\(\) \|=\ set\( \.popleft\( \.appendleft\( maxlen=
+    \ except\  \ finally: \ raise\  suppress\( _other\(n\ -\ 1\) n\ and\ 1\ \+ \ case\ \[ \ case\ \{
+    \ case\ Base \ del\ v zip\(\* nlargest nsmallest statistics\.mean statistics\.median statistics\.stdev
+    statistics\.pvariance fsum bisect_ accumulate\( takewhile\( dropwhile\( starmap\( compress\(
+    groupby\( islice\( repeat= reduce\(
+    bit_count bin\( cached\( cached_root\( print\('% print\(.*\.format\( print\(format\( print\(f"
+"""
+
+
+def test_the_first_seeds_have_each_form():
+    text = "".join(generate(seed)[2].cells[0] for seed in range(2000))
+    assert [form for form in re.findall(r"(?:\\.|\S)+", FORMS) if not re.search(form, text)] == []

@@ -50,7 +50,12 @@ def main():
     if options.stop is None:
         kind, objects, program = generate(options.start)
         print(
-            kind, *objects, program.shared, "\n# An edit, and a second run:\n".join(program.cells), sep="\n", flush=True
+            kind,
+            *objects,
+            *program.shared,
+            "\n# An edit, and a second run:\n".join(program.cells),
+            sep="\n",
+            flush=True,
         )
         (verdict,) = verdicts_of([options.start])
         print(verdict.result, verdict.detail)

@@ -2,13 +2,15 @@
 
 import ast
 import functools
+import io
 import linecache
 import random
 import sys
 import traceback
 import warnings
 from collections import Counter
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
+from itertools import groupby
 from types import ModuleType
 from typing import NamedTuple
 
@@ -84,17 +86,21 @@ def check(seed):
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".* puts one list after the other")
+            warnings.simplefilter("ignore", RuntimeWarning)
             events = oam.from_objects(objects, schema(kind))
-            _run_cell(program.shared, f"<shared cell {len(program.shared)}>", notebook, oracle)
+            for cell in program.shared:
+                _run_cell(cell, f"<shared cell {hash(cell)}>", notebook, oracle)
             for number, cell in enumerate(program.cells):
                 _run_cell(cell, f"<program {seed}, cell {number}>", notebook, oracle)
-                expected = _expected(notebook.program, oracle.program, events, objects if program.on_plain else [])
+                expected, texts = _expected(
+                    notebook.program, oracle.program, events, objects if program.on_plain else []
+                )
                 for on in (True, False) if seed % 4 == 0 else (True,):
                     with passes(on, optimise=seed % 3 == 0), _translated_once():
-                        compare_compiled(notebook.program, events, expected)
+                        _compare(notebook.program, events, expected, texts)
                         if seed % 4 == 1:
                             with at_cut(seed // 4):
-                                compare_compiled(notebook.program, events, expected)
+                                _compare(notebook.program, events, expected, texts)
                 values += sum(len(own) for own in expected if not isinstance(own, type))
     except oam.CompileError as refusal:
         return Verdict(seed, "refused", program.exotic, detail=str(refusal))
@@ -135,19 +141,33 @@ def _run_cell(source, filename, notebook, oracle):
 
 
 def _expected(function, oracle, events, objects):
-    expected = [outcome(oracle, event) for event in events]
+    """For each event its outcome, and the text that it prints."""
+    expected, texts = map(list, zip(*(_printing(outcome, oracle, event) for event in events), strict=True))
     # Plain NaNs are one object, which containers take as equal to itself; the data's never are.
     for item, got in zip(objects, expected, strict=False) if "nan" not in repr(objects) else ():
         try:
-            wanted = outcome(oracle, plain(item))
+            wanted, _ = _printing(outcome, oracle, plain(item))
         except OnlyOnProxies:
             continue
         assert got is wanted if isinstance(wanted, type) else agree(got, wanted, 0), f"proxies: {got} != {wanted}"
     for at, own in enumerate(expected):
         # If Python gets past an overflow only to fail further on, its own error is the one that a run raises.
-        if own is OverflowError and isinstance(later := outcome(function, events[at]), type):
+        if own is OverflowError and isinstance(later := _printing(outcome, function, events[at])[0], type):
             expected[at] = later
-    return expected
+    return expected, texts
+
+
+def _printing(function, *arguments):
+    with redirect_stdout(io.StringIO()) as text:
+        return function(*arguments), text.getvalue()
+
+
+def _compare(function, events, expected, texts):
+    for fails, group in groupby(range(len(events)), key=lambda at: isinstance(expected[at], type)):
+        first, *others = group
+        span = slice(first, first + 1 + len(others))
+        _, text = _printing(compare_compiled, function, events[span], expected[span])
+        assert fails or text == "".join(texts[span]), f"printed {text!r}, not {texts[span]}"
 
 
 def tally(verdicts):

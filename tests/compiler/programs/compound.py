@@ -1,7 +1,5 @@
 """Statements of a random program that use `try`, `match`, `del`, objects and recursion. Each takes the writer."""
 
-import re
-
 from .data import BOOL, FLOAT, INT, SCALARS, STR
 
 CLASSES = """\
@@ -29,7 +27,6 @@ class Data(Base):
     value: object
     seen: list = dataclasses.field(default_factory=list)
 """
-USES_CLASSES = re.compile(r"\b(Base|Slotted|Child|Registered|Data)\b")
 MAKERS = ["Base({})", "Slotted({})", "Child({})", "Registered({})", "Data({})", "types.SimpleNamespace(value={})"]
 # Not OverflowError, which the oracle raises for integers beyond 64 bits.
 ERRORS = ["ZeroDivisionError", "IndexError", "ValueError", "LookupError", "(NameError, AttributeError, KeyError)"]

@@ -10,7 +10,8 @@ from textwrap import indent
 from .data import BOOL, FLOAT, INT, STR
 
 IMPORTS = """\
-import collections, dataclasses, enum, heapq, math, statistics, types, typing
+import bisect, collections, contextlib, copy, dataclasses, enum, functools, heapq, math, operator, statistics
+import types, typing
 from itertools import *
 import numpy as np
 """
@@ -134,19 +135,26 @@ HOOKS = {
     "def __iter__(self): yield self.x + 1": "sum(C@@($float), 0.0)",
     "def __contains__(self, y): return y < self.x": "float($float in C@@(1.0))",
 }
+REFUSED_HOOKS = tuple(f"def __{name}__" for name in ("setattr", "getattribute", "new", "float", "index"))
 ADDED = "def added@@(a, b):\n    alias = a\n    a += b\n    return alias.x + 2 * a.x\n"
 
 
-def classes_with_hooks(rng):
-    hook, use = rng.choice(list(HOOKS.items()))
+def classes_with_hooks(rng, exotic=False):
+    """An exotic hook is one that is refused, or one that the class lacks until an edit."""
+    late = exotic and rng.random() < 0.4
+    hook, use = rng.choice([pair for pair in HOOKS.items() if late or pair[0].startswith(REFUSED_HOOKS) == exotic])
     body, head = CLASS + indent(OPERATORS, "    "), "@dataclasses.dataclass\nclass C@@"
     hook = indent(hook, "    ") + "\n"
     uses = {FLOAT: [use, use, rng.choice(CLASS_USES[FLOAT])]}
-    if "super()" not in hook and rng.random() < 0.2:
+    if late and "super()" not in hook:
         name = hook.split()[1].partition("(")[0]
         return Form(f"{head}:\n{body}{ADDED}", uses, [f"class Patch@@:\n{hook}C@@.{name} = vars(Patch@@)['{name}']"])
     inherited = f"class Base@@:\n{hook}{head}(Base@@):\n{body}"
     return Form(rng.choice([f"{head}:\n{body}{hook}", inherited]) + ADDED, uses)
+
+
+def classes_with_exotic_hooks(rng):
+    return classes_with_hooks(rng, exotic=True)
 
 
 DICT_USES = {
@@ -307,10 +315,9 @@ def containers(rng):
 
 
 ORDINARY = [vectors, enums, enums, enums, types_of_values, plain_classes, dicts, tuples, dict_views, variables, helpers]
-ORDINARY += [arrays, containers]
+ORDINARY += [arrays, containers, classes_with_hooks]
 EXOTIC = [
-    classes_with_hooks,
-    classes_with_hooks,
+    classes_with_exotic_hooks,
     enums_with_hooks,
     dict_subclasses,
     tuple_subclasses,

@@ -3,18 +3,21 @@
 import re
 from typing import NamedTuple
 
-from . import compound, notebook
+from . import compound, library, notebook
 from .data import BOOL, FLOAT, INT, SCALARS, STR, is_a
 
 # Of any type, so it is only passed on and yielded.
 MIXED = "mixed"
 LITERALS = {INT: "0 1 2 3 -1 -2 5", FLOAT: "0.0 0.5 2.0 -1.5 10.0", BOOL: "True False", STR: "'a' '' 'é' 'ab'"}
 COMPARISONS = ["<", "<=", ">", ">=", "==", "!="]
+DEFINED = {
+    cell: set(re.findall(r"^(?:class|def) (\w+)", cell, re.M)) for cell in (compound.CLASSES, library.DEFINITIONS)
+}
 
 
 class Program(NamedTuple):
-    shared: str
-    """A cell that many programs start with."""
+    shared: list[str]
+    """The cells that come first, which many programs have."""
     cells: list[str]
     """The first defines `program`, and any other is an edit. The program runs after each."""
     exotic: bool
@@ -34,7 +37,7 @@ class Writer:
 
     def program(self):
         # An exotic form comes alone, so that its refusal hides little.
-        exotic = self.rng.random() < 0.25
+        exotic = self.rng.random() < 0.2
         makers = [self.pick(notebook.EXOTIC)] if exotic else self.rng.sample(notebook.ORDINARY, self.rng.randint(0, 2))
         definitions, edits = "", []
         for number, make in enumerate(makers):
@@ -48,7 +51,8 @@ class Writer:
         self.block(1, in_loop=False, size=1 if exotic else self.rng.randint(2, 3))
         self.lines.append(f"    yield {self.scalar(self.pick(SCALARS), 1)}")
         source = "\n".join([definitions + "def program(e):", *self.lines, ""])
-        shared = notebook.IMPORTS + compound.CLASSES * bool(compound.USES_CLASSES.search(source))
+        names = set(re.findall(r"\w+", source))
+        shared = [notebook.IMPORTS, *(cell for cell, defined in DEFINED.items() if defined & names)]
         return Program(shared, [source, *self.rng.sample(edits, bool(edits))], exotic, self.on_plain)
 
     def filled(self, template, depth):
@@ -93,13 +97,13 @@ class Writer:
     def index(self):
         return self.scalar(INT, 0) if self.rng.random() < 0.2 else self.pick(["0", "1", "-1", "-2"])
 
-    def masks(self):
+    def masks(self, optional=True):
         """Lists of the data, each with the type of its items and a column of it."""
         for text, kind in self.paths() if not self.on_plain else ():
             if is_a(kind, "list") and re.search(r"\.\w$", text):
                 fields = kind[1][1] if is_a(kind[1], "record") else ()
                 for column, own in [(text, kind[1]), *((f"{text}.{name}", field) for name, field in fields)]:
-                    own = own[1] if is_a(own, "option") else own
+                    own = own[1] if optional and is_a(own, "option") else own
                     if own in SCALARS:
                         yield text, kind[1], column, own
 
@@ -272,6 +276,8 @@ class Writer:
 
         if indent < 3 and self.rng.random() < 0.25:
             return self.pick(compound.STATEMENTS)(self, say, indent, in_loop)
+        if self.rng.random() < 0.25:
+            return library.statement(self, say, indent, in_loop)
         name, kind = self.fresh(), self.pick(SCALARS)
         variables = [(own, kind) for own, kind in self.scope.items() if kind in SCALARS]
         choices = ["yield", "yield", "assign", "assign", "list", "helper", "leave", "mix", "mix"]
