@@ -30,15 +30,14 @@ def files(public_data):
     return {name: f"{public_data}/{path}" for name, path in FILES.items()}
 
 
-def coffea(file, schema, **options):
+def coffea(file, schema, version=None, **options):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         from coffea import nanoevents
 
         path, _, tree = file.rpartition(":")
-        return nanoevents.NanoEventsFactory.from_root(
-            {path: tree}, schemaclass=getattr(nanoevents, schema), **options
-        ).events()
+        schema = getattr(nanoevents, schema).version(version) if version else getattr(nanoevents, schema)
+        return nanoevents.NanoEventsFactory.from_root({path: tree}, schemaclass=schema, **options).events()
 
 
 def test_children_equal_coffeas(files):
@@ -84,6 +83,26 @@ def test_truth_particles_lie_where_coffeas_table_of_keys_says(files):
     ]
     assert len(pairs) > 50
     assert all(found is expected for found, expected in pairs)
+
+
+def test_edm4hep_equals_coffeas(files):
+    """coffea has to be told the file's version, and the collection that a relation leads to."""
+    options = {"filter_name": "/^(?!.*(PARAMETERS|_.*Map))/"}
+    ours, theirs = (
+        oam.open(files["edm4hep"]),
+        coffea(files["edm4hep"], "EDM4HEPSchema", "00.99.01", iteritems_options=options),
+    )
+    for owner, link, target, field in [
+        ("MCParticle", "parents", "MCParticle", "PDG"),
+        ("MCParticle", "daughters", "MCParticle", "PDG"),
+        ("SimTrackerHit", "particle", "MCParticle", "PDG"),
+        ("ReconstructedParticle", "tracks", "Track", "chi2"),
+        ("ReconstructedParticle", "decayVertex", "Vertex", "chi2"),
+        ("Cluster", "hits", "CalorimeterHit", "time"),
+    ]:
+        expected = theirs[f"{owner}Collection"].Map_Relation(link, f"{target}Collection")[field]
+        assert oam.to_python(ours[f"{owner}Collection"][link][field]) == ak.to_list(expected)
+        assert ak.count(expected) > 0
 
 
 def test_every_relation_of_edm4hep_leads_where_the_files_own_table_says(files):
@@ -188,9 +207,37 @@ def test_mothers_out_of_range_have_no_children(tmp_path):
 
 
 @pytest.fixture
-def podio_file(monkeypatch, tmp_path):
-    """uproot writes no class names, which podio's links go by, so the source is made in memory."""
+def with_classes(monkeypatch, tmp_path):
+    """uproot writes no class names, which links go by, so the source is made in memory."""
 
+    def make(name, events, schema):
+        layout, columns, _ = to_columns(events, schema, "events")
+        monkeypatch.setattr(handles, "open_source", lambda *_: ArraySource(layout, columns, len(events), name))
+        (tmp_path / name).touch()
+        return oam.open(tmp_path / name)
+
+    return make
+
+
+def test_a_delphes_muon_leads_to_its_particle_and_is_a_constituent(with_classes):
+    """The public file has no muons."""
+    particle = oam.Record({"fUniqueID": int, "PID": int}, "GenParticle")
+    muon = oam.Record({"fUniqueID": int, "Particle": oam.Record({"ref": int})}, "Muon")
+    jet = oam.Record({"fUniqueID": int, "Constituents": oam.Record({"refs": oam.List(int)})}, "Jet")
+    event = {
+        "Particle": [{"fUniqueID": 1, "PID": 23}, {"fUniqueID": 2, "PID": 13}],
+        "Muon": [{"fUniqueID": 3, "Particle": {"ref": 2}}, {"fUniqueID": 4, "Particle": {"ref": 0}}],
+        "Jet": [{"fUniqueID": 5, "Constituents": {"refs": [4]}}],
+    }
+    schema = oam.Record({"Particle": oam.List(particle), "Muon": oam.List(muon), "Jet": oam.List(jet)})
+    events = with_classes("delphes.root", [event] * 2, schema)
+    assert events[1].Jet[0].constituents[0] is events[1].Muon[1]
+    found = oam.collect(lambda event: [mu.particle and mu.particle.PID for mu in event.Muon], events)
+    assert oam.to_python(found) == [[13, None]] * 2
+
+
+@pytest.fixture
+def podio_file(with_classes):
     def make(end, references):
         particle = oam.Record({"PDG": int, "parents_begin": int, "parents_end": int}, "edm4hep::MCParticleData")
         cluster = oam.Record({"energy": float}, "edm4hep::ClusterData")
@@ -201,10 +248,7 @@ def podio_file(monkeypatch, tmp_path):
             "Calo": [{"energy": 1.0}],
             "_MC_parents": [{"collectionID": key, "index": index} for key, index in references],
         }
-        layout, columns, _ = to_columns([event] * 2, schema, "events")
-        monkeypatch.setattr(handles, "open_source", lambda *_: ArraySource(layout, columns, 2, "podio.root"))
-        (tmp_path / "podio.root").touch()
-        return oam.open(tmp_path / "podio.root")
+        return with_classes("podio.root", [event] * 2, schema)
 
     return make
 
