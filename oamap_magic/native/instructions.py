@@ -98,6 +98,12 @@ INSTRUCTIONS: dict[tuple[str, str], tuple[str, ...]] = {
     ("from_bits", "i"): ("f", "bitcast i64 {0} to double"),
     ("read_afresh", "i"): ("i", "inttoptr i64 {0} to ptr", "load atomic i64, ptr {last} monotonic, align 8"),
     ("call_address", "ii"): ("i", "inttoptr i64 {0} to ptr", "call i64 {last}(i64 {1})"),
+    ("call_sort", "iiii"): (
+        "i",
+        "inttoptr i64 {0} to ptr",
+        "call i32 {last}(i64 {1}, i64 {2}, i64 {3}, ptr null)",
+        "sext i32 {last} to i64",
+    ),
 }
 
 

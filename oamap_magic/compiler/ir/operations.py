@@ -102,6 +102,7 @@ OPERATIONS: dict[str, Operation] = {
     "new_item": Operation("int", effect="writes"),
     "new_item_if": Operation("int", effect="writes"),
     "order_of_floats": Operation("int", effect="writes"),
+    "sort_by_address": Operation("bool", effect="writes"),
     "order_of_ints": Operation("int", effect="writes"),
     "cursor_of": Operation("int", effect="writes"),
     "save_cursor": Operation(None, effect="writes"),

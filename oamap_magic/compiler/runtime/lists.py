@@ -6,7 +6,7 @@ from ...native.words import pointer, unwind_if
 from .. import prelude
 from ..ir.memory_map import EXHAUSTED, FIRST_FREE, HEADER_SIZE, HEAP_ITEM, LENGTH, LIMIT, ROOM, START, TOP
 from ..prelude import SAME_SORT_BELOW
-from .machine import address, float64, int64, read_afresh, select
+from .machine import address, call_sort, float64, int64, read_afresh, select
 from .registry import Pointer, runtime
 
 # Up to this length, the ranks of a list's items fit in one word, four bits each.
@@ -171,3 +171,9 @@ def order_of_floats(heap: Pointer, keys: int, backwards: bool) -> Any:
 @runtime("Iibi")
 def order_of_ints(heap: Pointer, keys: int, backwards: bool) -> Any:
     return order_of_numbers(heap, keys, backwards, False)
+
+
+@runtime("Iiiiib")
+def sort_by_address(heap: Pointer, function: int, keys: int, order: int, length: int) -> bool:
+    """With NumPy's C function at an address. Whether it worked."""
+    return bool(call_sort(function, address(heap) + 8 * keys, address(heap) + 8 * order, length) == 0)

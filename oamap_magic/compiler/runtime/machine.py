@@ -8,6 +8,8 @@ address = Instruction("address")
 read_afresh = Instruction("read_afresh")
 # Call the C function of one word that is at an address.
 call_address = Instruction("call_address")
+# Likewise one of NumPy's `argsort` functions, with its keys, its order and their length.
+call_sort = Instruction("call_sort")
 # `b if a else c` without a branch, and `a * b + c` with one rounding.
 select, fma = Instruction("select"), Instruction("fma")
 # The bits of a float as an integer, and back.

@@ -67,6 +67,11 @@ def call_address(builder, location, word):
     return builder.call(builder.inttoptr(location, ir.FunctionType(WORD, [WORD]).as_pointer()), [word])
 
 
+def call_sort(builder, location, *words):
+    function = builder.inttoptr(location, ir.FunctionType(ir.IntType(32), [WORD] * 4).as_pointer())
+    return builder.sext(builder.call(function, [*words, WORD(0)]), WORD)
+
+
 def high_product(builder, a, b):
     wide = ir.IntType(128)
     return builder.trunc(builder.lshr(builder.mul(builder.zext(a, wide), builder.zext(b, wide)), wide(64)), WORD)
@@ -91,6 +96,7 @@ WORDS = {
     "in_range": jit(lambda a, b: numba.uint64(a) < numba.uint64(b)),
     "unwind_if": jit(unwind_if),
     "call_address": instruction(INT(INT, INT), call_address),
+    "call_sort": instruction(INT(INT, INT, INT, INT), call_sort),
     "fma": instruction(FLOAT(FLOAT, FLOAT, FLOAT), fused),
     "bits": instruction(INT(FLOAT), lambda builder, x: builder.bitcast(x, WORD)),
     "from_bits": instruction(FLOAT(INT), lambda builder, n: builder.bitcast(n, DOUBLE)),

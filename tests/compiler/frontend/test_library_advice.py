@@ -30,7 +30,7 @@ def compiles(function):
 @pytest.mark.parametrize(
     "function",
     [
-        lambda e: scipy.special.erfcx(len(e.xs)),
+        lambda e: scipy.special.softplus(len(e.xs)),
         lambda e: scipy.stats.norm.cdf(len(e.xs)),
         lambda e: model.predict([[len(e.xs)]])[0],
     ],

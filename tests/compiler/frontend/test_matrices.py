@@ -58,19 +58,10 @@ def test_it_is_what_numpy_does(function):
 @pytest.mark.parametrize(
     "function",
     [
-        lambda e: np.eye(2) == np.eye(2),
-        lambda e: np.eye(2) == 1,
-        lambda e: np.eye(2) != np.ones(2),
         lambda e: 1 if np.eye(2) else 0,
         lambda e: 1 in np.eye(2),
         lambda e: np.eye(2)[True],
-        lambda e: np.eye(2)[[0, 1]],
-        lambda e: np.eye(2) @ np.eye(2),
-        lambda e: np.sum(np.eye(2)),
-        lambda e: np.eye(2).T.sum(),
         lambda e: copy.copy(np.eye(2)),
-        lambda e: np.ones(2)[np.eye(2)],
-        lambda e: np.eye(2).size,
         lambda e: len({np.eye(2)}),
     ],
 )

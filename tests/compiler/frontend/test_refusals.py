@@ -34,7 +34,7 @@ refused("math has no attribute 'sqr'. Did you mean 'sqrt'", lambda e: math.sqr(e
 refused("pass key=", lambda e: max(e.Muon).pt)
 refused("pass key=", lambda e: sorted(e.Muon)[0].pt)
 refused("oam.python(statistics.mode)", lambda e: statistics.mode((0, e.x)))
-refused("np.percentile cannot be compiled", lambda e: np.percentile(e.Muon.pt, 5))
+refused("np.kaiser cannot be compiled", lambda e: np.kaiser(e.n, 5))
 refused("single numbers", lambda e: np.sqrt(e.name))
 refused("flat arrays", lambda e: (np.float64(2) * [e.x])[0])
 refused("Lists of indices", lambda e: e.Muon[[0]])

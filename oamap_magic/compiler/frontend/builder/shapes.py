@@ -139,6 +139,10 @@ class NoRows(FlatArray):
     """What an array lies in that is known to be empty, so that no code is compiled for its items."""
 
 
+class ReadOnly(FlatArray):
+    """What a view lies in that NumPy lets nothing write to."""
+
+
 @dataclass(frozen=True)
 class Span(Shape):
     """A list of fixed length: the start, length and step of its items in `content`. A range has no content.

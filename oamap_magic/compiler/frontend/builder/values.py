@@ -260,3 +260,8 @@ def is_array(shape: Shape) -> bool:
     if not isinstance(shape, Span) or shape.cls is not np.ndarray:
         return False
     return isinstance(shape.content, FlatArray) and not shape.content.shape
+
+
+def is_ndarray(shape: Shape) -> bool:
+    """Whether it is a NumPy array of any number of dimensions."""
+    return not isinstance(shape, Static) and real_class(shape.cls) is np.ndarray

@@ -79,9 +79,17 @@ def require_rising(values: Any) -> None:
             raise CompileError("np.digitize and np.interp are compiled for rising edges only.")
 
 
-def interpolate(x: float, xs: Any, ys: Any) -> float:
+def require_points(xs: Any, ys: Any) -> None:
+    require_rising(xs)
     if len(xs) != len(ys) or not len(xs):
         raise ValueError("xp and fp must have the same length, and not be empty")
+
+
+def interpolate(x: float, xs: Any, ys: Any, left: Any, right: Any) -> float:
+    if left is not None and x < float(item(xs, 0)):
+        return float(left)
+    if right is not None and x > float(item(xs, len(xs) - 1)):
+        return float(right)
     if x != x and len(xs) > 1:
         return x
     at = search_sorted(xs, x, True) - 1

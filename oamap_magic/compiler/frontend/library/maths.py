@@ -12,11 +12,12 @@ from ....physics import quiet
 from ... import prelude
 from ...ir.operations import LIBRARY, VECTORISED
 from ...ir.tree import Atom, Const
-from ...prelude import arrays, matrices
+from ...prelude import arrays
+from ...prelude.arrays import numerics
 from ..builder.lifting import lift
 from ..builder.scopes import Scopes
 from ..builder.shapes import Number
-from ..builder.values import FLOAT, INT, NONE, Value, constant, is_sequence, number
+from ..builder.values import FLOAT, INT, NONE, Value, constant, is_ndarray, is_sequence, number
 from ..semantics import numbers, operators
 from . import formulas
 from .table import replace, rule
@@ -87,9 +88,7 @@ def _ufunc(function: Any, one: Callable[..., Value], count: int) -> None:
         return t.split_all(values, partial(on_members, t))
 
     def on_members(t: Scopes, *values: Value) -> Value:
-        if any(value.shape.cls is matrices.Matrix for value in values) and not isinstance(function, type):
-            return t.call(matrices.mapped if count == 1 else matrices.combined, lift(t, function), *values)
-        if any(is_sequence(value.shape) for value in values) and not isinstance(function, type):
+        if any(is_sequence(own.shape) or is_ndarray(own.shape) for own in values) and not isinstance(function, type):
             return t.call(arrays.each, lift(t, function), *values)
         return one(t, *values)
 
@@ -184,8 +183,6 @@ def _numpy_whole(name: str, function: Any, t: Scopes, value: Value) -> Value:
 for _name in ("floor", "ceil", "trunc"):
     rule(getattr(math, _name))(partial(_to_whole, _name))
     _ufunc(getattr(np, _name), partial(_numpy_whole, _name, getattr(np, _name)), 1)
-for _function in (np.round, np.around):
-    _ufunc(_function, partial(_numpy_whole, "rint", _function), 1)
 
 
 @rule(round)
@@ -223,7 +220,8 @@ def _numpy_operator(name: str, function: Any, t: Scopes, *values: Value) -> Valu
 
 for _function, _name in {
     np.add: "+", np.subtract: "-", np.multiply: "*", np.divide: "/", np.floor_divide: "//", np.mod: "%", np.power: "**",
-    np.negative: "-", np.absolute: "abs", np.square: "square",
+    np.negative: "-", np.absolute: "abs", np.square: "square", np.bitwise_and: "&", np.bitwise_or: "|",
+    np.bitwise_xor: "^", np.invert: "~", np.left_shift: "<<", np.right_shift: ">>",
 }.items():  # fmt: skip
     _ufunc(_function, partial(_numpy_operator, _name, _function), _function.nin)
 
@@ -256,14 +254,27 @@ def _sign(t: Scopes, value: Value) -> Value:
     return Value(value.shape, (t.op("select", numbers.not_nan(t, value.atom), sign, value.atom),))
 
 
+def _comparison(name: str, function: Any, t: Scopes, *values: Value) -> Value:
+    a, b = _scalars(t, function, values)
+    if not any(own.shape.cls is np.float32 for own in values):
+        a = Value(Number(np.dtype(a.shape.cls).type), a.slots)
+    return numbers.compare(t, name, a, b)
+
+
+for _function, _name in {
+    np.equal: "==", np.not_equal: "!=", np.less: "<", np.less_equal: "<=", np.greater: ">", np.greater_equal: ">=",
+}.items():  # fmt: skip
+    _ufunc(_function, partial(_comparison, _name, _function), 2)
+
+
 def _logical(name: str, function: Any, t: Scopes, *values: Value) -> Value:
     truths = (numbers.cast(t, value.atom, "bool") for value in _scalars(t, function, values))
     return Value(Number(np.bool_), (t.op(name, *truths),))
 
 
-for _function, _name in ((np.logical_and, "&"), (np.logical_or, "|"), (np.logical_not, "not")):
+for _function, _name in ((np.logical_and, "&"), (np.logical_or, "|"), (np.logical_xor, "^"), (np.logical_not, "not")):
     _ufunc(_function, partial(_logical, _name, _function), _function.nin)
-_ufunc(np.clip, _clip, 3)
+_ufunc(numerics.between, _clip, 3)
 _ufunc(np.sign, _sign, 1)
 
 
@@ -273,5 +284,16 @@ def _convert(cls: type, t: Scopes, value: Value) -> Value:
     return numbers.numpy_value(t, numbers.to_int(t, atom) if whole else numbers.cast(t, atom, shape.kind), shape)
 
 
-for _function in (np.float64, np.float32, np.int64, np.int32, np.bool_):
+for _function in (
+    np.float64,
+    np.float32,
+    np.int64,
+    np.int32,
+    np.int16,
+    np.int8,
+    np.uint32,
+    np.uint16,
+    np.uint8,
+    np.bool_,
+):
     _ufunc(_function, partial(_convert, _function), 1)

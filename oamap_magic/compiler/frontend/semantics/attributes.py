@@ -22,6 +22,7 @@ from ...host.classes import ABSENT, TUPLE_FIELD, defined, real_class
 from ...host.origins import is_library, is_ours, is_random
 from ...ir.tree import Const
 from ...prelude import arrays, containers, standard
+from ...prelude.arrays import matrices
 from ..builder import enums
 from ..builder.flow import Flow
 from ..builder.lifting import lift, of_sample, steady
@@ -215,8 +216,11 @@ def _of_sequence(t: Flow, value: Value, name: str) -> Value | None:
             return number(t.op("*", sizes[0], Const(int(np.prod(shape.content.shape)))))
         if name == "dtype" and is_array(shape):
             return lift(t, np.dtype(shape.content.element.cls))
-        is_compiled = is_array(shape) or (name == "dot" and shape.cls is np.ndarray)
-        if is_compiled and type(method := defined(np.ndarray, name)) is MethodDescriptorType:
+        if name == "T" and is_array(shape):
+            return value
+        if sequences.is_table(shape) and hasattr(matrices.Matrix, name) and not name.startswith("_"):
+            return _attribute(t, t.call(np.asarray, value), name)
+        if is_array(shape) and type(method := defined(np.ndarray, name)) is MethodDescriptorType:
             return bound(t, method, value)
     if not hasattr(python_class(shape), name) or shape.cls in (np.ndarray, DictView):
         return None
@@ -293,6 +297,8 @@ def _of_object(t: Flow, value: Value, shape: Static, name: str) -> Value:
     member = inspect.getattr_static(owner, name, ABSENT)
     if is_histogram(owner) and name == "fill" and is_library(member):
         return Value(Function(partial(yields.fill, t, shape)))
+    if isinstance(owner, np.ufunc) and name in ("reduce", "accumulate", "outer", "at"):
+        return bound(t, member, value)
     if owner is dict and name == "fromkeys":
         return bound(t, containers.from_keys)
     if is_random(owner):

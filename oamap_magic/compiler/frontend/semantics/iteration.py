@@ -18,6 +18,7 @@ from ..builder.values import (
     Value,
     bundle,
     is_array,
+    is_ndarray,
     is_sequence,
     is_string,
     members,
@@ -52,7 +53,9 @@ def iterable(t: Flow, value: Value) -> Value:
         member = enums.looped(t, member)
         shape = member.shape
         if (method := methods.special(t, shape, "__iter__")) is not None:
-            return iterator(t, t.narrowed(t.call(method, member)))
+            found = t.narrowed(t.call(method, member))
+            # An array gives a list of its rows, which can be indexed, and be one of several types.
+            return found if is_ndarray(shape) else iterator(t, found)
         if methods.special(t, shape, "__getitem__") is not None:
             return t.call(protocols.indexed, member)
         if isinstance(shape, Bundle) and shape.cls is dict:

@@ -10,11 +10,10 @@ from ....proxy.masks import Kind, Mask
 from ... import prelude
 from ...ir.operations import ARITHMETIC, COMPARISONS
 from ...prelude import arrays
-from ...prelude.matrices import Matrix, combined
 from ..builder.flow import Flow
 from ..builder.lifting import lift
 from ..builder.shapes import Bundle, FlatArray, Local, Number, Shape, Span
-from ..builder.values import NOTHING, Value, constant, is_array, is_data_list, is_sequence, members
+from ..builder.values import NOTHING, Value, constant, is_array, is_data_list, is_ndarray, is_sequence, members
 
 METHODS = {"sum": prelude.count_true, "any": prelude.any_of, "all": prelude.all_of}
 
@@ -61,12 +60,14 @@ def _holds_booleans(t: Flow, shape: Shape) -> bool:
 def _on_arrays(t: Flow, function: Any, a: Value, b: Value) -> Value | None:
     """None unless NumPy answers, item by item."""
     x, y = a.shape, b.shape
-    if not (is_array(x) or is_array(y)) or not all(isinstance(own, Number) or is_sequence(own) for own in (x, y)):
+    if not (is_ndarray(x) or is_ndarray(y)):
+        return None
+    if not all(isinstance(own, Number) or is_sequence(own) or is_ndarray(own) for own in (x, y)):
         return None
     if is_mask(x) and function not in (operator.and_, operator.or_, operator.xor, operator.mul):
         t.refuse("This is not compiled for a mask and an array. Convert the mask with np.array().")
     if (is_data_list(x) and function.__name__ in ["eq", "ne", "lt", "le", "gt", "ge"]) or (
-        isinstance(x, Bundle) and x.keys
+        isinstance(x, Bundle) and x.keys and not is_ndarray(x)
     ):
         t.refuse(f"This is not compiled for {a.describe()} and an array. Convert it with np.array().")
     return t.call(arrays.each, lift(t, function), a, b)
@@ -99,8 +100,6 @@ def compare(t: Flow, name: str, a: Value, b: Value) -> Value | None:
 
 def binary(t: Flow, name: str, a: Value, b: Value) -> Value | None:
     """None if this operation has nothing to do with masks or arrays."""
-    if Matrix in (a.shape.cls, b.shape.cls):
-        return t.call(combined, lift(t, ARITHMETIC[name][1]), a, b)
     if (array := _on_arrays(t, ARITHMETIC[name][1], a, b)) is not None:
         return array
     shapes = a.shape, b.shape

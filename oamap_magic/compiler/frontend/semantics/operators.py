@@ -19,8 +19,8 @@ from ..builder.values import (
     Formatted,
     Value,
     bundle,
-    is_array,
     is_data_list,
+    is_ndarray,
     is_record,
     is_sequence,
     is_string,
@@ -58,7 +58,7 @@ def _binary(t: Flow, name: str, a: Value, b: Value) -> Value:
 def in_place(t: Flow, name: str, old: Value, operand: Value) -> Value:
     """`+=` and its like, on one type."""
     special = f"__i{OPERATORS[name]}__"
-    if is_array(old.shape):
+    if is_ndarray(old.shape):
         t.call(arrays.update, lift(t, ARITHMETIC[name][1]), old, operand)
         return old
     if old.shape.cls is set:
@@ -120,7 +120,7 @@ def unary(t: Flow, name: str, value: Value) -> Value:
     def one(member: Value) -> Value:
         if numbers.is_numeric(member.shape):
             return numbers.unary(t, name, member)
-        if is_array(member.shape) and name != "+":
+        if is_ndarray(member.shape) and name != "+":
             return t.call(arrays.each, lift(t, getattr(operator, UNARY[name])), member)
         if name == "~" and (masks.is_mask(member.shape) or is_data_list(member.shape)):
             return masks.invert(t, member)

@@ -8,10 +8,10 @@ import numpy as np
 from ....plur.place import Place
 from ... import prelude
 from ...ir.tree import ONE, ZERO, Atom, Const, Var
-from ...prelude import matrices
+from ...prelude.arrays import matrices
 from ..builder.flow import Flow
 from ..builder.lifting import evaluate, is_constant, lift, lower, required
-from ..builder.shapes import Bundle, Choice, DictView, FlatArray, Local, NoRows, Number, OneOf, Span
+from ..builder.shapes import Bundle, Choice, DictView, FlatArray, Local, NoRows, Number, OneOf, Shape, Span
 from ..builder.values import (
     FLOAT,
     INT,
@@ -22,6 +22,7 @@ from ..builder.values import (
     constant,
     is_array,
     is_data_list,
+    is_ndarray,
     is_sequence,
     is_string,
     members,
@@ -130,8 +131,21 @@ def position(t: Flow, value: Value, index: Value) -> Atom:
     return given
 
 
+def is_table(shape: Shape) -> bool:
+    """Whether it is an array of the notebook with two dimensions."""
+    content = getattr(shape, "content", None)
+    return shape.cls is np.ndarray and isinstance(content, FlatArray) and len(content.shape) == 1
+
+
+def _selects_many(index: Value) -> bool:
+    keys = index.shape.items if isinstance(index.shape, Bundle) and index.shape.cls is tuple else [index.shape]
+    return any(own.cls is slice or is_sequence(own) or is_ndarray(own) for key in keys for own in members(key))
+
+
 def subscript(t: Flow, value: Value, index: Value) -> Value:
     shape = value.shape
+    if is_table(shape) and _selects_many(index):
+        return t.call(matrices.Matrix.__getitem__, t.call(np.asarray, value), index)
     if isinstance(shape, Span) and isinstance(shape.content, FlatArray) and issubclass(index.shape.cls, tuple):
         if not isinstance(index.shape, Bundle):
             t.refuse("A tuple of indices must have a fixed number of items.")
@@ -148,7 +162,7 @@ def subscript(t: Flow, value: Value, index: Value) -> Value:
         for step in index.items:
             value = item(t, value, position(t, value, step))
         return value
-    if any(is_sequence(own) for own in members(index.shape)):
+    if any(is_sequence(own) or is_ndarray(own) for own in members(index.shape)):
         if isinstance(index.shape, OneOf):
             return t.split(index, partial(subscript, t, value))
         return masks.select(t, value, index)

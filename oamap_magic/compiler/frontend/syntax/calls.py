@@ -27,6 +27,7 @@ from ..builder.shapes import Member, Static
 from ..builder.values import INT, NOTHING, Function, Value, bundle
 from ..external import batched, corrections, vectors
 from ..library import rule_for
+from ..library.arrays import asking
 from ..library.objects import initialise_dataclass
 from ..semantics import attributes, comparison, foreign
 from ..semantics.data import USE_P4
@@ -71,6 +72,9 @@ def _call_object(
         return inlining.call_function(t, function, arguments, keywords)
     if cached.is_cached(function):
         return cached.call(t, function, arguments, keywords)
+    if asking.is_asked(function):
+        given = functools.partial(enums.for_numpy, t)
+        return asking.ask(t, function, list(map(given, arguments)), keywords)
     if is_random(function):
         t.refuse(STATEFUL)
     if isinstance(function, PythonFunction):

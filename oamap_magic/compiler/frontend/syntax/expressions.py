@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from ... import prelude
-from ...host.classes import real_class
 from ...ir.operations import ARITHMETIC, COMPARISONS
 from ...ir.tree import Atom
 from ...prelude import containers
@@ -27,8 +26,8 @@ from ..builder.values import (
     bundle,
     constant,
     dictionary,
+    is_ndarray,
     is_string,
-    members,
     number,
 )
 from ..library.iterators import transposed
@@ -40,6 +39,7 @@ from .targets import assign
 
 _ARITHMETIC = {type(syntax): name for name, (syntax, _) in ARITHMETIC.items()}
 _COMPARISONS = {type(syntax): name for name, (syntax, _) in COMPARISONS.items()}
+_OF_A_DISPLAY = np.array, np.asarray, np.concatenate, np.stack, np.hstack, np.vstack, np.column_stack
 _ADVICE: dict[type, str] = {
     ast.Starred: "* is not compiled here. In a comprehension, write a second 'for'.",
 }
@@ -105,11 +105,14 @@ def _slice(node: ast.Slice, t: Scopes) -> Value:
 @translate.register
 def _binary(node: ast.BinOp, t: Scopes) -> Value:
     if isinstance(node.op, ast.MatMult):
-        a, b = t.evaluate(node.left), t.evaluate(node.right)
-        if not all(real_class(shape.cls) is np.ndarray for own in (a, b) for shape in members(own.shape)):
-            t.refuse("The operator @ is compiled for two flat arrays, or one and a matrix of the notebook.")
-        return t.call(np.dot, a, b)
+        return t.split_all([t.evaluate(node.left), t.evaluate(node.right)], partial(_matrix_product, t))
     return operators.binary(t, arithmetic_name(t, node.op), t.evaluate(node.left), t.evaluate(node.right))
+
+
+def _matrix_product(t: Scopes, a: Value, b: Value) -> Value:
+    if not is_ndarray(a.shape) and not is_ndarray(b.shape):
+        t.mismatch(f"The operator @ is compiled for arrays, not for {a.describe()} and {b.describe()}.")
+    return t.call(np.matmul, a, b)
 
 
 @translate.register
@@ -415,7 +418,7 @@ def _arguments(t: Scopes, function: object, nodes: list[ast.expr]) -> list[Value
         if any(function is own for own in BLIND_TO_ORDER):
             with t.at(first):
                 return [_in_any_order(t, first)]
-    elif isinstance(first, ast.List) and any(function is own for own in (np.array, np.asarray, np.concatenate)):
+    elif isinstance(first, ast.List) and any(function is own for own in _OF_A_DISPLAY):
         # Item by item, NumPy's type for it is known while compiling.
         return [consumed(t, first), *_items(t, nodes[1:])]
     return _items(t, nodes)

@@ -4,14 +4,15 @@ An array that compiled code makes is a span of the scratch heap, so that its sli
 are primitives: the table of builtins has a rule for each.
 """
 
+import ctypes
 import math
 import operator
 from typing import Any
 
 import numpy as np
 
-from ...errors import CompileError
-from . import bisect, item, order_of
+from ....errors import CompileError
+from .. import bisect, item, order_of
 
 COUNT: Any = type(np.count_nonzero([1]))
 # NumPy adds up the weights of so many values at a time.
@@ -29,6 +30,29 @@ def store(array: Any, index: int, value: Any) -> None:
 
 def shortened(array: Any, length: int) -> Any:
     return array[:length]
+
+
+def strided(array: Any, at: int, stride: int, length: int, step: int) -> Any:
+    """A view that starts `at` strides from the array's first item. All count in what the array lies in."""
+    raise NotImplementedError
+
+
+def read_only(array: Any) -> Any:
+    """A view that cannot be written to."""
+    raise NotImplementedError
+
+
+def step_of(array: Any) -> int:
+    return int(array.strides[0] // array.itemsize)
+
+
+def address_of(array: Any) -> int:
+    return int(array.ctypes.data)
+
+
+def sort_as_numpy(keys: Any, order: Any) -> bool:
+    """Has NumPy's own C function sort `order`, which counts up, by the keys. False if there is none to call."""
+    return False
 
 
 def cast(kind: Any, value: Any) -> Any:
@@ -78,6 +102,10 @@ def interpreted(function: Any, returns: type, *arguments: Any) -> Any:
     return returns(function(*arguments))
 
 
+def is_number(value: Any) -> bool:
+    return isinstance(value, (int, float, np.number, np.bool_))
+
+
 def holds(values: Any, kind: Any) -> bool:
     return any(has_kind(value, kind) for value in values)
 
@@ -119,12 +147,12 @@ def stepped(start: float, stop: float, step: float) -> Any:
     return result
 
 
-def spaced(start: float, stop: float, count: int) -> Any:
-    result = blank(np.float64, count)
-    step = (stop - start) / max(count - 1, 1)
+def spaced(start: float, stop: float, count: int, endpoint: bool = True) -> Any:
+    result, gaps = blank(np.float64, count), count - 1 if endpoint else count
+    step = (stop - start) / max(gaps, 1)
     for at in range(count):
-        value = at * step if step != 0 or count == 1 else at / (count - 1) * (stop - start)
-        store(result, at, stop if 0 < at == count - 1 else value + start)
+        value = at * step if step != 0 or gaps == 0 else at / gaps * (stop - start)
+        store(result, at, stop if 0 < at == gaps else value + start)
     return result
 
 
@@ -206,8 +234,10 @@ def either(condition: Any, a: Any, b: Any) -> Any:
 
 
 def total(array: Any) -> Any:
-    if is_float(array) and len(array) >= 8:
-        return pairwise_sum(array)
+    return pairwise_sum(array) if is_float(array) and len(array) >= 8 else in_turn(array)
+
+
+def in_turn(array: Any) -> Any:
     result = cast(kind_from(np.sum, array), 0)
     for value in array:
         result += value
@@ -221,7 +251,7 @@ def product(array: Any) -> Any:
     return result
 
 
-def _real(array: Any) -> Any:
+def real(array: Any) -> Any:
     return array if is_float(array) else converted(array, np.float64)
 
 
@@ -230,7 +260,7 @@ def _share(amount: Any, count: Any) -> Any:
 
 
 def mean(array: Any) -> Any:
-    return _share(total(_real(array)), len(array))
+    return _share(total(real(array)), len(array))
 
 
 def var(array: Any, *, ddof: Any = 0) -> Any:
@@ -251,7 +281,7 @@ def average(array: Any, *, weights: Any = None) -> Any:
     weights = np.asarray(weights)
     if len(weights) != len(array):
         raise TypeError("Axis must be specified when shapes of a and weights differ.")
-    kind = kind_from(np.multiply, _real(array), weights)
+    kind = kind_from(np.multiply, real(array), weights)
     scale = total(converted(weights, kind))
     if scale == 0:
         raise ZeroDivisionError("Weights sum to zero, can't be normalized")
@@ -265,7 +295,7 @@ def median(array: Any) -> Any:
     return mean(ordered[max(len(array) - 1, 0) // 2 : len(array) // 2 + 1])
 
 
-def _extreme(array: Any, initial: Any, better: Any) -> Any:
+def extreme(array: Any, initial: Any, better: Any) -> Any:
     if initial is None and not len(array):
         raise ValueError("zero-size array to reduction operation which has no identity")
     result = item(array, 0) if initial is None else cast(kind_of(array), initial)
@@ -275,11 +305,11 @@ def _extreme(array: Any, initial: Any, better: Any) -> Any:
 
 
 def smallest(array: Any, *, initial: Any = None) -> Any:
-    return _extreme(array, initial, np.minimum)
+    return extreme(array, initial, np.minimum)
 
 
 def largest(array: Any, *, initial: Any = None) -> Any:
-    return _extreme(array, initial, np.maximum)
+    return extreme(array, initial, np.maximum)
 
 
 def ptp(array: Any) -> Any:
@@ -314,8 +344,12 @@ def cumprod(array: Any) -> Any:
     return _accumulated(array, operator.mul)
 
 
-def diff(array: Any) -> Any:
-    return array[1:] != array[:-1] if kind_of(array) is np.bool_ else array[1:] - array[:-1]
+def diff(array: Any, n: int = 1) -> Any:
+    if n < 0:
+        raise ValueError("order must be non-negative")
+    for _ in range(n):
+        array = array[1:] != array[:-1] if kind_of(array) is np.bool_ else array[1:] - array[:-1]
+    return array
 
 
 def flip(array: Any) -> Any:
@@ -336,15 +370,6 @@ def sort_in_place(array: Any) -> None:
     scatter(array, range(len(array)), sort(array))
 
 
-def unique(array: Any) -> Any:
-    result, count = sort(array), 0
-    for value in result:
-        if count == 0 or item(result, count - 1) < value or (value != value) != np.isnan(item(result, count - 1) + 0.0):
-            store(result, count, value)
-            count += 1
-    return shortened(result, count)
-
-
 def argsort(array: Any, *, kind: Any = None, stable: Any = None) -> Any:
     if kind not in (None, "quicksort", "heapsort", "mergesort", "stable") or not (kind is None or stable is None):
         raise ValueError("sort kind must be one of 'quick', 'heap', or 'stable'")
@@ -356,19 +381,32 @@ def argsort(array: Any, *, kind: Any = None, stable: Any = None) -> Any:
         last = place
     if len(keys) < len(array) or (tied and not stable and kind not in ("stable", "mergesort")):
         # Where ties land depends on NumPy's version and on the processor, so only NumPy can say.
-        digits = room = 0
         for at in range(len(array)):
-            if room < len(array) + 1:
-                digits, room = interpreted(digits_of_order, int, array, at, kind, stable), 2**62
-            store(result, at, digits % (len(array) + 1))
-            digits, room = digits // (len(array) + 1), room // (len(array) + 1)
+            store(result, at, at)
+        if stable or kind not in (None, "quicksort") or not sort_as_numpy(copy(array), result):
+            ask(result, order_in_python, array, kind, stable)
     return result
 
 
-def digits_of_order(array: Any, first: int, kind: Any, stable: Any) -> int:
-    """Runs in the interpreter: as many indices from `first` on as fit in one word."""
-    order, base = np.argsort(array, kind="stable" if stable else kind)[first : first + 62].tolist(), len(array) + 1
-    return sum(place * base**at for at, place in enumerate(order) if base ** (at + 1) <= 2**62)
+def order_in_python(array: Any, kind: Any, stable: Any) -> Any:
+    return np.argsort(array, kind="stable" if stable else kind)
+
+
+def ask(result: Any, function: Any, *arguments: Any) -> Any:
+    """Fills a new array with what a function gives in the interpreter. A dry run leaves it as it is."""
+    interpreted(write_answer, bool, address_of(result), len(result), kind_of(result), function, *arguments)
+    return result
+
+
+def write_answer(address: int, length: int, kind: type, function: Any, *arguments: Any) -> bool:
+    """Runs in the interpreter. An array of two dimensions comes as its items and its shape."""
+    answer = function(*(own[0].reshape(own[1]) if isinstance(own, tuple) else own for own in arguments))
+    items = np.concatenate([np.ravel(part) for part in (answer if isinstance(answer, tuple) else [answer])])
+    if items.dtype != kind or len(items) != length:
+        raise CompileError(f"This gives {len(items)} numbers of type {items.dtype}, which is not compiled here.")
+    words = items.astype(np.float64 if items.dtype.kind == "f" else np.int64)
+    ctypes.memmove(address, words.ctypes.data, words.nbytes)
+    return True
 
 
 def joined(parts: Any, kind: Any) -> Any:
@@ -389,41 +427,10 @@ def dot(a: Any, b: Any, /) -> Any:
     return result
 
 
-def rows_dot(matrix: Any, width: int, vector: Any, kind: Any) -> Any:
-    if width != len(vector):
-        raise ValueError("shapes are not aligned")
-    result = blank(kind, len(matrix))
-    for at in range(len(matrix)):
-        store(result, at, dot(matrix[at], vector))
-    return result
-
-
-def columns_dot(matrix: Any, width: int, vector: Any, kind: Any) -> Any:
-    if len(matrix) != len(vector):
-        raise ValueError("shapes are not aligned")
-    result = filled(width, 0, kind)
-    for at in range(len(matrix)):
-        for column in range(width):
-            result[column] += item(vector, at) * matrix[at, column]
-    return result
-
-
-def norm(array: Any) -> Any:
-    real = _real(array)
-    return np.sqrt(dot(real, real))
-
-
-def cross(a: Any, b: Any, /) -> Any:
-    if len(a) != 3 or len(b) != 3:
-        raise CompileError("np.cross is compiled for vectors of three numbers.")
-    (ax, ay, az), (bx, by, bz) = a, b
-    return np.array((ay * bz - az * by, az * bx - ax * bz, ax * by - ay * bx))
-
-
-def isin(array: Any, wanted: Any, /) -> Any:
+def isin(array: Any, wanted: Any, /, *, invert: Any = False) -> Any:
     result = blank(np.bool_, len(array))
     for at, value in enumerate(array):
-        store(result, at, any(value == other for other in wanted))
+        store(result, at, any(value == other for other in wanted) != bool(invert))
     return result
 
 
