@@ -85,7 +85,7 @@ def infer(
         return attempt(facts)
     except (TooLarge, RecursionError):
         message = "The function is too large to compile once its calls and its loops over tuples are written out."
-        fix = "Loop over lists instead of tuples, or call helpers in fewer places."
+        fix = "Use lists for tuples that are long or that grow, or call helpers in fewer places."
         raise refusal or CompileError(f"{message} {fix}") from None
 
 

@@ -150,6 +150,16 @@ def test_a_fill_bound_before_the_run_is_counted_and_undone_like_any_other(number
     assert h._hist is core
 
 
+def test_compiled_code_calls_a_fill_that_was_given_a_name(numbers):
+    fill = bh.Histogram(bh.axis.Regular(3, 0, 3)).fill
+
+    def analysis(x):
+        fill(x, weight=2)
+
+    (filled,) = oam.run(analysis, numbers([1.0, 2.0, 1.0])).values()
+    assert filled.values().tolist() == [0, 4, 2]
+
+
 def test_a_value_that_the_axis_refuses_fails_at_its_line_and_entry(numbers, compiled):
     h = bh.Histogram(bh.axis.Integer(0, 5))
 

@@ -29,6 +29,7 @@ from .values import FLOAT, NUMBERS, Value, bundle, is_object, parts, rebuilt
 DEEPEST, WIDEST = 8, 1000
 # Tuples up to this length keep a type and a value for each item; longer ones of numbers become arrays.
 SHORT_TUPLE = 8
+WHICH_RECORD = "Use hasattr with a field of its own, or isinstance with oam.Record({}, name=...) if it has a name."
 
 
 class NotConstant(Exception):
@@ -48,7 +49,7 @@ def lift(t: Flow, given: Any, name: str = "value", key: Hashable = None, depth: 
     if kind == "member" and (code := enumeration_of(t, type(given)).code(given)) is not None:
         return Value(Member(enumeration_of(t, type(given)), frozenset([code])), (Const(code),))
     if isinstance(given, type) and issubclass(given, RecordProxy) and "_oamap_place_" in vars(given):
-        t.refuse("The class of a record of the notebook is not compiled. Use isinstance with oam.Record({}, name=...).")
+        t.refuse(f"The class of a record of the notebook is not compiled. {WHICH_RECORD}")
     value = _container(t, given, kind, name, key, depth + 1) if depth < DEEPEST else None
     if value is None:
         return Value(Static(given, name))

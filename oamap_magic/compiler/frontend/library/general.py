@@ -20,7 +20,7 @@ from ...ir.operations import ARITHMETIC, COMPARISONS
 from ...ir.tree import ONE, ZERO
 from ..builder import enums
 from ..builder.joins import Handler
-from ..builder.lifting import lift, lower, required, show_types
+from ..builder.lifting import WHICH_RECORD, lift, lower, required, show_types
 from ..builder.scopes import Scopes
 from ..builder.shapes import (
     Bundle,
@@ -326,7 +326,7 @@ def _isinstance(t: Scopes, value: Value, wanted: Value, /) -> Value:
     def passes(shape: Shape) -> bool:
         if isinstance(shape, Static):
             if hasattr(shape.cls, "_oamap_place_") and any(type(kind) is RecordClass for kind in kinds):
-                t.refuse("A record of the notebook cannot be tested against type(). Use oam.Record({}, name=...).")
+                t.refuse(f"A record of the notebook cannot be tested against type(). {WHICH_RECORD}")
             return isinstance(shape.object, kinds)
         if (
             isinstance(shape, Transient)

@@ -68,7 +68,9 @@ def python_class(shape: Shape) -> type:
 
 def possible_classes(t: Flow, shape: Shape) -> tuple[type, ...]:
     """The class that a value has in Python; several if compiled code cannot tell."""
-    if (isinstance(shape, Transient) and not is_object(shape)) or shape.cls is DictView:
+    if shape.cls is DictView:
+        t.refuse("This is not compiled for the keys(), values() or items() of a dict. Wrap them in list() or set().")
+    if isinstance(shape, Transient) and not is_object(shape):
         t.refuse(f"The type of {shape.describe()} is not known to compiled code.")
     if isinstance(shape, Item):
         own = {"__module__": RecordProxy.__module__, "__doc__": RecordProxy.__doc__, "__slots__": ()}
@@ -144,6 +146,8 @@ def _attribute(t: Flow, value: Value, name: str) -> Value:
     if is_record(shape) or is_data_list(shape):
         if name.startswith("_"):
             t.refuse(f"A name that starts with an underscore is not a field here. Write [{name!r}].")
+        if is_data_list(shape) and name in (*_CHANGERS, "append", "extend") and not has_field(t, shape, name):
+            t.mismatch(f"A list of the data has no {name}(), as it cannot change. Copy it with list().", AttributeError)
         if has_field(t, shape, name) or not (hasattr(python_class(shape), name) or name == "shape"):
             return field(t, value, name, AttributeError)
     if isinstance(shape, Bundle) and shape.cls is not dict and name in (shape.keys or ()):

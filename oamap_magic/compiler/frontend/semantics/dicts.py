@@ -99,8 +99,8 @@ def with_entry(t: Flow, whole: Value, key: Value, value: Value) -> Value:
     if is_constant(t, key):
         return _with_key(t, whole.entries, key_of(t, key), value)
 
-    if not isinstance(t.node, ast.AugAssign) and not (whole.entries and all(type(own) is str for own in whole.entries)):
-        let_grow(t, whole)
+    if not isinstance(t.node, ast.AugAssign):
+        let_grow(t, whole, if_empty=bool(whole.entries) and all(type(own) is str for own in whole.entries))
 
     def new_key() -> Value:
         t.fail(CompileError, "A dict that starts with strings for keys cannot gain one that varies. Start it empty.")

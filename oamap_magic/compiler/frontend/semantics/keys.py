@@ -61,12 +61,14 @@ def made(t: Any, node: object, value: Value) -> Value:
     return value
 
 
-def let_grow(t: Any, whole: Value) -> None:
+def let_grow(t: Any, whole: Value, if_empty: bool = False) -> None:
     """Start again, with keys that may vary in the display that this dict or set seems to stem from, if there is one.
 
-    A wrong guess changes no result, and the next is tried when the code comes here again.
+    A wrong guess changes no result, and the next is tried when the code comes here again. With `if_empty`, only an
+    empty display that is assigned to this very name will do.
     """
-    if whole in t.originals and whole.slots:
+    is_copied = any(value == whole for value, _ in t.displays.values())
+    if whole in t.originals and whole.slots and not is_copied:
         return
     own = getattr(whole.shape, "keys", None) or ()
     found = [
@@ -80,6 +82,8 @@ def let_grow(t: Any, whole: Value) -> None:
         assignments = (part for part in ast.walk(function) if isinstance(part, ast.Assign) and part.value is node)
         return any(ast.unparse(target) in here for part in assignments for target in part.targets)
 
+    if if_empty:
+        found = [pair for pair in found if not t.displays[pair[0]][0].items and is_named_here(*pair)]
     if found:
         t.facts.growing.add(max(reversed(found), key=lambda pair: is_named_here(*pair))[0])
         raise Restart

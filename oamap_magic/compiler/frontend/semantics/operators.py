@@ -83,7 +83,7 @@ def _builtin(t: Flow, name: str, a: Value, b: Value) -> Value:
         if contents != [a, b]:
             return binary(t, name, *contents)
     if np.ndarray in (x.cls, y.cls) or any(isinstance(s, Number) and s.numpy and s.kind == "float" for s in (x, y)):
-        t.refuse("Arithmetic is compiled for numbers and flat arrays. Use np.array() on a list, or loop over the rows.")
+        t.refuse("NumPy's arithmetic is not compiled for these types. Convert a sequence with np.array().")
     if any(is_string(shape) or isinstance(shape, Formatted) for shape in (x, y)):
         built = strings.for_constants(t, ARITHMETIC[name][1], [a, b])
         built = built or strings.formatted(t, name, a, b)
@@ -164,6 +164,8 @@ def subscript(t: Flow, value: Value, index: Value) -> Value:
             t.refuse(
                 f"Subscripts of this {whole.describe()} are not compiled. Make it a list, a dict or a NumPy array."
             )
-        t.mismatch(f"{sequences.capital(whole.describe())} has no items.", numbers.with_none(shape))
+        may_be_answer = isinstance(shape, Number) and t.sinks.get("batched")
+        hint = " If a batched function gave it, give that function returns=." if may_be_answer else ""
+        t.mismatch(f"{sequences.capital(whole.describe())} has no items.{hint}", numbers.with_none(shape))
 
     return t.split(enums.content(t, value), one)

@@ -18,7 +18,7 @@ from ...host.batched import Batched
 from ...host.capture import is_histogram
 from ...host.classes import PlainClass, defined, is_derived_order, is_generated
 from ...host.fallback import PythonFunction
-from ...host.origins import is_random, leads_into_c
+from ...host.origins import is_library, is_random, leads_into_c
 from ...ir.tree import TRUE, Const
 from ..builder import enums
 from ..builder.lifting import class_of, enumeration_of, evaluate, is_constant, lift
@@ -167,15 +167,25 @@ def _unwrap(t: Scopes, callee: Value, shape: Static) -> Value | None:
     return None
 
 
+def _instead_of(cls: type) -> str:
+    if "LorentzVector" in cls.__name__:
+        return USE_P4
+    if cls is frozenset:
+        return "Use set()."
+    if issubclass(cls, np.number):
+        return "Use np.int32, np.int64, np.float32 or np.float64."
+    if is_library(cls):
+        return "Make the object before the function, or in a function of yours that you wrap with oam.python."
+    return "Take that out of the class, or use a tuple."
+
+
 def _construct(t: Scopes, cls: type, arguments: list[Value], keywords: dict[str, Value]) -> Value:
     plain = class_of(t, cls)
     if isinstance(plain, PlainClass) and not issubclass(cls, tuple):
         return storage.new_object(t, cls, functools.partial(_initialise, t, arguments, keywords))
     if not isinstance(plain, PlainClass) or plain.signature is None:
         reason = plain if isinstance(plain, str) else "making one does more than store its fields"
-        fix = "Use set()." if cls is frozenset else "Use a tuple, or a class without that."
-        fix = USE_P4 if "LorentzVector" in cls.__name__ else fix
-        t.refuse(f"Compiled code cannot make {cls.__name__} objects: {reason}. {fix}")
+        t.refuse(f"Compiled code cannot make {cls.__name__} objects: {reason}. {_instead_of(cls)}")
     names = plain.fields
     try:
         given = plain.signature.bind(*arguments, **keywords)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ... import prelude
+from ...host.classes import real_class
 from ...ir.operations import ARITHMETIC, COMPARISONS
 from ...ir.tree import Atom
 from ...prelude import containers
@@ -288,7 +289,8 @@ def _with_optional_keys(t: Scopes, keys: list[Any], values: list[Value]) -> Valu
 
 def _entries(t: Scopes, value: Value) -> dict[Any, Value]:
     if not isinstance(value.shape, Bundle) or value.shape.cls is not dict:
-        t.refuse(f"** takes a dict with constant keys, not {value.describe()}.")
+        given = "one whose keys vary" if issubclass(real_class(value.shape.cls), dict) else value.describe()
+        t.refuse(f"** takes a dict with constant keys, not {given}.")
     return complete(t, value).entries
 
 
@@ -477,7 +479,7 @@ def _formatted(node: ast.JoinedStr, t: Scopes) -> Value:
             return str(part.value).replace("{", "{{").replace("}", "}}")
         values.append(t.evaluate(part.value))
         if str in t.facts.stand_ins and is_string(values[-1].shape) and part.conversion in (ord("r"), ord("a")):
-            t.refuse("!r is not compiled in a function that uses NumPy's strings. Convert them with str() first.")
+            t.refuse("!r is not compiled beside NumPy's strings. Convert those with str() before the function.")
         index, conversion = len(values) - 1, "" if part.conversion < 0 else f"!{chr(part.conversion)}"
         return f"{{{index}{conversion}:{template(part.format_spec) if part.format_spec else ''}}}"
 
