@@ -4,7 +4,7 @@ import ctypes
 import operator
 from collections.abc import Callable, Iterator, Sequence
 from functools import reduce
-from itertools import groupby
+from itertools import compress, groupby
 from typing import Any
 
 import numpy as np
@@ -27,6 +27,7 @@ from .frontend.builder.shapes import (
     Span,
     Static,
     Streamed,
+    StreamedDict,
     Text,
 )
 from .frontend.builder.values import NOTHING, UNBOUND, is_object, members, rebuilt
@@ -49,10 +50,20 @@ def strings(shape: Shape, columns: Sequence[Words], labels: list[str]) -> Words:
     if isinstance(shape, Choice):
         return columns[0]
     known = {label: number for number, label in enumerate(labels)}
-    texts = map(_text, columns[0].tolist(), columns[1].tolist())
-    codes = np.fromiter((known.setdefault(text, len(known)) for text in texts), np.int64, len(columns[0]))
+    firsts = _first_alike(*columns[:2])
+    distinct = np.flatnonzero(firsts == np.arange(len(firsts)))
+    texts, codes = map(_text, columns[0][distinct].tolist(), columns[1][distinct].tolist()), np.empty_like(firsts)
+    codes[distinct] = np.fromiter((known.setdefault(text, len(known)) for text in texts), np.int64, len(distinct))
     labels[:] = known
-    return codes
+    return codes[firsts]
+
+
+def _first_alike(addresses: Words, sizes: Words) -> Words:
+    """For each string, an earlier one that is the very same bytes if one is quickly found, or else itself."""
+    rows, table, buckets = np.arange(len(sizes)), np.empty(4093, np.int64), addresses % 4093
+    table[buckets[::-1]] = rows[::-1]
+    found = table[buckets]
+    return np.where((addresses[found] == addresses) & (sizes[found] == sizes), found, rows)
 
 
 def _text(address: int, size: int) -> str:
@@ -66,12 +77,51 @@ def _grouped(shapes: Sequence[Shape], slots: Sequence[Any]) -> Iterator[tuple[Sh
         start += len(shape.kinds)
 
 
+def _by_pattern(patterns: NDArray[Any], rows: Words, decode: Callable[[Words, Any], Collected]) -> Collected:
+    """Dicts with other keys are other types. Each row has a pattern, which says what its keys are."""
+    if (patterns == patterns[:1]).all():
+        return decode(rows, patterns[:1].ravel())
+    _, firsts, which = np.unique(patterns, return_index=True, return_inverse=True, axis=0)
+    tags = np.argsort(np.argsort(firsts))[which.ravel()]
+    groups = np.split(np.argsort(tags, kind="stable"), np.cumsum(np.bincount(tags))[:-1])
+    return outputs.Mixed(tags, tuple(decode(rows[own], patterns[own[0]]) for own in groups))
+
+
 def collected(facts: Facts, streams: Callable[[Buffer], Words], stream: Buffer, root: Place) -> Collected:
     """All the values in a stream, column by column. `root` is of the data at hand, which may be other than at first."""
 
     def rows(buffer: Buffer) -> tuple[Shape, Words]:
         shape = facts.outputs.get(buffer, NOTHING)
         return shape, streams(buffer).reshape(-1, max(1, len(shape.kinds)))
+
+    def fields(shape: Bundle, words: Words) -> Collected:
+        parts = dict(zip(shape.keys or (), _grouped(shape.items, range(words.shape[1])), strict=True))
+        parts = {key: part for key, part in parts.items() if part[0] != UNBOUND}
+        tags = {key: slots[0] for key, (item, slots) in parts.items() if UNBOUND in members(item)}
+        absent = words[:, list(tags.values())] == (facts.tag(UNBOUND) if tags else 0)
+
+        def alike(own: Words, pattern: Any) -> Collected:
+            lacking = set(compress(tags, pattern))
+            present = ((key, *part) for key, part in parts.items() if key not in lacking)
+            return outputs.Fields(len(own), {key: decode(item, own[:, list(slots)]) for key, item, slots in present})
+
+        return _by_pattern(absent, words, alike)
+
+    def dicts(pair: Shape, table: Words, firsts: Words, counts: Words) -> Collected:
+        if not isinstance(pair, Bundle):
+            return outputs.Fields(len(counts), {})
+        (key, value), labels, starts = pair.items, list(facts.labels), firsts // table.shape[1]
+        places = np.arange(counts.max(initial=0))
+        is_held, names = places < counts[:, None], np.full((len(counts), len(places)), -1)
+        names[is_held] = strings(key, list(table[(starts[:, None] + places)[is_held]].T), labels)
+
+        def alike(own: Words, pattern: Any) -> Collected:
+            present = enumerate(labels[code] for code in pattern if code >= 0)
+            return outputs.Fields(
+                len(own), {name: decode(value, table[own + at, len(key.kinds) :]) for at, name in present}
+            )
+
+        return _by_pattern(names, starts, alike)
 
     def decode(shape: Shape, words: Words) -> Collected:
         columns = list(words.T)
@@ -84,9 +134,10 @@ def collected(facts: Facts, streams: Callable[[Buffer], Words], stream: Buffer, 
                 return outputs.Strings([labels[code] for code in strings(shape, columns, labels).tolist()])
             case Item(place):
                 return outputs.Items(root.follow(place.path), np.ascontiguousarray(columns[0]))
-            case Bundle(_, items, keys):
-                parts = (decode(item, words[:, list(slots)]) for item, slots in _grouped(items, range(len(columns))))
-                return outputs.Fields(len(words), dict(zip(keys or (), parts, strict=True)))
+            case Bundle():
+                return fields(shape, words)
+            case StreamedDict(buffer):
+                return dicts(*rows(buffer), columns[0], columns[1])
             case Streamed(buffer):
                 item, table = rows(buffer)
                 counts = np.ascontiguousarray(columns[1])
@@ -94,7 +145,7 @@ def collected(facts: Facts, streams: Callable[[Buffer], Words], stream: Buffer, 
                 return outputs.Nested(counts, decode(item, table[np.repeat(starts, counts) + np.arange(counts.sum())]))
             case OneOf(possible):
                 tags, contents = np.zeros(len(words), np.int64), []
-                for number, member in enumerate(possible):
+                for number, member in enumerate(member for member in possible if member != UNBOUND):
                     chosen = columns[0] == facts.tag(member)
                     tags[chosen] = number
                     contents.append(decode(member, words[chosen][:, shape.positions(member)]))

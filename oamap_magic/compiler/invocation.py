@@ -47,9 +47,11 @@ class Scratch:
 
     def give_back(self) -> None:
         self._taken = 0
-        if self._heap is not None and self._heap[min(len(self._heap) - 1, 2**22) :][:4096].any():
-            # A huge event has been here; let its pages go.
-            self._heap = None
+        if (heap := self._heap) is not None:
+            if heap[min(len(heap) - 1, 2**22) :][:4096].any() or len(heap) - heap[words.LIMIT] > 2**22:
+                # A huge event has been here, or many strings; let their pages go.
+                self._heap = None
+            heap[words.LIMIT], heap[words.KEPT] = len(heap), 0
         with self._lock:
             self._idle.append(self)
 
@@ -220,9 +222,19 @@ class Host:
                 "This function changes a list, a dict or an object that it is given. Return the result instead.",
                 call.position,
             )
-        if call.returns is not None:
+        if call.returns_text:
+            self._give_text(result)
+        elif call.returns is not None:
             self.state.view(np.float64 if call.returns == "float" else np.int64)[words.RESULT] = result
         self.failed_at = None
+
+    def _give_text(self, text: str) -> None:
+        encoded, heap = text.encode(errors="surrogateescape"), self.scratch.heap()
+        at, count = int(heap[words.TOP]), len(encoded) // 8 + 2
+        if at + count > heap[words.LIMIT]:
+            raise MemoryError("the strings of this entry need more memory than there is")
+        heap[at], heap[words.TOP], self.state[words.RESULT] = len(encoded), at + count, at
+        heap[at + 1 : at + count].view(np.uint8)[: len(encoded)] = np.frombuffer(encoded, np.uint8)
 
 
 class DryHost(Host):
@@ -243,6 +255,8 @@ class DryHost(Host):
     def _call(self, call: HostCall) -> None:
         self._take_arguments()
         self.state.view(np.float64 if call.returns == "float" else np.int64)[words.RESULT] = 1
+        if call.returns_text:
+            self._give_text("")
 
 
 def address_of(callback: Any) -> int:

@@ -7,8 +7,8 @@ STOP_ADDRESS, HOST, CURRENT_ITEM, RESULT, FAILED, STATE_SIZE = range(6)
 # That is the interpreter, or for a regular axis compiled code, which the words from CELLS on are for.
 DATA, CURSOR, END, FLUSHED, CALLBACK, ARGUMENT, CELLS, BINS, LOW, WIDTH, INTEGERS, WEIGHTED, STREAM_SIZE = range(13)
 
-# The heap of local lists, and the header of one list.
-TOP, LIMIT, HEAP_ITEM, FIRST_FREE = range(4)
+# The heap of local lists, and the header of one list. Strings that have left the kernel lie from LIMIT on.
+TOP, LIMIT, HEAP_ITEM, KEPT, FIRST_FREE = range(5)
 # In place of TOP, once there is no more room.
 EXHAUSTED = -1
 START, LENGTH, ROOM, HEADER_SIZE = range(4)

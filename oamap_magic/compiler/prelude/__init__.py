@@ -233,6 +233,13 @@ def extreme(values: Any, key: Any, default: Any, largest: bool) -> Any:
     return best[-1]
 
 
+def extreme_of_arguments(function: Any, arguments: Any, key: Any = None) -> Any:
+    values = to_list(arguments)
+    if len(values) < 2:
+        raise CompileError("min(*x) and max(*x) are compiled for two items or more. Leave out the *.")
+    return function(values, key=key)
+
+
 def counted(values: Any, start: int) -> Iterator[Any]:
     for value in values:
         yield start, value

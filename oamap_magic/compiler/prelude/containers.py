@@ -57,9 +57,6 @@ class Dict:
     def _real(self) -> Any:
         return dict(zip(self._keys, self._values, strict=True))
 
-    def _collected(self) -> Any:
-        return with_constant_keys(self)
-
     def _missing(self, key: Any) -> Any:
         raise KeyError("the key is not in the dict")
 
@@ -148,6 +145,27 @@ class Dict:
     def copy(self) -> Any:
         return new_dict(self)
 
+    def __eq__(self, other: Any) -> bool:
+        if not isinstance(other, dict):
+            refuse("== on a dict is compiled for two dicts.")
+        if isinstance(self, collections.OrderedDict) and isinstance(other, collections.OrderedDict):
+            refuse("== on two OrderedDicts is not compiled. Compare list(d.items()).")
+        if isinstance(self, collections.Counter) and isinstance(other, collections.Counter):
+            return all(self[key] == other[key] for table in (self, other) for key in table)
+        return len(self) == len(other) and all(key in other and is_key(own, other[key]) for key, own in self.items())
+
+    def __ne__(self, other: Any) -> bool:
+        return not self == other
+
+    def __or__(self, other: Any) -> Any:
+        made = self.copy()
+        made.update(_table(other, dict))
+        return made
+
+    def __ior__(self, other: Any) -> Any:
+        self.update(other)
+        return self
+
     def keys(self) -> Any:
         return Keys(self)
 
@@ -156,6 +174,12 @@ class Dict:
 
     def items(self) -> Any:
         return Items(self)
+
+
+def _table(other: Any, kind: Any) -> Any:
+    if type(other) is not kind:
+        refuse("The operators of a dict are compiled for two dicts, or two Counters. Convert with dict() or Counter().")
+    return other
 
 
 class _View:
@@ -250,6 +274,69 @@ class Counter(Dict):
     def copy(self) -> Any:
         return new_counter(self)
 
+    def subtract(self, other: Any = (), /) -> None:
+        if isinstance(other, dict):
+            for key, amount in other.items():
+                self[key] = self[key] - amount
+        elif other is not None:
+            for key in other:
+                self._count(key, -1)
+
+    def _combined(self, other: Any, of_ours: Any, of_theirs: Any) -> Any:
+        made, theirs = Counter(), _table(other, collections.Counter)
+        for key, count in self.items():
+            if (result := of_ours(count, theirs[key])) > 0:
+                made._add(key, result)
+        for key, count in theirs.items():
+            if key not in self and (result := of_theirs(count)) > 0:
+                made._add(key, result)
+        return made
+
+    def _keep_positive(self) -> Any:
+        for key in [key for key, count in self.items() if not count > 0]:
+            del self[key]
+        return self
+
+    def __add__(self, other: Any) -> Any:
+        return self._combined(other, lambda a, b: a + b, lambda b: b)
+
+    def __sub__(self, other: Any) -> Any:
+        return self._combined(other, lambda a, b: a - b, lambda b: 0 - b)
+
+    def __or__(self, other: Any) -> Any:
+        return self._combined(other, lambda a, b: b if a < b else a, lambda b: b)
+
+    def __and__(self, other: Any) -> Any:
+        return self._combined(other, lambda a, b: a if a < b else b, lambda b: 0)
+
+    def __pos__(self) -> Any:
+        return self.copy()._keep_positive()
+
+    def __neg__(self) -> Any:
+        return Counter() - self
+
+    def __iadd__(self, other: Any) -> Any:
+        for key, count in other.items():
+            self[key] += count
+        return self._keep_positive()
+
+    def __isub__(self, other: Any) -> Any:
+        for key, count in other.items():
+            self[key] -= count
+        return self._keep_positive()
+
+    def __ior__(self, other: Any) -> Any:
+        for key, count in other.items():
+            if count > self[key]:
+                self[key] = count
+        return self._keep_positive()
+
+    def __le__(self, other: Any) -> bool:
+        return all(self[key] <= other[key] for table in (self, _table(other, collections.Counter)) for key in table)
+
+    def __ge__(self, other: Any) -> bool:
+        return all(self[key] >= other[key] for table in (self, _table(other, collections.Counter)) for key in table)
+
     def total(self) -> Any:
         return sum(self._values)
 
@@ -275,6 +362,10 @@ def new_ordered_dict(other: Any = (), /, **named: Any) -> Any:
     return made
 
 
+def merged(a: Any, b: Any) -> Any:
+    return new_dict(a) | b
+
+
 def from_keys(keys: Any, value: Any = None, /) -> Any:
     return new_dict((key, value) for key in keys)
 
@@ -285,9 +376,10 @@ def new_defaultdict(factory: Any = None, other: Any = (), /) -> Any:
     return made
 
 
-def new_counter(other: Any = (), /) -> Any:
+def new_counter(other: Any = (), /, **named: Any) -> Any:
     made = Counter()
     made.update(other)
+    made.update(named)
     return made
 
 
@@ -305,57 +397,31 @@ class Unordered:
 
 
 def _set(values: Any) -> Any:
-    return values if isinstance(values, Set) else new_set(values)
+    return values if isinstance(values, _AnySet) else new_set(values)
 
 
-@stands_for(set)
-class Set(Unordered):
+class _AnySet(Unordered):
+    _like: Any
+
     def __contains__(self, key: Any) -> bool:
         return find(self._items, key) >= 0
 
-    def add(self, key: Any, /) -> None:
-        if key not in self:
-            grow(self._items, key)
-
-    def discard(self, key: Any, /) -> None:
-        at = find(self._items, key)
-        if at >= 0:
-            pop(self._items, at)
-
-    def remove(self, key: Any, /) -> None:
-        if key not in self:
-            raise KeyError("the key is not in the set")
-        self.discard(key)
-
-    def clear(self) -> None:
-        clear(self._items)
-
     def copy(self) -> Any:
-        return Set(to_list(self._items))
-
-    def update(self, *others: Any) -> None:
-        for other in others:
-            for key in in_any_order(other):
-                self.add(key)
-
-    def difference_update(self, *others: Any) -> None:
-        for other in others:
-            for key in to_list(in_any_order(other)):
-                self.discard(key)
+        return self._like(to_list(self._items))
 
     def union(self, *others: Any) -> Any:
-        made = self.copy()
+        made = Set(to_list(self._items))
         made.update(*others)
-        return made
+        return self._like(made._items)
 
     def difference(self, other: Any, /) -> Any:
         unwanted = _set(other)
-        return Set([key for key in self._items if key not in unwanted])
+        return self._like([key for key in self._items if key not in unwanted])
 
     def intersection(self, other: Any, /) -> Any:
         # Of two keys that are equal, as 1 and True are, Python keeps that of the smaller set.
-        if isinstance(other, set) and len(other) > len(self):
-            return Set([key for key in self._items if key in other])
+        if isinstance(other, (set, frozenset)) and len(other) > len(self):
+            return self._like([key for key in self._items if key in other])
         made = Set([])
         for key in in_any_order(other):
             if key in self:
@@ -363,11 +429,11 @@ class Set(Unordered):
                 # Python asks no more of a generator once it has found them all.
                 if len(made) == len(self):
                     break
-        return made
+        return self._like(made._items)
 
     def symmetric_difference(self, other: Any, /) -> Any:
         theirs = _set(other)
-        return Set(self.difference(theirs)._items + theirs.difference(self)._items)
+        return self._like(self.difference(theirs)._items + theirs.difference(self)._items)
 
     def issubset(self, other: Any, /) -> bool:
         theirs = _set(other)
@@ -378,11 +444,6 @@ class Set(Unordered):
 
     def isdisjoint(self, other: Any, /) -> bool:
         return not any(key in self for key in in_any_order(other))
-
-    def _become(self, other: Any) -> Any:
-        clear(self._items)
-        self._items.extend(other._items)
-        return self
 
     def __or__(self, other: Any) -> Any:
         return self.union(_operand(other))
@@ -395,19 +456,6 @@ class Set(Unordered):
 
     def __xor__(self, other: Any) -> Any:
         return self.symmetric_difference(_operand(other))
-
-    def __ior__(self, other: Any) -> Any:
-        self.update(_operand(other))
-        return self
-
-    def __iand__(self, other: Any) -> Any:
-        return self._become(self & other)
-
-    def __isub__(self, other: Any) -> Any:
-        return self._become(self - other)
-
-    def __ixor__(self, other: Any) -> Any:
-        return self._become(self ^ other)
 
     def __eq__(self, other: Any) -> bool:
         return len(self) == len(_operand(other)) and self.issubset(other)
@@ -428,6 +476,69 @@ class Set(Unordered):
         return len(self) > len(_operand(other)) and self.issuperset(other)
 
 
+@stands_for(frozenset)
+class FrozenSet(_AnySet):
+    def _like(self, items: list[Any]) -> Any:
+        return FrozenSet(items)
+
+
+@stands_for(set)
+class Set(_AnySet):
+    def _like(self, items: list[Any]) -> Any:
+        return Set(items)
+
+    def add(self, key: Any, /) -> None:
+        if key not in self:
+            grow(self._items, key)
+
+    def discard(self, key: Any, /) -> None:
+        at = find(self._items, key)
+        if at >= 0:
+            pop(self._items, at)
+
+    def remove(self, key: Any, /) -> None:
+        if key not in self:
+            raise KeyError("the key is not in the set")
+        self.discard(key)
+
+    def clear(self) -> None:
+        clear(self._items)
+
+    def update(self, *others: Any) -> None:
+        for other in others:
+            for key in in_any_order(other):
+                self.add(key)
+
+    def difference_update(self, *others: Any) -> None:
+        for other in others:
+            for key in to_list(in_any_order(other)):
+                self.discard(key)
+
+    def _become(self, other: Any) -> Any:
+        clear(self._items)
+        self._items.extend(other._items)
+        return self
+
+    def __ior__(self, other: Any) -> Any:
+        self.update(_operand(other))
+        return self
+
+    def __iand__(self, other: Any) -> Any:
+        return self._become(self & other)
+
+    def __isub__(self, other: Any) -> Any:
+        return self._become(self - other)
+
+    def __ixor__(self, other: Any) -> Any:
+        return self._become(self ^ other)
+
+    def intersection_update(self, other: Any, /) -> None:
+        self._become(self.intersection(other))
+
+    def symmetric_difference_update(self, other: Any, /) -> None:
+        self._become(self.symmetric_difference(other))
+
+
 def _operand(other: Any) -> Any:
     if not isinstance(other, (set, frozenset)):
         refuse("The operators of a set are compiled for two sets. Convert the other with set().")
@@ -438,6 +549,10 @@ def new_set(values: Any = (), /) -> Any:
     made = Set([])
     made.update(values)
     return made
+
+
+def new_frozenset(values: Any = (), /) -> Any:
+    return FrozenSet(new_set(values)._items)
 
 
 def _require_apart(lower: Any, higher: Any, may_tie: bool) -> None:

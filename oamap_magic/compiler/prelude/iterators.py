@@ -95,3 +95,9 @@ def power(pool: list[Any], repeat: int) -> Iterator[Any]:
         if at < 0:
             return
         places[at] += 1
+
+
+def neighbours(values: Any) -> Iterator[Any]:
+    """`pairwise` of what cannot change. Each pair follows from its turn alone, and so can make a label."""
+    for at in range(len(values) - 1):
+        yield item(values, at), item(values, at + 1)

@@ -183,7 +183,6 @@ def appends_in_a_loop_over_a_set(e):
         ("ZeroDivisionError depends on the order", lambda e: any(1 / k for k in {0 * len(e.ks) + 8, 0})),
         ("order of a set|no order", catches_what_python_never_meets),
         ("order of a set", lambda e: max(set(e.ks), key=abs, default=0)),
-        ("Use a field", lambda e: len(set(e.Jet))),
         ("can be changed", changes_the_notebook),
         ("cannot change a set of the notebook", lambda e: ALLOWED.add(len(e.xs))),
         ("must be constant strings", lambda e: Counter(e.ks)),

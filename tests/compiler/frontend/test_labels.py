@@ -222,7 +222,7 @@ def test_an_int_among_the_notebooks_floats_keeps_its_type():
 def test_a_label_from_a_number_without_bounds_is_refused():
     with pytest.raises(oam.CompileError, match="must be a constant"):
         oam.run(lambda e: {f"n{len(e.Muon)}": e.x}, DATA)
-    with pytest.raises(oam.CompileError, match="formatted string that varies"):
+    with pytest.raises(oam.CompileError, match="Bound the numbers"):
         oam.run(lambda e: {f"pt{at}": mu.pt for at, mu in enumerate(e.Muon)}, DATA)
 
 
@@ -231,5 +231,4 @@ def test_a_number_that_python_cannot_work_out_gets_no_other_label():
         for i in range(2):
             yield f"{np.float64(1.0) / i}"
 
-    with np.errstate(all="ignore"), pytest.raises(oam.CompileError, match="formatted string that varies"):
-        oam.run(function, DATA)
+    holds(function)

@@ -78,6 +78,12 @@ class Facts:
         """The displays whose dict or set proves to need keys that vary, or to be changed under several names."""
         self.numbers_replaced = False
         """Whether each replaced record gets a serial number, because the code asks if two are one."""
+        self.builds_text = False
+        """Whether a string may lie in the heap, and so must be copied if it is to outlive its entry."""
+        self.widens_ints = False
+        """Whether an int has met a float and become one, so that a float may be spelled otherwise than in Python."""
+        self.spells_floats = False
+        """Whether that matters."""
         self.mixed_tables: set[Hashable] = set()
         """The keys of the buffers that hold a list of the notebook's ints and floats, all as floats."""
         self.keeps_ints = False
@@ -308,3 +314,7 @@ def _joint_keys(a: Bundle, b: Bundle) -> tuple[Any, ...] | None:
 
 class Mismatch(CompileError):
     """Python would raise here too. For one member of a union that is a run-time error and not a refusal."""
+
+
+class Misfit(Mismatch):
+    """A call has other arguments than the function takes."""

@@ -276,6 +276,8 @@ class Joins(Turns):
             converted = map(self.convert, items, shape.items)
             return Value(shape, tuple(slot for item in converted for slot in item.slots))
         if shape == FLOAT:
+            self.facts.changed |= self.facts.spells_floats and not self.facts.widens_ints
+            self.facts.widens_ints = True
             return Value(shape, (self.op("float64", value.atom),))
         if shape == TEXT and isinstance(value.shape, Choice):
             tables = (self.buffer(name, "int", "table", name) for name in ("label_addresses", "label_sizes"))

@@ -265,3 +265,7 @@ class Streamed(Shape):
 
     stream: Buffer
     kinds = ("int", "int")
+
+
+class StreamedDict(Streamed):
+    """A dict that has been handed out, as the list of its keys and values."""

@@ -64,14 +64,14 @@ class Columns(Generator):
 
 @dataclass(frozen=True, eq=False)
 class Formatted(Transient):
-    """An f-string with parts that vary, which only Python can spell."""
+    """A format that is left for Python to spell: a message, or one that shows objects."""
 
     template: str
     values: "tuple[Value, ...]"
     spell: Callable[..., str] = str.format
 
     def describe(self) -> str:
-        return "a formatted string that varies"
+        return "a formatted string that shows an object"
 
 
 @dataclass(eq=False)

@@ -19,6 +19,7 @@ from . import general
 from .table import RULES, Rule, replace, rule
 
 replace(set, containers.new_set)
+replace(frozenset, containers.new_frozenset)
 replace(collections.defaultdict, containers.new_defaultdict)
 replace(collections.Counter, containers.new_counter)
 replace(collections.OrderedDict, containers.new_ordered_dict)
@@ -58,7 +59,10 @@ def _with_constant_keys(t: Scopes, table: Value) -> Value:
     assert isinstance(held, Local)
     shape = t.facts.item_shape(held) or Choice(frozenset())
     if not isinstance(shape, Choice):
-        t.refuse("The keys of a yielded dict must be constant strings or labels. Yield list(d.items()), or its values.")
+        t.refuse(
+            "The keys of a yielded dict name histograms, so each must be a constant string or a label. Bound the "
+            "numbers in it, as with min(n, 4); or yield the pairs, as with 'yield from d.items()'."
+        )
     entries = {}
     for name in sorted(shape.strings, key=t.facts.labels.__getitem__):
         with t.at("key", name):
@@ -98,5 +102,5 @@ def _over_a_set(ordinary: Rule, t: Scopes, /, *given: Value, **named: Value) -> 
 
 _function: Any
 for _function in keys.BLIND_TO_ORDER:
-    if _function is not set:
+    if _function not in (set, frozenset):
         rule(_function)(partial(_over_a_set, RULES[id(_function)]))

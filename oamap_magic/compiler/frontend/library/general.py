@@ -18,6 +18,7 @@ from ... import prelude, protocols
 from ...host.classes import defined, real_class
 from ...ir.operations import ARITHMETIC, COMPARISONS
 from ...ir.tree import ONE, ZERO
+from ...prelude import text
 from ..builder import enums
 from ..builder.joins import Handler
 from ..builder.lifting import WHICH_RECORD, lift, lower, required, show_types
@@ -101,7 +102,7 @@ rule(prelude.rows)(lambda t, lists, index: bundle([sequences.subscript(t, one, i
 @rule(float)
 def _float(t: Scopes, value: Value = constant(0.0), /) -> Value:  # noqa: B008
     if is_string(value.shape):
-        return for_constants(t, float, [value]) or t.refuse("float() of a string that varies is not compiled.")
+        return for_constants(t, float, [value]) or t.call(text.to_float, value)
     return number(numbers.as_float(t, value, "float"))
 
 
@@ -109,7 +110,7 @@ def _float(t: Scopes, value: Value = constant(0.0), /) -> Value:  # noqa: B008
 def _int(t: Scopes, value: Value = constant(0), /) -> Value:  # noqa: B008
     def one(member: Value) -> Value:
         if is_string(member.shape):
-            return for_constants(t, int, [member]) or t.refuse("int() of a string that varies is not compiled.")
+            return for_constants(t, int, [member]) or t.call(text.to_int, member)
         if not numbers.is_numeric(member.shape):
             t.mismatch(f"int needs a number, not {member.describe()}.", numbers.with_none(member.shape))
         if not member.slots:
@@ -118,13 +119,6 @@ def _int(t: Scopes, value: Value = constant(0), /) -> Value:  # noqa: B008
         return number(numbers.to_int(t, atom) if atom.kind == "float" else numbers.cast(t, atom, "int"))
 
     return t.split(value, one)
-
-
-@rule(str)
-def _str(t: Scopes, value: Value, /) -> Value:
-    if is_string(value.shape):
-        return value
-    return for_constants(t, str, [value]) or Value(Formatted("{0!s}", (value,)))
 
 
 @rule(tuple)

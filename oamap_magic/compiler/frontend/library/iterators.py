@@ -40,13 +40,21 @@ def _lazy(written: Callable[..., object], first: int, t: Scopes, /, *arguments: 
 
 rule(map)(partial(_lazy, prelude.mapped, 1))
 rule(filter)(partial(_lazy, prelude.filtered, 1))
-rule(itertools.pairwise)(partial(_lazy, prelude.pairwise, 0))
 rule(iter)(partial(_lazy, prelude.each, 0))
 rule(itertools.takewhile)(partial(_lazy, iterators.takewhile, 1))
 rule(itertools.dropwhile)(partial(_lazy, iterators.dropwhile, 1))
 rule(itertools.filterfalse)(partial(_lazy, iterators.filterfalse, 1))
 rule(itertools.starmap)(partial(_lazy, iterators.starmap, 1))
 rule(itertools.compress)(partial(_lazy, iterators.compress, 0))
+
+
+@rule(itertools.pairwise)
+def _pairwise(t: Scopes, values: Value, /) -> Value:
+    values = iterable(t, values)
+    if isinstance(values.shape, Bundle):
+        return t.call(zip, values, bundle(values.items[1:]))
+    is_fixed = isinstance(values.shape, Span) and values.shape.cls in (list, tuple, range)
+    return t.call(iterators.neighbours if is_fixed else prelude.pairwise, values)
 
 
 @rule(itertools.accumulate)

@@ -61,7 +61,7 @@ def _math(function: Any, formula: Formula, count: int = 1) -> None:
     @rule(function)
     def compile_call(t: Scopes, /, *values: Value) -> Value:
         if len(values) != count:
-            t.mismatch(f"{function.__name__} takes {count} argument{'s' * (count > 1)}, not {len(values)}.")
+            t.misfit(f"{function.__name__} takes {count} argument{'s' * (count > 1)}, not {len(values)}.")
         return number(formula(t, *(numbers.as_float(t, value, function.__name__) for value in values)))
 
 

@@ -3,16 +3,20 @@
 import copy
 import dataclasses
 import inspect
+from collections.abc import Callable
+from functools import partial
 from types import FunctionType, MemberDescriptorType, SimpleNamespace
 from typing import Any
 
 from ... import protocols
 from ...host.classes import ABSENT, defined, real_class
+from ...ir.tree import ZERO
+from ...prelude import containers
 from ..builder.lifting import lift, required
 from ..builder.scopes import Scopes
-from ..builder.shapes import Choice, Static
-from ..builder.values import NONE, UNBOUND, Super, Value, bundle, is_object
-from ..semantics import attributes
+from ..builder.shapes import Bundle, Choice, Instance, Local, Member, Number, Shape, Span, Static
+from ..builder.values import NONE, NOTHING, UNBOUND, Super, Value, bundle, constant, is_object, is_string, number
+from ..semantics import attributes, heap
 from ..semantics.objects import lookup, storage
 from .table import rule
 
@@ -113,7 +117,7 @@ def initialise_dataclass(t: Scopes, function: FunctionType, arguments: list[Valu
     try:
         given = signature.bind(*arguments, **keywords).arguments
     except TypeError as error:
-        t.mismatch(f"This call of {value.describe()} does not fit: {error}.")
+        t.misfit(f"This call of {value.describe()} does not fit: {error}.")
 
     def argument(field: dataclasses.Field[Any]) -> Value | None:
         if field.init and field.name in given:
@@ -159,12 +163,69 @@ def _copy(t: Scopes, value: Value, /) -> Value:
         shape = member.shape
         if shape.cls is list and not isinstance(shape, Static):
             return t.call(list, member)
-        hooked = any(
-            defined(shape.cls, name) not in (ABSENT, defined(object, name), defined(SimpleNamespace, name))
-            for name in _COPY_HOOKS
-        )
-        if not is_object(shape) or hooked or real_class(shape.cls) is not shape.cls:
+        if not is_object(shape) or _has_hook(shape, _COPY_HOOKS) or real_class(shape.cls) is not shape.cls:
             t.refuse(f"copy.copy is compiled for lists and for objects made in the function, not {member.describe()}.")
         return storage.copied(t, member)
 
     return t.split(value, one)
+
+
+@rule(copy.deepcopy)
+def _deepcopy(t: Scopes, value: Value, /) -> Value:
+    copies = t.call(containers.Dict)
+
+    def once(original: Value, fill: Callable[[Value], object], make: Callable[[], Value]) -> Value:
+        """What is held twice is copied once."""
+        known = t.call(containers.Dict.get, copies, number(original.atom), constant(0)).atom
+
+        def new() -> Value:
+            fill(made := make())
+            t.call(containers.Dict.__setitem__, copies, number(original.atom), number(made.atom))
+            return number(made.atom)
+
+        return Value(original.shape, t.branch(t.op("==", known, ZERO), new, lambda: number(known)).slots)
+
+    def deep(own: Value, around: tuple[int, ...]) -> Value:
+        with t.at("deep"):
+            return t.convert(t.split(own, partial(one, around)), own.shape)
+
+    def one(around: tuple[int, ...], own: Value) -> Value:
+        shape = own.shape
+        if isinstance(shape, Number | Member) or is_string(shape) or shape in (NOTHING, UNBOUND):
+            return own
+        is_plain = shape.cls in (list, tuple, dict) or issubclass(shape.cls, tuple) or is_object(shape)
+        hooks = ("__deepcopy__", *_COPY_HOOKS[1:]) if not issubclass(shape.cls, tuple) else ("__deepcopy__",)
+        cell = t.facts.cell(shape.cell) if isinstance(shape, Local | Instance) else -1
+        if (
+            not is_plain
+            or not isinstance(shape, Bundle | Local | Instance)
+            or _has_hook(shape, hooks)
+            or cell in around
+        ):
+            t.refuse(f"copy.deepcopy is not compiled for {own.describe()}. Make the copy with a comprehension.")
+        if isinstance(shape, Bundle):
+            # An object that proves to be changed or compared is in the heap when the code comes here again.
+            return Value(shape, bundle([deep(item, around) for item in own.items]).slots)
+        inner = *around, cell
+
+        def items(made: Value) -> None:
+            t.loop(lambda at: heap.put(t, made, at, deep(heap.get(t, made, at), inner)), ZERO, heap.length(t, made))
+
+        def attributes(made: Value) -> None:
+            for name in storage.names(t, shape):
+                storage.write(t, made, name, deep(storage.read(t, made, name), inner))
+
+        if isinstance(shape, Local):
+            return once(own, items, lambda: Value(shape, heap.frozen_copy(t, own).slots))
+        return once(own, attributes, partial(storage.copied, t, own))
+
+    if isinstance(value.shape, Span) and value.shape.cls is list and not getattr(value.shape.content, "shape", True):
+        return t.call(list, value)
+    return deep(t.narrowed(value), ())
+
+
+def _has_hook(shape: Shape, names: tuple[str, ...]) -> bool:
+    return any(
+        defined(shape.cls, name) not in (ABSENT, defined(object, name), defined(SimpleNamespace, name))
+        for name in names
+    )

@@ -166,8 +166,7 @@ def _attribute(t: Flow, value: Value, name: str) -> Value:
         if name in ("add", "discard", "remove", "clear", "pop") or name.endswith("update"):
             keys.let_grow(t, value)
             t.refuse(f"Compiled code cannot change a set of the notebook. {SHARED} To work on a copy, use set().")
-        if shape.exact_class is None:
-            return _attribute(t, t.call(set, value), name)
+        return _attribute(t, t.call(python_class(shape), value), name)
     found = _of_sequence(t, value, name) if is_sequence(shape) else None
     if found is not None:
         return found

@@ -20,6 +20,7 @@ from ...host.kinds import equals_only_itself, is_number
 from ...host.origins import is_ours
 from ...ir.operations import COMPARISONS
 from ...ir.tree import FALSE, TRUE, ZERO, Atom, Const
+from ...prelude import containers
 from ..builder import enums
 from ..builder.flow import Flow
 from ..builder.lifting import derived, evaluate, is_constant, lift, lower
@@ -29,6 +30,7 @@ from ..builder.values import (
     INT,
     NONE,
     NOTHING,
+    TEXT,
     UNBOUND,
     Formatted,
     Transient,
@@ -53,7 +55,7 @@ from .objects import methods, storage
 WIDEST_RECORD = 200
 # Keys beyond this many are found by bisection, not one test each.
 FEW_KEYS = 8
-TOO_BIG = "A dict or a set this big can be searched only if its keys are all integers, or all tuples of integers."
+TOO_BIG = "A dict or a set this big can be searched only if its keys are all strings, integers or tuples of integers."
 
 
 def truth(t: Flow, value: Value) -> Atom:
@@ -145,6 +147,8 @@ def _compare(t: Flow, name: str, a: Value, b: Value) -> Value:
         return numbers.compare(t, name, a, b)
     if x.cls is set and is_unordered(y):
         return _compare(t, name, t.call(set, a), b)
+    if name in ("==", "!=") and isinstance(x, Bundle) and x.cls is dict and issubclass(y.cls, containers.Dict):
+        return _compare(t, name, t.call(x.exact_class if x.exact_class is OrderedDict else containers.new_dict, a), b)
     if is_string(x) and is_string(y):
         return strings.compare(t, name, a, b)
     if all(isinstance(shape, Static) and isinstance(shape.object, Type) for shape in (x, y)):
@@ -398,13 +402,16 @@ def is_key(t: Flow, key: object, wanted: Value) -> Atom:
 def key_position(t: Flow, whole: Value, wanted: Value) -> Atom | None:
     """Where a key is among the sorted ones of a big dict or set of the notebook, or -1.
 
-    None unless the keys are all integers, or all tuples of integers of one length.
+    None unless the keys are all strings, all integers, or all tuples of integers of one length.
     """
     original: Any = whole.shape.object if isinstance(whole.shape, Static) else t.originals.get(whole)
     if type(original) not in (dict, set, frozenset) or len(original) <= FEW_KEYS:
         return None
     wanted = t.narrowed(as_key(t, wanted))
     items = wanted.items if isinstance(wanted.shape, Bundle) and wanted.shape.cls is tuple else None
+    if wanted.shape == TEXT or (is_string(wanted.shape) and len(original) > 64):
+        names = derived(t, whole, "names", lambda own: sorted(own) if set(map(type, own)) == {str} else None)
+        return None if names == NONE else t.call(prelude.position_in, names, t.convert(wanted, TEXT)).atom
     if not all(isinstance(item.shape, Number) for item in items or [wanted]):
         return None
 

@@ -13,14 +13,26 @@ from ...host.classes import real_class
 from ...host.jitted import result_kinds
 from ...host.origins import origin_of
 from ...ir.memory_map import CURRENT_ITEM, RESULT
-from ...ir.tree import Atom, Buffer, Const, Kind
+from ...ir.tree import ONE, Atom, Buffer, Const, Kind
 from ...prelude import containers
 from ..builder.facts import ArrayCopy
 from ..builder.flow import Flow
 from ..builder.lifting import lift
 from ..builder.shapes import DictView, FlatArray, Instance, Number, RecordClass, Shape, Span, Static
-from ..builder.values import AMBIGUOUS, NONE, Formatted, Transient, Value, bundle, dictionary, is_object, number, parts
-from . import numbers
+from ..builder.values import (
+    AMBIGUOUS,
+    NONE,
+    TEXT,
+    Formatted,
+    Transient,
+    Value,
+    bundle,
+    dictionary,
+    is_object,
+    number,
+    parts,
+)
+from . import heap, numbers
 from .yields import output_spec, push
 
 _LEARNING = ("sklearn", "xgboost", "lightgbm", "catboost", "keras", "tensorflow", "torch", "onnxruntime")
@@ -38,6 +50,8 @@ class HostCall:
     """The exceptions that a `try` around the call would catch."""
     is_pure: bool = False
     """Whether it is the prelude's, on arrays and constants, so that threads and the memo need not mind it."""
+    returns_text: bool = False
+    """Whether the result is the position in the heap of a string's size, which its bytes follow."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,10 +92,10 @@ def interpret(
         return t.narrowed(value)
 
     given = bundle([bundle(list(map(passable, arguments))), dictionary({k: passable(v) for k, v in keywords.items()})])
-    kind = None if returns is None else Number(returns).kind
+    kind = None if returns is None else "int" if returns is str else Number(returns).kind
     calls: list[HostCall] = t.sinks.setdefault("host", [])
     caught = tuple(cls for handler in t.handlers if handler.target for cls in handler.classes)
-    calls.append(HostCall(function, given.shape, kind, t.position, caught, is_pure))
+    calls.append(HostCall(function, given.shape, kind, t.position, caught, is_pure, returns is str))
     tables = (
         part.content for part in parts(given.shape) if isinstance(part, Span) and isinstance(part.content, FlatArray)
     )
@@ -91,6 +105,11 @@ def interpret(
     t.check(t.op("call_host", t.status, Const(len(calls) - 1)), CompileError, "")
     if kind is None:
         return NONE
+    if returns is str:
+        heap.holds_text(t)
+        at = t.op("fetch", t.status, Const(RESULT))
+        first = t.op("+", t.op("address", heap.heap(t)), t.op("*", t.op("+", at, ONE), Const(8)))
+        return Value(TEXT, (first, t.bounded(t.op("fetch", heap.heap(t), at))))
     state = t.buffer("state_floats", "float", "state") if kind == "float" else t.status
     return number(numbers.cast(t, t.op("fetch", state, Const(RESULT)), kind))
 
@@ -107,7 +126,7 @@ def call_numba(t: Flow, dispatcher: Any, arguments: list[Value], keywords: dict[
         # Numba keeps the defaults that the function had when it was decorated.
         given = dispatcher._compiler.pysig.bind(*arguments, **keywords)
     except TypeError as error:
-        t.mismatch(f"This call of {name} does not fit: {error}.")
+        t.misfit(f"This call of {name} does not fit: {error}.")
     given.apply_defaults()
     arguments_used = list(given.arguments.items())
     # A call that leaves arguments out has an overload of its own, which must be the one that Python calls.

@@ -6,7 +6,7 @@ A list is the position of three words: where its items start, how many there are
 from ...ir.tree import ONE, Atom, Buffer, Const, Kind
 from ..builder.flow import Flow
 from ..builder.shapes import Local, Shape
-from ..builder.values import AMBIGUOUS, Formatted, Generator, Transient, Value, is_runaway, is_transient, parts
+from ..builder.values import AMBIGUOUS, TEXT, Formatted, Generator, Transient, Value, is_runaway, is_transient, parts
 from .numbers import cast
 
 
@@ -74,7 +74,7 @@ def _admit(t: Flow, local: Value, item: Value) -> Value:
     item = t.narrowed(item)
     if is_transient(item.shape) or AMBIGUOUS in parts(item.shape):
         culprit = next(part for part in parts(item.shape) if isinstance(part, Transient) or part == AMBIGUOUS)
-        fixes = {Generator: "Make it a list, with list().", Formatted: "Keep the values, and format them in print."}
+        fixes = {Generator: "Make it a list, with list().", Formatted: "Format the numbers in it."}
         fix = next((fixes[cls] for cls in fixes if isinstance(culprit, cls)), "Write the list as a tuple.")
         t.refuse(f"A list, a set or a dict that changes cannot hold {culprit.describe()}. {fix}")
     shape = t.facts.admit(local.shape, item.shape)
@@ -98,3 +98,15 @@ def store(t: Flow, position: Atom, item: Value) -> None:
     for offset, slot in enumerate(item.slots):
         word = cast(t, slot, "int") if slot.kind == "bool" else slot
         t.do("store", heap(t, word.kind), t.op("+", position, Const(offset)), word)
+
+
+def holds_text(t: Flow) -> None:
+    t.facts.changed |= not t.facts.builds_text
+    t.facts.builds_text = True
+
+
+def lasting(t: Flow, value: Value) -> Value:
+    """A value that leaves the kernel. A string in the heap would be gone by the time that it is read."""
+    if value.shape != TEXT or not t.facts.builds_text:
+        return value
+    return Value(TEXT, (t.op("keep_text", heap(t), *value.slots), value.slots[1]))

@@ -4,17 +4,18 @@ import ast
 from collections.abc import Callable
 from typing import Any
 
-from ...host.classes import defined, is_generated
+from ...host.classes import defined, is_generated, real_class
 from ...prelude import containers
 from ..builder import enums
 from ..builder.facts import Restart
 from ..builder.flow import Flow
 from ..builder.joins import Handler
-from ..builder.shapes import Bundle, Item, Local, Member, Number, Shape, Span, Static
-from ..builder.values import Value, bundle, is_string
+from ..builder.shapes import Bundle, Local, Member, Number, Shape, Span, Static
+from ..builder.values import Value, bundle, is_object, is_record, is_string
 from . import heap, numbers, sequences
 
-BLIND_TO_ORDER = (sorted, min, max, sum, any, all, set)
+BLIND_TO_ORDER = (sorted, min, max, sum, any, all, set, frozenset)
+_BY_IDENTITY = object.__hash__, object.__eq__
 
 
 def as_key(t: Flow, value: Value) -> Value:
@@ -27,11 +28,17 @@ def as_key(t: Flow, value: Value) -> Value:
         shape = member.shape
         if isinstance(shape, Number) or is_string(shape):
             return numbers.plain(member)
+        if is_record(shape) or shape.cls is containers.FrozenSet:
+            return member
+        if isinstance(shape, Bundle) and shape.exact_class is frozenset:
+            return t.call(frozenset, member)
         hashed, equal = (defined(shape.cls, name) for name in ("__hash__", "__eq__"))
         if isinstance(shape, Member) and (base := shape.enumeration.base) is not None:
             if equal is defined(base, "__eq__") and hashed is not None and (base is object or hashed is base.__hash__):
                 return enums.content(t, member)
-        elif isinstance(shape, Static) and hashed is not None:
+        elif (isinstance(shape, Static) and hashed is not None) or (
+            is_object(shape) and real_class(shape.cls) is shape.cls and (hashed, equal) == _BY_IDENTITY
+        ):
             return member
         elif hashed is tuple.__hash__ and equal is tuple.__eq__:
             if isinstance(shape, Bundle):
@@ -40,7 +47,7 @@ def as_key(t: Flow, value: Value) -> Value:
                 return member
         elif isinstance(shape, Bundle) and is_generated(hashed) and is_generated(equal):
             return bundle([as_key(t, item) for item in member.items], shape.cls, shape.keys)
-        fix = " Use a field of it." if isinstance(shape, Item) else ""
+        fix = " Use a tuple of its attributes." if is_object(shape) and real_class(shape.cls) is shape.cls else ""
         t.refuse(f"{sequences.capital(shape.describe())} cannot be the key of a dict or a set.{fix}")
 
     return t.split(value, one)

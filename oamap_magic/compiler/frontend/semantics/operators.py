@@ -10,7 +10,7 @@ from ... import prelude
 from ...host.classes import OPERATORS, UNARY
 from ...host.corrections import objects as correctionlib
 from ...ir.operations import ARITHMETIC
-from ...prelude import arrays
+from ...prelude import arrays, containers
 from ..builder import enums
 from ..builder.flow import Flow
 from ..builder.lifting import evaluate, lift
@@ -49,7 +49,9 @@ def _binary(t: Flow, name: str, a: Value, b: Value) -> Value:
     if numbers.is_numeric(x) and numbers.is_numeric(y):
         return numbers.arithmetic(t, name, a, b)
     if x.cls is set and name in ("|", "&", "-", "^"):
-        return binary(t, name, t.call(set, a), b)
+        return binary(t, name, t.call(attributes.python_class(x), a), b)
+    if name == "|" and isinstance(x, Bundle) and x.cls is dict and x.exact_class is None:
+        return t.call(containers.merged, a, b)
     if name == "+" and (is_record(x) or (is_record(y) and not methods.written(t, x, "__add__"))):
         return t.call(fourvector.add, a, b)
     return methods.arithmetic(t, name, a, b, partial(_builtin, t, name, a, b))
@@ -85,9 +87,9 @@ def _builtin(t: Flow, name: str, a: Value, b: Value) -> Value:
     if np.ndarray in (x.cls, y.cls) or any(isinstance(s, Number) and s.numpy and s.kind == "float" for s in (x, y)):
         t.refuse("NumPy's arithmetic is not compiled for these types. Convert a sequence with np.array().")
     if any(is_string(shape) or isinstance(shape, Formatted) for shape in (x, y)):
-        built = strings.for_constants(t, ARITHMETIC[name][1], [a, b])
+        built = strings.as_labels(t, ARITHMETIC[name][1], [a, b])
         built = built or strings.formatted(t, name, a, b)
-        return built or t.refuse("Strings that vary cannot be built in compiled code. Yield the number itself.")
+        return built or t.refuse(f"{name!r} is not compiled for {a.describe()} and {b.describe()}. Use an f-string.")
     if name == "|" and all(isinstance(shape, Static) for shape in (x, y)):
         return evaluate(t, ARITHMETIC[name][1], [a, b], {})
     if name == "+" and _kind(x) is not None and _kind(x) is _kind(y):

@@ -8,6 +8,7 @@ import numpy as np
 from ....plur.place import Place
 from ... import prelude
 from ...ir.tree import ONE, ZERO, Atom, Const, Var
+from ...prelude import text
 from ...prelude.arrays import matrices
 from ..builder.flow import Flow
 from ..builder.lifting import evaluate, is_constant, lift, lower, required
@@ -193,7 +194,7 @@ def sliced(t: Flow, value: Value, start: Value, stop: Value, step: Value) -> Val
     first, count, step = extent(t, value, start, stop, step)
     if is_string(shape):
         if step.atom != ONE:
-            t.refuse("A string of the data can be sliced only with a step of 1.")
+            return t.call(text.join, t.label(""), t.call(prelude.picked, value, first, count, step))
         return strings.substring(t, value, first.atom, count.atom)
     if isinstance(shape, Span) and shape.cls is not list:
         origin, _, stride = value.slots

@@ -1,5 +1,7 @@
-"""Strings. Constant ones are worked on while compiling; those of the data, as UTF-8 bytes in place."""
+"""Strings. Constant ones are worked on while compiling; others as UTF-8 bytes, in the data or in the heap."""
 
+import ast
+import functools
 import operator
 from collections.abc import Callable, Collection
 from functools import partial
@@ -9,6 +11,7 @@ from ....errors import CompileError
 from ...ir.operations import COMPARISONS
 from ...ir.tree import ONE, ZERO, Atom, Const, Var
 from ...prelude import standard
+from ...prelude import text as spelling
 from ..builder import enums
 from ..builder.flow import Flow
 from ..builder.lifting import evaluate, is_constant, lift, lower, show_types
@@ -18,6 +21,7 @@ from ..builder.values import TEXT, Formatted, Value, constant, is_string, member
 
 # Up to this many constant strings get a branch each, where a table will not do.
 FEW = 32
+_SHOWING = ("print", "debug", "info", "warning", "warn", "error", "critical", "exception", "log")
 
 
 def text(t: Flow, value: Value) -> tuple[Atom, ...]:
@@ -60,6 +64,45 @@ def for_constants(t: Flow, function: Callable[..., Any], values: list[Value]) ->
         return t.each_string(values[at], lambda string: for_constants(t, function, [*before, t.label(string), *after]))
     show_types(t, *values)
     return evaluate(t, function, values, {})
+
+
+def as_labels(t: Flow, function: Callable[..., Any], values: list[Value]) -> Value | None:
+    """`for_constants`, for what builds a string. None once that is fed its own results, which would never end."""
+    given = {own for value in values if isinstance(value.shape, Choice) for own in value.shape.strings}
+    seen, made = t.facts.once(("labels", t.site, t.node), lambda: (set[str](), set[str]()))
+    if any(old in new for new in given - seen for old in made):
+        return None
+    found = for_constants(t, function, values)
+    seen |= given
+    made |= getattr(found and found.shape, "strings", frozenset()) - seen - {""}
+    return found
+
+
+@functools.lru_cache(maxsize=2000)
+def _only_shown(function: ast.AST) -> frozenset[ast.AST]:
+    """The expressions that seem to be mere messages. If one is more, its use is refused."""
+    found: list[ast.AST | None] = []
+    for node in ast.walk(function):
+        match node:
+            case ast.Call(ast.Name(name) | ast.Attribute(_, name), arguments) if name in _SHOWING:
+                found += arguments if name == "print" or isinstance(node.func, ast.Attribute) else []
+            case ast.Call(ast.Attribute(ast.Call(ast.Name("bin")) as binary, "count"), [ast.Constant("1")]):
+                found.append(binary)
+            case ast.Raise(ast.Call(_, arguments)):
+                found += arguments
+            case ast.Assert(_, message):
+                found.append(message)
+    for part in found:
+        if isinstance(part, ast.BinOp) and isinstance(part.op, ast.Add):
+            found += [part.left, part.right]
+    return frozenset(node for node in found if isinstance(node, ast.JoinedStr | ast.BinOp | ast.Call))
+
+
+def built(t: Any, shape: Formatted) -> Value:
+    """A message is left for the interpreter to spell, if and when it is shown."""
+    if t.node in _only_shown(t.frame.node):
+        return Value(shape)
+    return t.call(spelling.built, Value(shape))  # type: ignore[no-any-return]
 
 
 def _from_table(t: Flow, function: Callable[..., Any], values: list[Value]) -> Value | None:
@@ -157,14 +200,14 @@ def method(t: Flow, value: Value, name: str, arguments: list[Value], keywords: d
             *given[: len(arguments)], **dict(zip(keywords, given[len(arguments) :], strict=True))
         )
 
-    result = for_constants(t, call, [value, *arguments, *keywords.values()])
+    result = as_labels(t, call, [value, *arguments, *keywords.values()])
     if result is not None:
         return result
     if name == "format" and is_constant(t, value):
         spell = t.facts.once(("format", *keywords), lambda: partial(_with_keywords, tuple(keywords)))
-        return Value(Formatted(lower(t, value), (*arguments, *keywords.values()), spell))
+        return built(t, Formatted(lower(t, value), (*arguments, *keywords.values()), spell))
     if name not in ("startswith", "endswith") or len(arguments) != 1 or keywords:
-        t.refuse(f"str.{name} is compiled only for constant strings. Call it through oam.python.")
+        return t.call(spelling.method, value, t.label(name), *arguments, **keywords)
     return t.split(enums.content(t, arguments[0]), partial(_has_end, t, value, name))
 
 
@@ -173,19 +216,22 @@ def _with_keywords(words: tuple[str, ...], template: str, *values: Any) -> str:
     return template.format(*values[:first], **dict(zip(words, values[first:], strict=True)))
 
 
-def _with_percent(template: str, *values: Any) -> str:
+def with_percent(template: str, *values: Any) -> str:
     return template % values
 
 
 def formatted(t: Flow, name: str, a: Value, b: Value) -> Value | None:
-    """`%` and `+` with parts that vary, for `print`, `raise` and `assert`."""
+    """`%`, `+` and `*` with parts that vary."""
+    for string, times in ((a, b), (b, a)):
+        if name == "*" and is_string(string.shape) and times.shape.cls in (int, bool):
+            return t.call(spelling.repeated, string, t.call(int, times))
     if name == "+" and all(is_string(own.shape) or isinstance(own.shape, Formatted) for own in (a, b)):
-        return Value(Formatted("{}{}", (a, b)))
+        return built(t, Formatted("{}{}", (a, b)))
     if name != "%" or not is_string(a.shape) or not is_constant(t, a):
         return None
     if isinstance(b.shape, Bundle) and b.shape.cls is tuple:
-        return Value(Formatted(lower(t, a), tuple(b.items), _with_percent))
-    return Value(Formatted(lower(t, a), (b,), operator.mod))
+        return built(t, Formatted(lower(t, a), tuple(b.items), with_percent))
+    return built(t, Formatted(lower(t, a), (b,), operator.mod))
 
 
 def _has_end(t: Flow, value: Value, name: str, part: Value) -> Value:
@@ -207,12 +253,12 @@ def spell_binary(template: str, whole: int) -> str:
 
 
 def binary(t: Flow, whole: Value, /) -> Value:
-    """`bin`, to print or to count the ones of."""
+    """`bin`, whose ones are counted without spelling it."""
     if is_constant(t, whole):
         return evaluate(t, bin, [whole], {})
     if not all(isinstance(own, Number) and own.cls in (int, bool) for own in members(t.narrowed(whole).shape)):
         t.refuse(f"bin is compiled for an int, not {whole.describe()}. Convert it with int().")
-    return Value(Formatted("{:#b}", (whole,), spell_binary))
+    return built(t, Formatted("{:#b}", (whole,), spell_binary))
 
 
 def count_ones(t: Flow, whole: Value, arguments: list[Value], keywords: dict[str, Value]) -> Value:

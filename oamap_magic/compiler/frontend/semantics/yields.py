@@ -11,10 +11,11 @@ from ...ir.tree import ZERO, Atom, Buffer
 from ...prelude import containers
 from ..builder import enums
 from ..builder.flow import Flow
-from ..builder.shapes import Bundle, Choice, Instance, Item, Local, Number, Shape, Span, Static, Streamed
+from ..builder.shapes import Bundle, Choice, Instance, Item, Local, Number, Shape, Span, Static, Streamed, StreamedDict
 from ..builder.values import (
     NONE,
     NOTHING,
+    TEXT,
     UNBOUND,
     Generator,
     Value,
@@ -28,7 +29,7 @@ from ..builder.values import (
     number,
     unpacked,
 )
-from . import numbers, sequences
+from . import heap, numbers, sequences
 from .iteration import iterate
 from .objects import storage
 
@@ -170,7 +171,7 @@ def _coordinate(t: Flow, value: Value) -> Value:
             (t.mismatch if member == NONE else t.refuse)(
                 f"A histogram takes numbers and strings, not {member.describe()}.{fix}"
             )
-        return numbers.plain(member)
+        return heap.lasting(t, numbers.plain(member))
 
     value = t.split(enums.content(t, value), checked)
     shapes = members(value.shape)
@@ -263,13 +264,15 @@ def collect_stream(t: Flow, path: tuple[Any, ...]) -> Buffer:
 def _exported(t: Flow, path: tuple[Any, ...], value: Value) -> Value:
     def one(member: Value) -> Value:
         shape = member.shape
-        if isinstance(shape, Number | Item) or shape == NOTHING or is_string(shape):
-            return numbers.plain(member)
+        if isinstance(shape, Number | Item) or shape in (NOTHING, UNBOUND) or is_string(shape):
+            return heap.lasting(t, numbers.plain(member))
         if is_replaced(shape):
             original, changes = unpacked(member)
             fields = _fields(t, path, {ORIGINAL: original, **changes})
             # With the place in its type, it makes a union with the records of another.
             return Value(replace(fields.shape, exact_class=original.shape), fields.slots)  # type: ignore[type-var]
+        if issubclass(shape.cls, containers.Dict):
+            return _pairs(t, path, member)
         if is_object(shape):
             if real_class(shape.cls) is not shape.cls and (method := defined(shape.cls, "_collected")) is not ABSENT:
                 return _exported(t, path, t.call(method, member))
@@ -302,14 +305,15 @@ def _holds_its_like(t: Flow, shape: Shape) -> bool:
 
 
 def _fields(t: Flow, path: tuple[Any, ...], entries: dict[str, Value]) -> Value:
-    """Dicts with other keys are other types, so a key that may be absent makes two."""
-    unsure = [key for key, value in entries.items() if UNBOUND in members(t.narrowed(value).shape)]
-    if len(unsure) > 5:
-        t.refuse(
-            "This dict may have too many sets of keys to be collected. Give it all its keys, with None where needed."
-        )
-    if not unsure:
-        return bundle([_exported(t, (*path, key), value) for key, value in entries.items()], Fields, tuple(entries))
-    without = {key: value for key, value in entries.items() if key != unsure[0]}
-    absent = t.is_a(entries[unsure[0]], UNBOUND)
-    return t.branch(absent, lambda: _fields(t, path, without), lambda: _fields(t, path, entries))
+    return bundle([_exported(t, (*path, key), value) for key, value in entries.items()], Fields, tuple(entries))
+
+
+def _pairs(t: Flow, path: tuple[Any, ...], table: Value) -> Value:
+    held = storage.read(t, table, "_keys").shape
+    assert isinstance(held, Local)
+    if not is_string(t.facts.item_shape(held) or TEXT):
+        t.refuse("The keys of a collected dict must be strings. Yield list(d.items()), or its values.")
+    stream = collect_stream(t, (*path, 1))
+    first = t.op("pushed", stream)
+    iterate(t, t.call(containers.Dict.items, table), partial(_stream, t, (*path, 1)))
+    return Value(StreamedDict(stream), (first, sequences.length(t, table)))

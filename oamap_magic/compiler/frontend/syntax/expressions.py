@@ -1,6 +1,7 @@
 """One rule for each kind of expression. What has no rule is refused."""
 
 import ast
+import itertools
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial, singledispatch
@@ -17,7 +18,7 @@ from ..builder import enums
 from ..builder.facts import Restart
 from ..builder.lifting import is_constant, key_of, lift, lower
 from ..builder.scopes import Frame, Scopes
-from ..builder.shapes import Bundle, Member, Number, OneOf, Static
+from ..builder.shapes import Bundle, Local, Member, Number, OneOf, Span, Static
 from ..builder.values import (
     MISSING,
     NONE,
@@ -30,17 +31,19 @@ from ..builder.values import (
     is_ndarray,
     is_string,
     number,
+    parts,
 )
 from ..library.iterators import transposed
 from ..semantics import attributes, comparison, dicts, heap, operators, strings, yields
 from ..semantics.iteration import Consumer, complete, generator, iterable, iterate, unrolled
 from ..semantics.keys import BLIND_TO_ORDER, gathered, is_unordered, made
-from . import inlining
+from . import inlining, starred
 from .targets import assign
 
 _ARITHMETIC = {type(syntax): name for name, (syntax, _) in ARITHMETIC.items()}
 _COMPARISONS = {type(syntax): name for name, (syntax, _) in COMPARISONS.items()}
 _OF_A_DISPLAY = np.array, np.asarray, np.concatenate, np.stack, np.hstack, np.vstack, np.column_stack
+_LOOPING = (zip, enumerate, reversed, itertools.pairwise)
 _ADVICE: dict[type, str] = {
     ast.Starred: "* is not compiled here. In a comprehension, write a second 'for'.",
 }
@@ -175,7 +178,10 @@ def _items(t: Scopes, nodes: list[ast.expr]) -> list[Value]:
 
 @translate.register
 def _tuple(node: ast.Tuple, t: Scopes) -> Value:
-    return bundle(_items(t, node.elts))
+    items = _arguments(t, None, node.elts)
+    if not any(isinstance(item.shape, starred.Starred) for item in items):
+        return bundle(items)
+    return t.call(tuple, starred.flattened(t, items))
 
 
 @translate.register
@@ -408,10 +414,14 @@ def _call(node: ast.Call, t: Scopes) -> Value:
         if more.keys() & keywords.keys() or not all(isinstance(word, str) for word in more):
             t.mismatch("Each keyword must be a string, and be given once.")
         keywords |= more
-    if method is None:
-        return t.invoke(callee, arguments, keywords)
-    # A bound method cannot be one of several, so each member of a union makes its own call.
-    return t.split(callee, lambda member: t.invoke(attributes.attribute(t, member, method), arguments, keywords))
+
+    def call(given: list[Value]) -> Value:
+        if method is None:
+            return t.invoke(callee, given, keywords)
+        # A bound method cannot be one of several, so each member of a union makes its own call.
+        return t.split(callee, lambda member: t.invoke(attributes.attribute(t, member, method), given, keywords))
+
+    return starred.call(t, function, arguments, keywords, call)
 
 
 def _arguments(t: Scopes, function: object, nodes: list[ast.expr]) -> list[Value]:
@@ -423,7 +433,24 @@ def _arguments(t: Scopes, function: object, nodes: list[ast.expr]) -> list[Value
     elif isinstance(first, ast.List) and any(function is own for own in _OF_A_DISPLAY):
         # Item by item, NumPy's type for it is known while compiling.
         return [consumed(t, first), *_items(t, nodes[1:])]
-    return _items(t, nodes)
+    arguments = []
+    for node in nodes:
+        if isinstance(node, ast.Starred):
+            with t.at(node):
+                arguments += starred.unpacked(t, t.evaluate(node.value))
+        else:
+            arguments.append(_viewed(t, node) if any(function is own for own in _LOOPING) else t.evaluate(node))
+    return arguments
+
+
+def _viewed(t: Scopes, node: ast.expr) -> Value:
+    """An argument that is only looped over. A slice of a list of the notebook need not be a list, and gives labels."""
+    if not isinstance(node, ast.Subscript) or not isinstance(node.slice, ast.Slice):
+        return t.evaluate(node)
+    whole = t.narrowed(t.evaluate(node.value))
+    if isinstance(whole.shape, Span) and whole.shape.cls is list:
+        whole = Value(Span(whole.shape.content, tuple), whole.slots)
+    return operators.subscript(t, whole, t.evaluate(node.slice))
 
 
 def _located_attribute(t: Scopes, node: ast.expr, value: Value, name: str) -> Value:
@@ -478,11 +505,16 @@ def _formatted(node: ast.JoinedStr, t: Scopes) -> Value:
         if isinstance(part, ast.Constant):
             return str(part.value).replace("{", "{{").replace("}", "}}")
         values.append(t.evaluate(part.value))
+        if any(isinstance(own, Local) for own in parts(values[-1].shape)) and part is not node.values[-1]:
+            # A later field may change the list.
+            spelled = t.call(str, values[-1])
+            if is_string(spelled.shape) and part.conversion < 0 and part.format_spec is None:
+                values[-1] = spelled
         if str in t.facts.stand_ins and is_string(values[-1].shape) and part.conversion in (ord("r"), ord("a")):
             t.refuse("!r is not compiled beside NumPy's strings. Convert those with str() before the function.")
         index, conversion = len(values) - 1, "" if part.conversion < 0 else f"!{chr(part.conversion)}"
         return f"{{{index}{conversion}:{template(part.format_spec) if part.format_spec else ''}}}"
 
     spelled = template(node)
-    result = strings.for_constants(t, str.format, [t.label(spelled), *values])
-    return result if result and is_string(result.shape) else Value(Formatted(spelled, tuple(values)))
+    result = strings.as_labels(t, str.format, [t.label(spelled), *values])
+    return result if result and is_string(result.shape) else strings.built(t, Formatted(spelled, tuple(values)))

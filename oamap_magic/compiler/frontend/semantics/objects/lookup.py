@@ -63,7 +63,7 @@ def attribute(t: Flow, value: Value, name: str) -> Value:
     if member is not ABSENT and type(member) is not MemberDescriptorType:
         otherwise = partial(_of_class, t, value, member, name)
     elif hook:
-        otherwise = partial(t.call, hook, value, t.label(name))
+        return t.split(own, lambda one: t.call(hook, value, t.label(name)) if one.shape == UNBOUND else one)
     elif own.shape == UNBOUND:
         otherwise = partial(_lacking, t, value, name)
     else:
