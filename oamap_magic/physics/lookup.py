@@ -1,5 +1,6 @@
 """The content of a histogram's bin, as a scale factor. The compiler inlines `lookup` and `_bin`."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,19 +27,34 @@ class Categories(NamedTuple):
     labels: tuple[int | str, ...]
 
 
-def lookup(histogram: Any, x: Any, y: Any = None, z: Any = None) -> float:
+def lookup(histogram: Any, x: Any, y: Any = None, z: Any = None, *, sigma: float | None = None) -> float:
     """The content of the bin that holds this point, in a boost-histogram, a hist, or uproot's TH1, TH2 or TH3.
 
     A point beyond an axis gets the bin at that end, never the underflow or overflow. NaN gets the last bin.
+    `sigma` adds that many times the bin's error: 1 and -1 give the up and the down variation.
     """
     if z is not None:
         axes, values = _table(histogram, 3)
-        return float(values[_bin(axes[0], x), _bin(axes[1], y), _bin(axes[2], z)])
+        return _shifted(histogram, values, (_bin(axes[0], x), _bin(axes[1], y), _bin(axes[2], z)), sigma)
     if y is not None:
         axes, values = _table(histogram, 2)
-        return float(values[_bin(axes[0], x), _bin(axes[1], y)])
+        return _shifted(histogram, values, (_bin(axes[0], x), _bin(axes[1], y)), sigma)
     axes, values = _table(histogram, 1)
-    return float(values[_bin(axes[0], x)])
+    return _shifted(histogram, values, _bin(axes[0], x), sigma)
+
+
+def _shifted(histogram: Any, values: Any, at: Any, sigma: float | None) -> float:
+    if sigma is None:
+        return float(values[at])
+    return float(values[at]) + float(sigma) * math.sqrt(float(_variances(histogram)[at]))
+
+
+@static
+def _variances(histogram: Any) -> Any:
+    """Those of plain counts are the counts themselves, which is no error of a scale factor."""
+    if not (histogram.weighted if hasattr(histogram, "weighted") else histogram.view().dtype.names):
+        raise ValueError("lookup's sigma needs a histogram that stores errors: Weight() storage, or ROOT's Sumw2.")
+    return histogram.variances()
 
 
 def _bin(axis: Intervals | Categories, coordinate: Any) -> int:

@@ -130,3 +130,30 @@ def test_a_real_th2_equals_coffea(evaluate, coffea_data):
 def test_wrong_histograms(evaluate, histogram, message):
     with pytest.raises((TypeError, ValueError, oam.CompileError), match=message):
         evaluate(lambda x: lookup(histogram, x), [1.0])
+
+
+def test_sigma_adds_the_bins_error(evaluate, coffea_data):
+    with uproot.open(coffea_data / "testSF2d.histo.root") as file:
+        histogram = file["scalefactors_Tight_Electron"]
+    x, y = (axis.centers()[1] for axis in histogram.axes)
+    value, error = histogram.values()[1, 1], histogram.errors()[1, 1]
+    assert error > 0
+    shifted = evaluate(lambda sigma: lookup(histogram, x, y, sigma=sigma), [-1, 0, 2])
+    assert shifted == pytest.approx([value - error, value, value + 2 * error], rel=1e-7)
+
+
+def test_errors_are_read_at_each_run(evaluate):
+    histogram = numbered(bh.axis.Regular(2, 0, 2), storage=bh.storage.Weight)
+
+    def up(x):
+        return lookup(histogram, x, sigma=1)
+
+    for variance, expected in [(4, [2, 3]), (9, [3, 4])]:
+        histogram.view().variance = variance
+        assert evaluate(up, [0.5, 1.5]) == expected
+
+
+def test_sigma_needs_stored_errors(evaluate):
+    histogram = numbered(bh.axis.Regular(2, 0, 2))
+    with pytest.raises((ValueError, oam.CompileError), match="stores errors"):
+        evaluate(lambda x: lookup(histogram, x, sigma=1), [1.0])

@@ -40,7 +40,7 @@ SIGNATURES = {
     "uniform": "(*keys, low=0.0, high=1.0)",
     "normal": "(*keys, mean=0.0, sigma=1.0)",
     "LumiMask": "(path)",
-    "lookup": "(histogram, x, y=None, z=None)",
+    "lookup": "(histogram, x, y=None, z=None, *, sigma=None)",
     "clear_cache": "(*, disk=False)",
 }
 CLASSES = ["Result", "OamapError", "CompileError", "DataError"]
