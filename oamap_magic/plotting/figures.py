@@ -290,8 +290,7 @@ def _fill(
 def _heading(panel: Panel, look: Look) -> str:
     counts = [part for part in panel.caption.split("   ") if not re.fullmatch(r"(\w+flow|NaN) 0|", part)]
     if moments := panel.moments():
-        whose = "data " if panel.groups and any(panel.groups.values()) else ""
-        counts[1:1] = [f"{whose}mean {moments[0]:.4g}", f"std dev {moments[1]:.4g}"]
+        counts[1:1] = [f"mean {moments[0]:.4g}", f"std dev {moments[1]:.4g}"]
     labelled = [panel.axis_label(panel.along)] if panel.kind == "curves" else map(panel.axis_label, (0, 1))
     is_named = look.title or (panel.kind != "bars" and not look.xlabel and ", ".join(labelled) == panel.name)
     names = [printable(panel.name, 30)] * (not is_named) + [printable(panel.part, 40)] * bool(panel.part)

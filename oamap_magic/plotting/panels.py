@@ -1,8 +1,9 @@
 """One histogram of a result, as the pictures and the text both see it."""
 
-from collections.abc import Iterator, Mapping
+import operator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any, Protocol
 
 import boost_histogram as bh
@@ -154,7 +155,8 @@ def _varied(histogram: Any, groups: Mapping[str, bool] | None) -> int | None:
 
 def _panel(result: Histograms, name: str, look: Look) -> Panel:
     histogram, groups, own = result[name], _groups(result, name), name in result._own
-    caption, part = _caption(histogram, result._tallies[name], own), ""
+    tally, part = result._tallies[name], ""
+    caption = _caption(histogram, _counts(histogram, tally, own))
     filled: list[int | None] = [None] * (groups is not None) + list(range(histogram.ndim - (groups is not None)))
     titles = _labels(histogram)
     if name in look.crops:
@@ -164,6 +166,10 @@ def _panel(result: Histograms, name: str, look: Look) -> Panel:
         histogram, part = _one_of(histogram, axis, labels, look.variation, groups)
         groups = groups if axis else None
         del filled[axis], titles[axis]
+    if part or groups is not None:
+        # The tally is of all samples and variations together, and so says nothing of this picture.
+        counts = _contents(histogram) if groups is None else _yields(histogram, groups)
+        caption = _caption(histogram, counts | ({"NaN": tally.nan} if tally.nan else {}))
     if histogram.ndim > 2:
         part = f"{part}, first 2 of {histogram.ndim} axes".lstrip(", ")
         histogram = histogram.project(0, 1)
@@ -175,8 +181,7 @@ def _one_of(
 ) -> tuple[Any, str]:
     if groups is not None and axis == 0 and wanted not in labels:
         simulated = [number for number, is_data in enumerate(groups.values()) if not is_data]
-        parts = [histogram[{0: number}] for number in simulated or range(len(groups))]
-        return sum(parts[1:], parts[0]), "all simulation" if simulated else "all data"
+        return _sum_of(histogram, simulated or range(len(groups))), "all simulation" if simulated else "all data"
     nominal = next((number for number, label in enumerate(labels) if label.lower() in _NOMINAL), None)
     chosen = labels.index(wanted) if wanted in labels else nominal or 0
     one = histogram[{axis: chosen}]
@@ -199,16 +204,46 @@ def _merged(panels: list[Panel], style: str) -> Panel:
     return Panel(", ".join(names), whole, filled=(None, 0), merged=names)
 
 
-def _caption(histogram: Any, tally: Any, own: bool) -> str:
-    counts = {"entries": tally.entries, "underflow": tally.underflow, "overflow": tally.overflow, "NaN": tally.nan}
-    held = np.asarray(histogram.counts(flow=True) if histogram.kind == bh.Kind.MEAN else histogram.values(flow=True))
-    if own and held.sum() != tally.entries:
+def _held(histogram: Any) -> Floats:
+    return np.asarray(histogram.counts(flow=True) if histogram.kind == bh.Kind.MEAN else histogram.values(flow=True))
+
+
+def _counts(histogram: Any, tally: Any, own: bool) -> dict[str, float]:
+    if own and _held(histogram).sum() != tally.entries:
         # It has weights, or more than this run gave it, so only its contents tell the truth.
-        variances = held if histogram.kind == bh.Kind.MEAN else histogram.variances(flow=True)
-        above = held[tuple(slice(int(axis.traits.underflow), None) for axis in histogram.axes)]
-        inside = above[tuple(slice(axis.size) for axis in histogram.axes)]
-        total = "entries" if variances is not None and np.array_equal(variances, held) else "sum of weights"
-        counts = {total: held.sum(), "underflow": held.sum() - above.sum(), "overflow": above.sum() - inside.sum()}
+        return _contents(histogram)
+    return {"entries": tally.entries, "underflow": tally.underflow, "overflow": tally.overflow, "NaN": tally.nan}
+
+
+def _contents(histogram: Any, total: str = "") -> dict[str, float]:
+    held = _held(histogram)
+    variances = held if histogram.kind == bh.Kind.MEAN else histogram.variances(flow=True)
+    above = held[tuple(slice(int(axis.traits.underflow), None) for axis in histogram.axes)]
+    inside = above[tuple(slice(axis.size) for axis in histogram.axes)]
+    total = total or ("entries" if variances is not None and np.array_equal(variances, held) else "sum of weights")
+    return {total: held.sum(), "underflow": _apart(held, above), "overflow": _apart(above, inside)}
+
+
+def _apart(whole: Floats, part: Floats) -> float:
+    """Exactly 0 if the rest is empty, whatever the order of summing."""
+    return float(whole.sum() - part.sum()) if np.count_nonzero(whole) > np.count_nonzero(part) else 0.0
+
+
+def _yields(histogram: Any, groups: Mapping[str, bool]) -> dict[str, float]:
+    """Those of the data, with its flow bins, and of the simulation; or the simulation's alone."""
+    found: dict[str, float] = {}
+    for kind in ("data", "simulation"):
+        if rows := [number for number, is_data in enumerate(groups.values()) if is_data == (kind == "data")]:
+            contents = _contents(_sum_of(histogram, rows), kind)
+            found |= {kind: contents[kind]} if found else contents
+    return found
+
+
+def _sum_of(histogram: Any, samples: Sequence[int]) -> Any:
+    return reduce(operator.add, (histogram[{0: number}] for number in samples))
+
+
+def _caption(histogram: Any, counts: dict[str, float]) -> str:
     if all(categories(axis) is not None for axis in histogram.axes):
         counts = {label: count for at, (label, count) in enumerate(counts.items()) if count or not at}
     return "   ".join(f"{label} {number(count)}" for label, count in counts.items())

@@ -222,3 +222,17 @@ def test_a_reused_figure_gives_the_pixels_of_a_new_one_and_nearly_those_of_savef
         # Words are set at whole pixels.
         ours, theirs = (Image.fromarray(one).reduce(8) for one in (reused, pixels(saved.getvalue())))
         assert np.abs(np.asarray(ours, float) - np.asarray(theirs)).max() < 48
+
+
+def test_the_heading_counts_only_the_samples_and_the_variation_on_view():
+    def varied(x, sample):
+        yield "nominal", x
+        if not sample.is_data:
+            yield "up", x + 1
+
+    data, simulated = oam.from_objects([-1.0, 0.5, 0.5]), oam.from_objects([0.5, 1.5])
+    samples = {"data": data, "mc": oam.Sample(simulated, xsec=5, sum_weights="entries")}
+    result = oam.run(varied, samples, lumi=1, bins=2, range=(0, 2))
+    assert "up:   data 3   mean 0.5   std dev 0   underflow 1   simulation 5" in texts(result.plot(variation="up"))
+    alone = oam.run(varied, {"mc": samples["mc"]}, lumi=1, bins=2, range=(0, 2))
+    assert "up:   simulation 5   mean 1.5   std dev 0   overflow 2.5" in texts(alone.plot(variation="up"))
