@@ -93,8 +93,8 @@ def tables(
     found = [Table(("histogram", "axes", "entries", "underflow", "overflow", "NaN"), summary, words=2)]
     for name, cuts in cutflows.items():
         rows: list[tuple[str, ...]] = [
-            (cut.label, f"{cut.count:,}", f"{cut.weighted:,.8g}", _percent(cut.relative), _percent(cut.cumulative))
-            for cut in cuts
+            (cut.label, f"{cut.count:,}", weighted, _percent(cut.relative), _percent(cut.cumulative))
+            for cut, weighted in zip(cuts, _aligned([cut.weighted for cut in cuts]), strict=True)
         ]
         columns = 5 if all(cut.is_step for cut in cuts) else 3
         heading = name, "count", "weighted", "of previous", "of first"
@@ -108,6 +108,14 @@ def _axis(axis: Any) -> str:
     if not axis.traits.ordered:
         return f"{axis.size:,} categories"
     return f"{axis.size:,} bins from {axis.edges[0]:g} to {axis.edges[-1]:g}"
+
+
+def _aligned(sums: Sequence[float]) -> list[str]:
+    """With the same decimals, unless that would hide a small sum or spell out a huge one."""
+    if not all(total == 0 or 1 <= abs(total) < 1e15 for total in sums):
+        return [f"{total:,.6g}" for total in sums]
+    decimals = 0 if all(float(total).is_integer() for total in sums) else 2
+    return [f"{total:,.{decimals}f}" for total in sums]
 
 
 def _percent(fraction: float | None) -> str:

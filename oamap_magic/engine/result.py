@@ -34,7 +34,7 @@ class Stats:
     sum_weights: float | None = None
     """For one sample with a cross section, the sum that it was normalised by."""
     notes: tuple[str, ...] = ()
-    """For a run over samples, which of them lack events that nothing makes up for."""
+    """For a run over samples, which of them lack events that nothing makes up for, or lack weights."""
 
     def __add__(self, other: "Stats") -> "Stats":
         return Stats(

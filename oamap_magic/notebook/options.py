@@ -201,7 +201,7 @@ def _separate(line: str) -> tuple[str, dict[str, tuple[str, ...]]]:
         word = words.pop(0)
         if not _is_option(word):
             if ended:
-                raise usage_error(f"{word} belongs to no option.")
+                raise usage_error(f"{word} belongs to no option. Put quotes around a label with spaces.")
             data.append(word)
             continue
         ended = bool(data)

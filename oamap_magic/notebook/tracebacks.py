@@ -8,7 +8,7 @@ from typing import Any
 from ..compiler.host.origins import is_library, is_ours
 from ..errors import CompileError, DataError, OamapError
 
-_MACHINERY = {"concurrent", "contextlib", "distributed", "numba", "threading", "_collections_abc"}
+_MACHINERY = {"concurrent", "contextlib", "correctionlib", "distributed", "numba", "threading", "_collections_abc"}
 
 # What browsing, `run` and `collect` raise in ordinary cells.
 EVERYDAY_ERRORS = (

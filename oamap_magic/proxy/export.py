@@ -9,7 +9,7 @@ import numpy as np
 from ..plur.layout import Node
 from ..plur.place import Place
 from ..plur.slicing import Indices, concatenate, take
-from ..sources.base import Columns
+from ..sources.base import SKIM, Columns
 from ..sources.dataset.dataset import Dataset
 from ..sources.formats.writing import Batches
 from .copying import Choice, Copier, Wider, columns_at
@@ -31,16 +31,18 @@ class Export:
     def __init__(self, data: ListProxy, caller: str) -> None:
         if not isinstance(data, ListProxy):
             hint = "; make one with from_objects" if isinstance(data, list | tuple) else ""
+            hint = "; give it one sample's list at a time" if isinstance(data, dict) else hint
             raise TypeError(f"{caller} takes a list from this package, not {type(data).__name__}{hint}")
         self._entry_lists = list(entry_lists(data))
         self.places = {place: entry_list.dataset for entry_list in self._entry_lists for place in entry_list.places}
 
     def write(self, writer: Callable[[Batches], T], prefix: str, choice: Choice) -> T:
         """The writer is called afresh if a file turns out to hold wider numbers than the first."""
-        copier = Copier(list(self.places), choice, f"{prefix}-Ld")
+        copier, given = Copier(list(self.places), choice, f"{prefix}-Ld"), self._entry_lists
+        is_skim = any(isinstance(one.entries, np.ndarray) or one.dataset.is_skim(one.part) for one in given)
         while True:
             try:
-                return writer(Batches(prefix, copier.layout, lambda: _Reader(copier).batches(self._entry_lists)))
+                return writer(Batches(prefix, copier.layout, lambda: _Reader(copier).batches(given), SKIM * is_skim))
             except Wider:
                 continue
 

@@ -11,6 +11,9 @@ from ..plur.layout import Node
 
 Columns = dict[str, NDArray[Any]]
 
+# The title of a saved selection.
+SKIM = "A selection, saved by oamap_magic"
+
 # The trees that experiments keep beside their events, and that remain when a skim selects none.
 BOOKKEEPING = {
     "Runs",
@@ -61,6 +64,9 @@ class Source(ABC):
 
     is_indexed: bool = False
     """Whether a TTree has a TTreeIndex, by which ROOT matches its entries when it is a friend."""
+
+    is_skim: bool = False
+    """Whether `save` wrote it from a selection, so that its weights are not all that were generated."""
 
     is_cheap: bool = False
     """Whether reading a column again costs little more than finding fresh memory to keep it in."""

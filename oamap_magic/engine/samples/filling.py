@@ -126,7 +126,7 @@ class Filling:
             notes += _notes(member, normalised)
         outputs, axes = self._common(*(one.summary.checkpoint.state for one in found.values()))
         results = {member.name: self._scaled(member, found[member.name], outputs, axes) for member in self.members}
-        return self._combined(results, outputs, complete, seconds, tuple(notes))
+        return self._combined(results, outputs, complete, seconds, (*notes, *_unweighted(self.members, outputs)))
 
     def _scaled(
         self, member: Member, found: Normalised, outputs: Mapping[str, Output], axes: Mapping[str, Binnings]
@@ -206,6 +206,14 @@ def _notes(member: Member, normalised: Normalised | None) -> list[str]:
     if member.weights is None and (summary.failed or not summary.complete):
         return [f"{member.name!r} lacks events, and has no xsec that would make up for them."]
     return []
+
+
+def _unweighted(members: list[Member], outputs: Mapping[str, Output]) -> list[str]:
+    """Dividing plain counts by a sum of weights is nearly always a slip, and may be wrong by any factor."""
+    if any(output.weighted or output.target is not None for output in outputs.values()):
+        return []
+    weighted = [one.name for one in members if isinstance(given := one.sample.sum_weights, str) and given != "entries"]
+    return [f'{name!r} is normalised by a sum of weights, but the function yields no "weight".' for name in weighted]
 
 
 @dataclass(frozen=True)

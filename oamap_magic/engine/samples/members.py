@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from ...compiler.ir.outputs import Mode
-from ...errors import DataError, OptionError
+from ...errors import CompileError, DataError, OptionError
 from ..execution.chunks import Chunk, outline
 from ..execution.job import Job
 from ..execution.reducers import Checkpoint, File, Reducer, RunSummary
@@ -56,6 +56,8 @@ class Member:
             yield
         except Exception as error:
             error.add_note(self.note)
+            if self.sample.is_data and isinstance(error, CompileError) and "has no field" in str(error):
+                error.add_note("What only simulation has goes under `if not sample.is_data:`.")
             raise
 
     def new_job(self, reducer: Reducer[Any]) -> tuple[str, Job[RunSummary]]:

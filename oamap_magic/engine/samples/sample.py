@@ -3,6 +3,7 @@
 import inspect
 import math
 import numbers
+import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -60,6 +61,8 @@ class Sample:
             if name == "name" or name.startswith("_"):
                 why = "a sample is named by its key in the dict" if name == "name" else "it starts with an underscore"
                 raise OptionError(f"a fact cannot be called {name!r}: {why}")
+            if xsec is None and is_data is None and re.match(r"x_?s|cross_?s", name, re.IGNORECASE):
+                raise OptionError(f"without xsec this sample would count as data; write xsec= for {name}=, or is_data=")
         self.data: ListProxy = data if isinstance(data, ListProxy) else open_files(data)
         self.xsec = None if xsec is None else float(xsec)
         self.sum_weights = sum_weights
@@ -114,7 +117,12 @@ def infos(samples: Mapping[str, Sample]) -> dict[str, SampleInfo]:
 
 
 def params_for(function: Callable[..., Any], params: Mapping[str, Any], info: SampleInfo) -> Mapping[str, Any]:
-    if "sample" not in list(inspect.signature(function).parameters)[1:]:
+    later = dict(list(inspect.signature(function).parameters.items())[1:])
+    if "sample" not in later:
+        for name, parameter in later.items():
+            required = parameter.kind is parameter.POSITIONAL_OR_KEYWORD and parameter.default is parameter.empty
+            if required and name not in params:
+                raise OptionError(f"the parameter {name!r} has no value. To get the sample, call it `sample`.")
         return params
     if "sample" in params:
         raise OptionError("params names 'sample', which a run over samples sets itself")

@@ -1,5 +1,6 @@
 """Sums of weights. Each chunk brings its own, so that a sum covers just what the histograms do."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -49,7 +50,8 @@ class PerFile:
             return float(_numbers(beside, 0, self.branch, 0, beside.source(0).entries).sum(dtype=np.float64))
         except DataError as error:
             given = f"{self.tree}.{self.branch}"
-            raise DataError(f"sum_weights={given!r} cannot be read from {dataset.name(part)}: {error}") from None
+            why = str(error).replace("event has no field", f"{self.tree} has no branch")
+            raise DataError(f"sum_weights={given!r} cannot be read from {dataset.name(part)}: {why}") from None
 
 
 Weights = Given | PerEntry | PerFile
@@ -62,12 +64,20 @@ def ends_file(dataset: Dataset, chunk: Chunk) -> bool:
 def weights_for(given: float | str, signatures: Sequence[Signature], uncut: Sequence[Chunk]) -> Weights:
     """Refuses a form of `sum_weights` that cannot be right for this part of the files."""
     weights = _form(given, signatures)
+    too_late = (
+        f"is a selection, so sum_weights={given!r} cannot tell the weights before its cuts. Give "
+        "the number, which a run over all the events has as result.samples[name].stats.sum_weights."
+    )
+    for whole in () if isinstance(weights, Given) else uncut:
+        if (dataset := signatures[whole.signature].dataset).is_skim(whole.part):
+            if isinstance(weights, PerFile):
+                raise OptionError(f"{dataset.name(whole.part)} {too_late}")
+            # A selection may be meant as a sample in its own right, such as one half for training.
+            warnings.warn(f"{dataset.name(whole.part)} {too_late}", stacklevel=2)
+            break
     if any(isinstance(whole.entries, np.ndarray) for whole in uncut):
         if not isinstance(weights, Given):
-            raise OptionError(
-                f"this sample is a selection, so sum_weights={given!r} cannot tell the weights before its cuts. Give "
-                "the number, which a run over all the events has as result.samples[name].stats.sum_weights."
-            )
+            raise OptionError(f"this sample {too_late}")
     elif any(whole.entries is not None for whole in uncut) and not isinstance(weights, PerEntry):
         raise OptionError(
             f"this sample is a slice, and sum_weights={given!r} covers events outside it, so it cannot be normalised. "

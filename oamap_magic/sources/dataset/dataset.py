@@ -105,6 +105,10 @@ class Dataset(ABC):
         """Whether a part's stamp and number of entries are known."""
         return True
 
+    def is_skim(self, part: int) -> bool:
+        """As far as is known without opening a file."""
+        return self.is_open(part) and self.source(part).is_skim
+
     def can_open(self, part: int) -> bool:
         try:
             self.source(part)

@@ -36,7 +36,7 @@ class Handle:
         try:
             self.stamp = self._file.opened if self._file else _folder_stamp(location.address)
             source = open_source(self._file or location.address, location.tree)
-            stored, self.is_indexed = source.friends, source.is_indexed
+            stored, self.is_indexed, self.is_skim = source.friends, source.is_indexed, source.is_skim
             if self._file:
                 source = DiskCached(source, self._file, location)
             self.source = with_fields(source, dict(location.partition))

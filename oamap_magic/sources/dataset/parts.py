@@ -134,6 +134,7 @@ class Part(Source):
         self.entries = handle.source.entries
         self.stamp = handle.stamp
         self.size = handle.size
+        self.is_skim = handle.is_skim
         self.is_cheap = handle.source.is_cheap
         self.reads_sparsely = handle.source.reads_sparsely
         self._location = location

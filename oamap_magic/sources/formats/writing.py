@@ -21,6 +21,7 @@ class Batches:
     layout: Node
     batches: Callable[[], Iterator[tuple[Columns, int]]]
     """Reads the items, from the first on: columns and their number of items."""
+    title: str = ""
 
     def records(self, suffix: str) -> Records:
         """The layout, for a format whose rows have named columns."""

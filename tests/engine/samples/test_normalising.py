@@ -166,3 +166,29 @@ def test_chunks_that_workers_have_joined(write):
             check(result, 3600, total)
             assert result.hist == run(files, form, skip_bad_files=True).hist
             assert len(result.samples["mc"].events(0, 1)) == 3600
+
+
+@pytest.mark.parametrize("form", ["tree.root", "rntuple.root", "table.parquet"])
+def test_a_saved_selection_says_that_its_weights_are_cut(form, tmp_path):
+    rows = [{"x": x, "genWeight": 2.0} | ({"hits": [[x]]} if "rntuple" in form else {}) for x in X]
+    events = oam.from_objects(rows)
+    oam.save(events[events.x < 0.5], skim := tmp_path / form)
+    oam.save(oam.open(skim)[:100], again := tmp_path / f"again-{form}")
+    oam.save(events[:100], part := tmp_path / f"part-{form}")
+    for path in skim, again:
+        with pytest.warns(UserWarning, match="is a selection.*stats.sum_weights"):
+            run(path, "genWeight")
+    with pytest.raises(oam.OamapError, match=r"is a selection.*stats.sum_weights"):
+        run(skim, "Runs.sumw")
+    check(run(skim, 600), 150, 600)
+    check(run(part, "genWeight"), 100, 200)
+
+
+def test_a_forgotten_weight_is_noted(write):
+    def weighted(event):
+        return {"x": event.x, "weight": event.genWeight}
+
+    path = write("a", X, 1000)
+    assert 'yields no "weight"' in repr(run(path, "Runs.sumw"))
+    assert not run(path, "entries").stats.notes
+    assert not oam.run(weighted, {"mc": oam.Sample(path, xsec=1, sum_weights="Runs.sumw")}, lumi=1).stats.notes

@@ -185,6 +185,7 @@ def test_arithmetic_on_plain_results(numbers):
         ({"xsec": 1, "sum_weights": 0}, "cannot be 0"),
         ({"group": 3}, "must be a name"),
         ({"name": "tt"}, "named by its key"),
+        ({"cross_section": 831.8}, "would count as data"),
     ],
 )
 def test_a_bad_sample(keywords, message):
@@ -251,3 +252,21 @@ def test_samples_share_a_translation_unless_it_rests_on_what_differs(monkeypatch
         found = {name: tuple(values[0]) for name, values in oam.collect(tagged, samples).items()}
         assert found == {name: (f"{name}_{era}", 3 * year) for name, (era, year) in facts.items()}
     assert translated == ["a", "c"]
+
+
+def misnamed(event, s):
+    return event.x
+
+
+@pytest.mark.parametrize(
+    ("function", "advice"),
+    [
+        (lambda event: event.genWeight, "if not sample.is_data"),
+        (lambda event: sample.year, "Add it to the function's parameters"),  # noqa: F821
+        (lambda event, sample: sample.isMC, "It has group, is_data, name, xsec"),
+        (misnamed, "call it `sample`"),
+    ],
+)
+def test_a_newcomers_slips_get_advice(function, advice):
+    with pytest.raises(oam.OamapError, match=advice):
+        oam.run(function, {"data": oam.from_objects([{"x": 1.0}])})

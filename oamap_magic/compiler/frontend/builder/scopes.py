@@ -229,7 +229,8 @@ class Scopes(Flow):
                 self.facts.watched[holder, name] = functools.partial(_outer_value, function, name)
                 return lift(self, namespace[name], name, (holder, name) if self.frame.shown else None)
         near = (*self.frame.names, *closure, *function.__globals__, *vars(builtins))
-        self.mismatch(f"The name {name!r} is not defined.{did_you_mean(name, near)}")
+        hint = " Add it to the function's parameters." if name == "sample" else did_you_mean(name, near)
+        self.mismatch(f"The name {name!r} is not defined.{hint}")
 
 
 def _outer_value(function: FunctionType, name: str) -> object:

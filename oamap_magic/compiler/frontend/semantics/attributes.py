@@ -327,7 +327,9 @@ def _read(t: Flow, owner: Any, called: str, name: str) -> Value:
     try:
         found = t.facts.once(identity, lambda: steady(t, partial(getattr, owner, name), f"{called}.{name}"), owner)
     except AttributeError:
-        t.mismatch(f"{called} has no attribute {name!r}.{did_you_mean(name, dir(owner))}", AttributeError)
+        public = [each for each in dir(owner) if not each.startswith("_")]
+        hint = did_you_mean(name, dir(owner)) or (f" It has {', '.join(public)}." if 0 < len(public) <= 12 else "")
+        t.mismatch(f"{called} has no attribute {name!r}.{hint}", AttributeError)
     except LookupError as error:
         t.mismatch(f"{called}.{name} raises {error!r}.")
     t.facts.watched[id(owner), name] = partial(getattr, owner, name, None)

@@ -122,10 +122,8 @@ def _point(t: Flow, name: str, weight: Value | None, value: Value) -> None:
                 fix = "For each number of a list, write `yield from`; to keep the lists, use oam.collect."
             raise NotAHistogram(f"{sequences.capital(shape.describe())} cannot fill a histogram. {fix}", t.position)
     if len(axes) != 2 and axes != [value]:
-        message = (
-            f"A histogram takes one value or a pair, not a tuple of {len(axes)}. Yield a dict, or use oam.collect."
-        )
-        raise NotAHistogram(message, t.position)
+        fix = "Yield a dict with a name for each, fill a histogram of your own with more axes, or use oam.collect."
+        raise NotAHistogram(f"A histogram takes one value or a pair, not a tuple of {len(axes)}. {fix}", t.position)
     _row(t, name, None, [t.split(axis, partial(enums.output, t)) for axis in axes], weight, None)
 
 

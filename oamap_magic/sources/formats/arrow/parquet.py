@@ -7,11 +7,11 @@ from typing import Any
 
 from ....errors import DataError
 from ....plur.layout import Lists, Node, Options, Records
-from ...base import Source
+from ...base import SKIM, Source
 from ...guards import reading, require
 from ...io.access import File
 from .meanings import EXTENSION
-from .reader import KEPT, BatchSource, entry_field, indexed, inner_fields, pa, plain_type
+from .reader import KEPT, TITLE, BatchSource, entry_field, indexed, inner_fields, pa, plain_type
 
 pq = require("pyarrow.parquet")
 
@@ -33,6 +33,7 @@ class ParquetSource(BatchSource):
             self._idle = [reader]
             self._metadata = metadata = reader.metadata
             schema = reader.schema_arrow
+            self.is_skim = (schema.metadata or {}).get(TITLE) == SKIM.encode()
             sizes = [metadata.row_group(number).num_rows for number in range(metadata.num_row_groups)]
             if sizes and metadata.num_columns and metadata.row_group(0).column(0).file_path:
                 raise DataError(f"{file.name} only describes the files of a dataset; open the folder that it is in")

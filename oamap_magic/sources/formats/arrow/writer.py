@@ -137,6 +137,8 @@ def write_parquet(table: Batches, path: str) -> None:
             if isinstance(node, Unions) or (isinstance(node, Records) and not node.fields):
                 raise cannot_hold(".parquet", "a union" if isinstance(node, Unions) else "an empty record", key)
     schema = to_arrow(layout, blank_columns(layout), 0, portable=True).schema
+    if table.title:
+        schema = schema.with_metadata({**(schema.metadata or {}), TITLE: table.title})
     # Dictionaries of measured numbers only cost time.
     options = {"compression": "zstd", "use_dictionary": False, "write_page_checksum": True}
     with require("pyarrow.parquet").ParquetWriter(path, schema, **options) as writer:

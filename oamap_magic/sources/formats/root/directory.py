@@ -30,6 +30,7 @@ class Key(NamedTuple):
     seek: int
     classname: str = ""
     name: str = ""
+    title: str = ""
     recovered: "list[Key] | None" = None
     """What a directory holds, in a file that was not closed."""
 
@@ -164,5 +165,5 @@ def _named_key(data: bytes, at: int) -> tuple[Key, int]:
     key, at = key_at(data, at)
     classname, at = string_at(data, at)
     name, at = string_at(data, at)
-    _, at = string_at(data, at)
-    return key._replace(classname=classname, name=name), at
+    title, at = string_at(data, at)
+    return key._replace(classname=classname, name=name, title=title), at

@@ -37,7 +37,7 @@ def write_root(table: Batches, path: str) -> None:
         return _write_tree(table, layout, {key: f"oamapCount{number}" for number, key in enumerate(lists)}, path)
     _check_rntuple(layout)
     with create(path) as file:
-        ntuple = file.mkrntuple(TREE, to_awkward(layout, blank_columns(layout), 0).layout.form)
+        ntuple = file.mkrntuple(TREE, to_awkward(layout, blank_columns(layout), 0).layout.form, table.title)
         for columns, count in table.batches():
             ntuple.extend(to_awkward(layout, columns, count))
 
@@ -72,7 +72,7 @@ def _write_tree(table: Batches, layout: Records, counters: Mapping[str, str | No
         if counter is not None and counter in layout.fields
     ]
     with create(path) as file:
-        tree = file.mktree(TREE, types, counter_name=counters.get)
+        tree = file.mktree(TREE, types, table.title, counter_name=counters.get)
         for columns, count in table.batches():
             if not all(np.array_equal(np.diff(columns[offsets]), columns[counts]) for offsets, counts in counted):
                 raise _Miscounted

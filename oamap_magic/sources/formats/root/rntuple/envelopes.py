@@ -175,8 +175,7 @@ class Descriptor:
         self.entries = 0
 
         header.features()
-        for _ in ("name", "description", "writer"):
-            header.string()
+        _name, self.description, _writer = header.string(), header.string(), header.string()
         self._add_schema(header)
         footer.features()
         self._check_belongs(footer)

@@ -18,7 +18,7 @@ import numpy as np
 
 from .....plur.layout import Lists, Node, Options, Records, Unions, Values
 from .....plur.types import is_tuple
-from ....base import Columns
+from ....base import SKIM, Columns
 from ....guards import damaged, reading
 from ....io.access import File
 from ..directory import Key
@@ -60,7 +60,7 @@ class RNTupleSource(TreeSource[tuple[Field, int]]):
     def __init__(self, file: File, key: Key) -> None:
         super().__init__(file)
         descriptor = Descriptor(file, key)
-        self.entries = descriptor.entries
+        self.entries, self.is_skim = descriptor.entries, descriptor.description == SKIM
         self._fields = descriptor.fields
         self._clusters = [cluster for cluster in descriptor.clusters if cluster.entries]
         self._firsts = [cluster.first for cluster in self._clusters]

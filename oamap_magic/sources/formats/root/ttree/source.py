@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from .....plur.layout import Lists, Node, Records
 from .....plur.slicing import columns_of
-from ....base import Columns
+from ....base import SKIM, Columns
 from ....guards import damaged, reading
 from ....io.access import File
 from ..directory import Key
@@ -41,6 +41,7 @@ class TTreeSource(TreeSource[Reader]):
         super().__init__(file)
         self._key, self._streamers = key, streamers
         self._record = key.content(file)
+        self.is_skim = key.title == SKIM
         self.friends, self.is_indexed = TreeRecord(self._record, key).friendship()
         self._readers: dict[str, Reader] = {}
         # While anyone holds a collection's offsets, its other members are read without its counter.
