@@ -2,11 +2,9 @@
 
 import copy
 import functools
-import gc
 import linecache
 import sys
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -14,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import CompileError
+from ..native.pauses import without_collector
 from ..plur.place import Place
 from ..sources.base import Columns
 from . import decoding
@@ -74,7 +73,7 @@ def translate(
     key, snapshot = remembered(_of_sample.get(kind, ()))
     if key is not None and (known := _programs.get(key, snapshot, root)) is not None:
         return known[0].renamed(known[1], root, sample)
-    with _without_collector():
+    with without_collector():
         translator, kernel = _on_a_roomy_stack(infer, function, places, mode, given, indexed)
         calls = translator.sinks.get("host", ())
         mark_for_dry_runs(kernel, {Const(at) for at, call in enumerate(calls) if call.returns})
@@ -96,18 +95,6 @@ def _on_a_roomy_stack(function: Callable[..., T], *arguments: Any) -> T:
 
 
 _on_a_roomy_stack.__code__ = _on_a_roomy_stack.__code__.replace(co_stacksize=2**15)
-
-
-@contextmanager
-def _without_collector() -> Iterator[None]:
-    """Translating makes many objects that stay, and each time the collector would walk all of the notebook's too."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
 
 
 class Program:

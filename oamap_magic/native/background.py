@@ -15,7 +15,7 @@ from pathlib import Path
 
 import llvmlite
 
-from . import toolchain
+from . import pauses, toolchain
 
 _THREAD = "oamap-optimise"
 _START = "import runpy, sys; sys.path.append(sys.argv[1]); runpy.run_path(sys.argv[2], run_name='__main__')"
@@ -29,6 +29,7 @@ class _Exiting(Exception):
 
 def start(work: Callable[[], None]) -> None:
     def run() -> None:
+        pauses.wait_to_optimise()
         with contextlib.suppress(_Exiting):
             work()
 

@@ -2,15 +2,18 @@
 
 from typing import Any
 
-# matplotlib is imported here and not by the warm-up: two threads importing it at once can each get half of it.
-from . import warmup
-from .completion.completer import Matcher
-from .magic import OamapMagics
-from .tracebacks import EVERYDAY_ERRORS, show_error
+from ..native.pauses import without_collector
+
+# Imports make objects that stay, and the collector would walk them again and again.
+with without_collector():
+    from . import warmup
+    from .completion.completer import Matcher
+    from .magic import OamapMagics
+    from .tracebacks import EVERYDAY_ERRORS, show_error
 
 
 def load_ipython_extension(shell: Any) -> None:
-    """Register `%%oamap` and the completer, and start warming Numba up."""
+    """Register `%%oamap` and the completer, and start the warm-up."""
     unload_ipython_extension(shell)
     magics = OamapMagics(shell)
     shell.register_magics(magics)

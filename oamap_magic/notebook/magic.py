@@ -12,6 +12,7 @@ from ..compiler.ir.outputs import NotAHistogram
 from ..engine import api
 from ..engine.columns import loop_over
 from ..engine.options import RunOptions as RunOptions
+from ..native.pauses import without_optimiser
 from ..plotting.figures import MOST_IN_GRID, checked_panels
 from ..plotting.look import Look
 from ..proxy.masks import kind_of_items
@@ -21,6 +22,8 @@ from .options import MagicOptions, parse
 from .tracebacks import shorten
 from .widget.live import Cell, LiveView, Views
 from .widget.screens import Outputs, Screen, Terminal, watch
+
+_SHORT_RUN_SECONDS = 0.12
 
 
 @magics_class
@@ -130,7 +133,8 @@ class _Invocation:
     ) -> None:
         job = api.start(function, data, lumi=self._options.lumi(self._shell.user_ns), **execution, **binning)
         try:
-            watch(job, lambda: self._screen.progress(job.progress, job.snapshot, self._look))
+            with without_optimiser(_SHORT_RUN_SECONDS):
+                watch(job, lambda: self._screen.progress(job.progress, job.snapshot, self._look))
             result = self._keep(job.result())
             checked_panels(result, self._look, MOST_IN_GRID)
             self._screen.show(result, self._look)

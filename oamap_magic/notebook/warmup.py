@@ -10,6 +10,8 @@ from collections.abc import Iterator
 
 import boost_histogram as bh
 
+# Imported here and not by the thread: two threads that import matplotlib at once can each get half of it.
+from ..compiler.program import warm_up
 from ..plotting.figures import render
 from ..plotting.look import Look
 from ..plotting.panels import Panel
@@ -68,8 +70,6 @@ def _warm(enough: threading.Event) -> None:
     # Whatever fails here fails again in the first cell, where the user can be told.
     with contextlib.suppress(Exception), _fewer_full_collections():
         render([Panel("warm-up", bh.Histogram(bh.axis.Regular(1, 0, 1)))], Look())
-        from ..compiler.program import warm_up
-
         warm_up(keep_going)
         # A collection holds the GIL, so a picture that is on its way gets out first.
         if not enough.wait(_GLANCE_SECONDS) and keep_going() and gc.isenabled():

@@ -14,6 +14,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Polygon
 
 from ..errors import printable
+from . import lettering, raster
 from .curves import Curve, compared, curves_of, total
 from .look import ACCENT, PLAIN, Look, Theme
 from .panels import Floats, Panel, bin_labels, categories, largest, number, shown_bins
@@ -237,9 +238,15 @@ def _strokes(axes: Axes, at: Floats, low: Floats, high: Floats, colour: Any, upr
 
 
 def _legend(axes: Axes, listed: list[tuple[Any, str]], columns: int, theme: Theme, maths: bool) -> None:
-    tight: dict[str, Any] = {"handlelength": 1.5, "columnspacing": 1, "labelspacing": 0.3, "handletextpad": 0.5}
+    tight: dict[str, Any] = dict(lettering.SPACING)
     if theme.points is not None:
-        tight |= {"fontsize": theme.points - 2, "borderaxespad": 0.8, "borderpad": 0.2}
+        tight |= {"fontsize": theme.points - 2, **lettering.MARGINS}
+        labels = [theme.text(label if maths else printable(label, LABEL_LETTERS), maths) for _, label in listed]
+        is_plain = not any(label["parse_math"] or "\n" in label["text"] for label in labels)
+        if is_plain and isinstance(axes.figure.canvas, raster.Canvas):
+            plain = [(handle, label["text"]) for (handle, _), label in zip(listed, labels, strict=True)]
+            axes.add_artist(lettering.Legend(plain, columns, tight["fontsize"], theme.ink))
+            return
     handles = [handle for handle, _ in listed]
     legend = axes.legend(handles, ["-"] * len(listed), loc="upper right", ncols=columns, frameon=False, **tight)
     for text, (handle, label) in zip(legend.get_texts(), listed, strict=True):

@@ -18,7 +18,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from ..errors import OptionError, did_you_mean, printable
-from . import drawing, hovering, raster, scales
+from . import drawing, hovering, lettering, raster, scales
 from .curves import check_ratio
 from .look import ACCENT, Look, Theme, own_theme, style_in_force, users_theme
 from .panels import Histograms, Panel, bin_labels, panels_of, shown_bins, variations
@@ -31,6 +31,7 @@ _DENSITY = 1.5
 _SIZES = {1: (6.4, 4.2, 13), 2: (4.6, 3.3, 11.5), 3: (3.5, 2.7, 10)}
 _RATIO_SHARE = 0.26
 _MOST_PANELS = 36
+_MOST_SPARE = 4
 
 Png = tuple[bytes, dict[str, int]]
 """An image, and the width and height to show it at."""
@@ -39,7 +40,7 @@ Pair = tuple[Axes, Axes | None]
 
 # matplotlib shares caches between figures, and the widget draws from a thread of its own.
 _DRAWING = threading.RLock()
-# The last figure that `render` could use again, by what it suits.
+# The last figures that `render` could use again, by what they suit.
 _spare: dict[Hashable, tuple["Picture", list[Pair]]] = {}
 
 
@@ -153,7 +154,7 @@ def export(panels: Sequence[Panel], look: Look, kind: str, *, partial: bool = Fa
 
 
 def render(panels: Sequence[Panel], look: Look, *, partial: bool = False) -> tuple[Png, list[dict[str, Any]]]:
-    """An image, and where its bins are. Curves reuse the last figure, whose axes and ticks are half of the cost."""
+    """An image, and where its bins are. Curves reuse a recent figure, whose axes are half of the cost."""
     layout, kinds = _Layout.of(panels, look), [_plain_kind(panel) for panel in panels]
     key = layout, look.log, look.logx, *kinds
     with _DRAWING:
@@ -161,17 +162,24 @@ def render(panels: Sequence[Panel], look: Look, *, partial: bool = False) -> tup
         figure, pairs = _spare.pop(key) if key in _spare else layout.blank()
         if not isinstance(figure.canvas, raster.Canvas):
             raster.Canvas(figure)
+            for pair, kind in zip(pairs, kinds, strict=True):
+                for axes in filter(None, pair if kind is not None else ()):
+                    axes.add_artist(lettering.Numbers(axes))
+                    # It has the colour of the figure behind it.
+                    axes.patch.set_visible(False)
         edges = _fill(figure, pairs, layout, panels, look, partial)
         png = figure._repr_png_()
         maps = [hovering.bin_map(*one, look) for one in zip(pairs, panels, edges, strict=True)]
         if None not in kinds:
-            drawn = [
+            drawn: list[Any] = [
                 one for axes in figure.axes for one in (*axes.lines, *axes.patches, *axes.texts, axes.get_legend())
             ]
+            drawn += [one for axes in figure.axes for one in axes.artists if isinstance(one, lettering.Legend)]
             for artist in filter(None, (*figure.texts, *drawn)):
                 artist.remove()
-            _spare.clear()
             _spare[key] = figure, pairs
+            if len(_spare) > _MOST_SPARE:
+                del _spare[next(iter(_spare))]
     return png, maps
 
 

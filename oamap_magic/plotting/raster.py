@@ -4,6 +4,7 @@ import math
 import re
 import struct
 import zlib
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
@@ -33,12 +34,9 @@ class Canvas(FigureCanvasAgg):
 
 class _Renderer(RendererAgg):
     def get_text_width_height_descent(self, s: str, prop: Any, ismath: Any) -> Any:
-        if ismath or not s.isascii() or len(words := _WORDS.findall(s)) < 2:
+        if ismath or not s or not s.isascii():
             return super().get_text_width_height_descent(s, prop, ismath)  # type: ignore[no-untyped-call]
-        font = prop.copy()
-        extents = [_extent(word, font, self.dpi) for word in words]
-        above, below = max(height - descent for _, height, descent in extents), max(descent for *_, descent in extents)
-        return sum(_advance(word, font, self.dpi) for word in words), above + below, below
+        return _font(prop, self.dpi).measure(s)
 
     def draw_text(
         self, gc: Any, x: float, y: float, s: str, prop: Any, angle: float, ismath: Any = False, mtext: Any = None
@@ -46,38 +44,61 @@ class _Renderer(RendererAgg):
         if ismath or angle not in _ANGLES or not s.isascii():
             super().draw_text(gc, x, y, s, prop, angle, ismath, mtext)  # type: ignore[no-untyped-call]
             return
-        font, y = prop.copy(), self.height - y
+        font, colour, y = _font(prop, self.dpi), tuple(gc.get_rgb()), self.height - y
         for word in _WORDS.findall(s):
-            image, margin, advance = _word(word, font, self.dpi, tuple(gc.get_rgb()))
+            (image, left, bottom), advance = _word(word, font, colour), _advance(word, font)
             if angle:
-                self.draw_image(gc, round(x) - 2 * margin, round(y) - margin, np.rot90(image, -1))
+                self.draw_image(gc, round(x) - bottom - len(image), round(y) + left, np.rot90(image, -1))
                 y += advance
             else:
-                self.draw_image(gc, round(x) - margin, round(y) - margin, image)
+                self.draw_image(gc, round(x) + left, round(y) + bottom, image)
                 x += advance
 
 
+@dataclass(frozen=True, eq=False)
+class _Font:
+    """As a key it is far quicker than matplotlib's properties."""
+
+    properties: Any
+    dpi: float
+
+    def measure(self, text: str) -> tuple[float, float, float]:
+        if len(words := _WORDS.findall(text)) < 2:
+            return _extent(text, self)
+        extents = [_extent(word, self) for word in words]
+        above, below = max(height - descent for _, height, descent in extents), max(descent for *_, descent in extents)
+        return sum(_advance(word, self) for word in words), above + below, below
+
+
+_known_font = lru_cache(maxsize=64)(_Font)
+
+
+def _font(properties: Any, dpi: float) -> _Font:
+    return _known_font(properties.copy(), dpi)
+
+
 @lru_cache(maxsize=1024)
-def _word(word: str, font: Any, dpi: float, colour: Any) -> tuple[NDArray[np.uint8], int, float]:
-    """Its image from the bottom up, the margin before and under its origin, and the way to the next word."""
-    margin = math.ceil(0.5 * font.get_size_in_points() * dpi / 72)
-    renderer: Any = RendererAgg(margin * (2 * len(word) + 3), 3 * margin, dpi)  # type: ignore[no-untyped-call]
+def _word(word: str, font: _Font, colour: Any) -> tuple[NDArray[np.uint8], int, int]:
+    """The image of its ink from the bottom up, and how far that begins to the right of its origin and above it."""
+    margin = math.ceil(0.5 * font.properties.get_size_in_points() * font.dpi / 72)
+    renderer: Any = RendererAgg(margin * (2 * len(word) + 3), 3 * margin, font.dpi)  # type: ignore[no-untyped-call]
     gc = renderer.new_gc()
     gc.set_foreground(colour)
-    renderer.draw_text(gc, margin, 2 * margin, word, font, 0)
-    advance = _advance(word, font, dpi)
-    return np.asarray(renderer.buffer_rgba())[::-1, : 2 * margin + math.ceil(advance)].copy(), margin, advance
+    renderer.draw_text(gc, margin, 2 * margin, word, font.properties, 0)
+    image = np.asarray(renderer.buffer_rgba())[::-1]
+    rows, columns = (np.flatnonzero(image[..., 3].any(axis)).tolist() or [0] for axis in (1, 0))
+    return image[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1].copy(), columns[0] - margin, rows[0] - margin
 
 
-def _advance(word: str, font: Any, dpi: float) -> float:
+def _advance(word: str, font: _Font) -> float:
     """Between bars, since the width of a text is that of its ink."""
-    return _extent(f"|{word}|", font, dpi)[0] - _extent("||", font, dpi)[0]
+    return _extent(f"|{word}|", font)[0] - _extent("||", font)[0]
 
 
 @lru_cache(maxsize=2048)
-def _extent(text: str, font: Any, dpi: float) -> tuple[float, float, float]:
+def _extent(text: str, font: _Font) -> tuple[float, float, float]:
     """Its width, height and descent."""
-    return RendererAgg(1, 1, dpi).get_text_width_height_descent(text, font, False)  # type: ignore[no-untyped-call,no-any-return]
+    return RendererAgg(1, 1, font.dpi).get_text_width_height_descent(text, font.properties, False)  # type: ignore[no-untyped-call,no-any-return]
 
 
 def encode(pixels: NDArray[np.uint8]) -> bytes:

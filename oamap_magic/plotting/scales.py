@@ -9,8 +9,9 @@ from matplotlib import ticker
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.lines import Line2D
 from matplotlib.markers import MarkerStyle
+from matplotlib.path import Path
+from matplotlib.transforms import Affine2D, IdentityTransform
 
 from ..errors import OptionError, printable
 from .look import PLAIN, Theme
@@ -24,27 +25,32 @@ _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 class _Ticks(Artist):
-    """Inward ticks on all four sides, as eight lines of markers: matplotlib's own are five artists each."""
+    """Inward ticks on all four sides, as eight rows of markers: matplotlib's own are five artists each."""
 
     def __init__(self, ink: Any) -> None:
         super().__init__()
-        self._line = Line2D([], [], color=ink, linestyle="", markeredgewidth=0.8)
+        self._ink = ink
         self.set_zorder(2.6)
         self.set_in_layout(False)
 
     def draw(self, renderer: Any) -> None:
         axes: Any = self.axes
+        gc = renderer.new_gc()
+        gc.set_foreground(self._ink)
+        gc.set_linewidth(0.8)
+        gc.set_snap(True)
         for ruler, markers in ((axes.xaxis, _TICKS[2:]), (axes.yaxis, _TICKS[1::-1])):
             is_x, (low, high) = ruler is axes.xaxis, sorted(ruler.get_view_interval())
-            self._line.set_transform(axes.get_xaxis_transform() if is_x else axes.get_yaxis_transform())
+            transform = axes.get_xaxis_transform() if is_x else axes.get_yaxis_transform()
             major = np.asarray(ruler.get_majorticklocs())
             for places, length in ((major, 7), (_between(ruler, major, low, high), 3.5)):
                 places = places[(places >= low) & (places <= high)]
-                self._line.set_markersize(length)
-                for side, marker in enumerate(markers):
-                    self._line.set_marker(marker)
-                    self._line.set_data(*(places, np.full(len(places), side))[:: 1 if is_x else -1])
-                    self._line.draw(renderer)
+                for side, marker in enumerate(markers if len(places) else ()):
+                    points = np.column_stack((places, np.full(len(places), side))[:: 1 if is_x else -1])
+                    shape = marker.get_transform() + Affine2D().scale(renderer.points_to_pixels(length))
+                    path = Path(transform.transform(points))
+                    renderer.draw_markers(gc, marker.get_path(), shape, path, IdentityTransform())
+        gc.restore()
 
 
 def _between(ruler: Axis, major: Floats, low: float, high: float) -> Floats:

@@ -14,6 +14,7 @@ from matplotlib.text import Text
 from PIL import Image
 
 import oamap_magic as oam
+from oamap_magic.plotting import figures, raster
 from oamap_magic.plotting.figures import picture, render
 from oamap_magic.plotting.look import Look
 from oamap_magic.plotting.panels import Panel
@@ -207,6 +208,20 @@ def test_every_kind_draws_without_a_warning(kind, log):
     assert len(lines) < 50
 
 
+@pytest.mark.parametrize("look", [Look(), Look(log=True, dark=True), Look(style="stack"), Look(ratio=True, logx=True)])
+@pytest.mark.parametrize(("curves", "low"), [(2, 1), (5, -1), (8, 1e9)])
+def test_numbers_and_legends_stand_where_those_of_matplotlib_do(look, curves, low):
+    labels = bh.axis.StrCategory([f"curve {'j' * n}" for n in range(curves)])
+    histogram = bh.Histogram(labels, bh.axis.Regular(5, low, low + 4), storage=bh.storage.Weight())
+    histogram.fill(list(labels), np.full(curves, low + 2.0), weight=np.arange(curves) + 2.0)
+    panels = [Panel("curves", histogram)]
+    raster.Canvas(figure := picture(panels, look))
+    ours, theirs = (Image.open(io.BytesIO(png)) for png, _ in (render(panels, look)[0], figure._repr_png_()))
+    # Versions of matplotlib differ by a pixel in the height of a line of text.
+    assert np.abs(np.asarray(ours.reduce(8), float) - np.asarray(theirs.reduce(8))).max() < 64
+    assert figure.axes[0].get_legend() is not None
+
+
 def test_a_reused_figure_gives_the_pixels_of_a_new_one_and_nearly_those_of_savefig():
     def pixels(png):
         return np.asarray(Image.open(io.BytesIO(png)))
@@ -217,7 +232,7 @@ def test_a_reused_figure_gives_the_pixels_of_a_new_one_and_nearly_those_of_savef
         panels, saved = [Panel(kind, KINDS[kind], "after")], io.BytesIO()
         picture(panels, Look(log=log)).savefig(saved)
         reused = pixels(render(panels, Look(log=log))[0][0])
-        render(panels, Look(dark=True))
+        figures._spare.clear()
         assert np.array_equal(reused, pixels(render(panels, Look(log=log))[0][0]))
         # Words are set at whole pixels.
         ours, theirs = (Image.fromarray(one).reduce(8) for one in (reused, pixels(saved.getvalue())))

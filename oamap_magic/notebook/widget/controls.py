@@ -17,7 +17,7 @@ from ...engine.result import Result
 from ...errors import printable
 from ...plotting.look import Look
 from ...plotting.panels import bin_labels, categories, variations
-from .fields import Binner, Chooser, Parameter, is_adjustable, labelled, offer, row, switch
+from .fields import Binner, Chooser, Parameter, is_adjustable, made, menu, offer, row, shared, switch
 from .pointer import Pointer
 
 
@@ -58,29 +58,25 @@ class Controls:
             if is_adjustable(value := options.params.get(name, parameter.default))
             and not (name == "sample" and result.samples)
         }
-        self._menu = labelled(widgets.Dropdown, "histogram")
-        self._variation = labelled(widgets.Dropdown, "variation")
-        self._style = labelled(widgets.Dropdown, "style")
-        offer(self._menu, [("all", None), *((printable(name), name) for name in result)], look.name)
-        offer(self._variation, [("", look.variation)], look.variation)
-        offer(self._style, [("automatic", None), ("stack", "stack"), ("overlay", "overlay")], look.style)
+        self._menu = menu("histogram", [("all", None), *((printable(name), name) for name in result)], look.name)
+        self._variation = menu("variation", [("", look.variation)], look.variation)
+        self._style = menu("style", [("automatic", None), ("stack", "stack"), ("overlay", "overlay")], look.style)
         self._log = switch("log scale", look.log, "a logarithmic scale for the contents")
         self._logx = switch("log x", look.logx, "a logarithmic x axis")
         self._normalize = switch("normalize", look.normalize, "scale to a sum of 1")
         self._usual_ratio = len(set((result._groups or {}).values())) == 2 and look.style != "overlay"
         self._ratio = switch("ratio", self._usual_ratio if look.ratio is None else look.ratio, "a ratio panel")
         self._first_ratio = self._ratio.value
-        self._switches = row()
-        self._switches.layout.margin = "0 0 0 8em"
-        self.pointer = Pointer(dark=look.dark)
+        self._switches = row(margin="0 0 0 8em")
+        self.pointer = made(Pointer, dark=look.dark)
         self._binners: list[Binner] = []
         self._choosers: list[Chooser] = []
-        self.stop = widgets.Button(description="Stop", button_style="warning", layout={"display": "none"})
-        self.message = widgets.HTML()
-        self.preview = widgets.HTML(layout={"max_width": "100%", "overflow": "auto"})
-        self._left, self._right = widgets.VBox(layout={"min_width": "33.5em"}), widgets.VBox()
-        columns = widgets.HBox([self._left, self._right], layout={"flex_flow": "row wrap"})
-        self.widget = _Box([self.pointer, columns, row(self.stop), self.message, self.preview])
+        self.stop = made(widgets.Button, description="Stop", button_style="warning", layout={"display": "none"})
+        self.message = made(widgets.HTML)
+        self.preview = made(widgets.HTML, layout={"max_width": "100%", "overflow": "auto"})
+        self._left, self._right = made(widgets.VBox, layout={"min_width": "33.5em"}), made(widgets.VBox)
+        columns = made(widgets.HBox, [self._left, self._right], layout={"flex_flow": "row wrap"})
+        self.widget = made(_Box, [self.pointer, columns, row(self.stop), self.message, self.preview])
         self.follow(result)
 
         looks = self._log, self._logx, self._normalize, self._ratio, self._style, self._variation
@@ -165,6 +161,9 @@ class Controls:
                 left.append(chooser.widget)
             self._chosen_in = self._name
             self._left.children, self._right.children = left, [*right, self._switches]
+
+    def offer_stop(self, offered: bool) -> None:
+        self.stop.layout = shared(widgets.Layout) if offered else shared(widgets.Layout, display="none")
 
     def close(self) -> None:
         rows = [*self._parameters.values(), *self._binners, *self._choosers]
@@ -327,9 +326,9 @@ def _later_parameters(function: Any) -> dict[str, inspect.Parameter]:
 
 
 def _close(member: object) -> None:
-    """ipywidgets keeps every widget until it is closed, and a layout or a style is one too."""
+    """ipywidgets keeps every widget until it is closed."""
     if isinstance(member, widgets.Widget):
         member.unobserve_all()
-        for part in (*getattr(member, "children", ()), getattr(member, "layout", None), getattr(member, "style", None)):
+        for part in getattr(member, "children", ()):
             _close(part)
         member.close()

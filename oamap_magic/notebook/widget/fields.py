@@ -2,6 +2,7 @@
 
 import math
 import numbers
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import boost_histogram as bh
@@ -12,18 +13,43 @@ from ...plotting.panels import categories
 
 _LABEL = {"description_width": "7.5em"}
 _MOST_CHOICES = 200
+_shared: dict[Hashable, Any] = {}
 
 
-def row(*children: Any) -> Any:
-    return widgets.HBox(children, layout={"align_items": "center", "flex_flow": "row wrap"})
+def made(kind: Any, *given: Any, style: Mapping[str, str] = {}, **traits: Any) -> Any:
+    """A widget whose `layout` and `style` are shared. Each is a widget too, and costs messages to the browser."""
+    traits["layout"] = shared(widgets.Layout, **traits.get("layout", {}))
+    if hasattr(kind, "style"):
+        traits["style"] = shared(kind.style.klass, **style)
+    return kind(*given, **traits)
+
+
+def shared(kind: Any, **traits: Any) -> Any:
+    """A layout or a style that serves the controls of all cells, and so is never changed."""
+    key = kind, *traits.items()
+    if key not in _shared or _shared[key].comm is None:
+        _shared[key] = kind(**traits)
+    return _shared[key]
+
+
+def row(*children: Any, **layout: str) -> Any:
+    return made(widgets.HBox, children, layout={"align_items": "center", "flex_flow": "row wrap", **layout})
 
 
 def labelled(kind: Any, label: str, width: str = "25em", **traits: Any) -> Any:
-    return kind(description=label, tooltip=label, style=_LABEL, layout={"width": width}, **traits)
+    return made(kind, description=label, tooltip=label, style=_LABEL, layout={"width": width}, **traits)
+
+
+def menu(label: str, choices: list[tuple[str, Any]], chosen: Any) -> Any:
+    """As `offer` would leave it."""
+    dropdown = labelled(widgets.Dropdown, label, options=tuple(choices), index=0)
+    offer(dropdown, choices, chosen)
+    return dropdown
 
 
 def switch(label: str, value: bool, tooltip: str) -> Any:
-    return widgets.Checkbox(bool(value), description=label, tooltip=tooltip, indent=False, layout={"width": "7.5em"})
+    width = {"width": "7.5em"}
+    return made(widgets.Checkbox, bool(value), description=label, tooltip=tooltip, indent=False, layout=width)
 
 
 def offer(menu: Any, choices: list[tuple[str, Any]], chosen: Any) -> None:
@@ -46,7 +72,7 @@ class Parameter:
         self._kind = bool if isinstance(default, bool | np.bool_) else int if _is_whole(default) else float
         self._start = value = self._kind(default)
         if self._kind is bool:
-            self.input = widgets.Checkbox(value, description=name, style=_LABEL)
+            self.input = made(widgets.Checkbox, value, description=name, style=_LABEL)
             self.widget = row(self.input)
         elif not abs(value) < (2**50 if self._kind is int else 1e300):
             # Neither JSON nor a browser's numbers can carry these.
@@ -57,7 +83,7 @@ class Parameter:
                 (widgets.IntSlider, widgets.IntText) if self._kind is int else (widgets.FloatSlider, widgets.FloatText)
             )
             self.input = labelled(slider, name, value=value, readout=False, **_travel(value))
-            self._box = box(value, layout={"width": "7em"})
+            self._box = made(box, value, layout={"width": "7em"})
             self._box.observe(self._typed, "value")
             self.input.observe(self._slid, "value")
             self.widget = row(self.input, self._box)
@@ -100,9 +126,11 @@ class Binner:
     def __init__(self) -> None:
         self.bins = labelled(widgets.IntSlider, "bins", "29.5em", value=100, min=1, max=200)
         self.low = labelled(widgets.FloatText, "range", "16.2em")
-        self.high = widgets.FloatText(tooltip="upper end", layout={"width": "8.4em"})
-        self.auto = widgets.Button(description="auto", tooltip="take the range from the data", layout={"width": "7em"})
-        self.widget = widgets.VBox([self.bins, row(self.low, self.high, self.auto)])
+        self.high = made(widgets.FloatText, tooltip="upper end", layout={"width": "8.4em"})
+        self.auto = made(
+            widgets.Button, description="auto", tooltip="take the range from the data", layout={"width": "7em"}
+        )
+        self.widget = made(widgets.VBox, [self.bins, row(self.low, self.high, self.auto)])
 
     def follow(self, axis: Any, prefix: str = "", own_edges: bool = False) -> None:
         self.bins.disabled = own_edges
@@ -125,7 +153,7 @@ class Chooser:
         )
         self.menu = labelled(widgets.Dropdown, "select")
         self.widget = row()
-        self._readout = widgets.Label(layout={"margin": "0 0 0 1em"})
+        self._readout = made(widgets.Label, layout={"margin": "0 0 0 1em"})
         self.slider.observe(self._read_out, "value")
         self._axis: Any = None
 

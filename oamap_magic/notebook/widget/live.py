@@ -93,7 +93,7 @@ class LiveView:
             except BaseException as error:
                 self.controls.preview.value = ""
                 self.controls.message.value = self._explain(error)
-            self.controls.stop.layout.display = "none"
+            self.controls.offer_stop(False)
 
     def _take_request(self) -> bool:
         with self._lock:
@@ -161,7 +161,7 @@ class LiveView:
     def _watch(self, job: AnyJob[Any], tick: Callable[[], None]) -> bool:
         def offer_stop() -> None:
             # The kernel counts as idle now, so its own interrupt button does nothing.
-            self.controls.stop.layout.display = None
+            self.controls.offer_stop(True)
             tick()
 
         return watch(
