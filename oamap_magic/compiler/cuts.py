@@ -13,7 +13,7 @@ from ..sources.base import Columns
 from .backend.runner import location
 from .invocation import Scratch
 from .ir.memory_map import STATE_SIZE, STOP_ADDRESS, TOP
-from .ir.tree import DTYPES, Buffer, Kernel
+from .ir.tree import DTYPES, NUMBERS, Buffer, Kernel
 from .kernels import Kernels, arrays_for
 from .passes.dead_code import eliminate_dead_code
 from .passes.pipeline import move_work
@@ -47,7 +47,7 @@ class Cut:
         scratch, state = Scratch.take(), np.zeros(STATE_SIZE, np.int64)
         state[STOP_ADDRESS] = location(stop)
         try:
-            arrays = arrays_for(self._kernels.columns, columns)
+            arrays = arrays_for(self._kernels.columns, columns) | {NUMBERS: tables(NUMBERS)}
             self._kernels.derive(arrays, scratch)
             arrays[MARKS] = marks = np.zeros(items.stop, np.bool_)
             for buffer in self._kernels.main.arguments:

@@ -23,12 +23,13 @@ from .cuts import Cut, Cuts, Passing
 from .frontend.semantics.yields import Histogram, RowType, collect_stream
 from .frontend.translator import Translator, infer
 from .host.capture import user_histograms
+from .host.edits import Edit, values_of
 from .host.errstate import trapped_errors
 from .host.sample import SampleInfo, outline, sample_in
 from .invocation import Host, Scratch, cell_filler
 from .ir.memory_map import CURRENT_ITEM, EXHAUSTED, FAILED, FAILURE, HEAP_ITEM, TOP
 from .ir.outputs import Collected, KernelFailure, Mode, Output, Receiver, Stopped, output_name
-from .ir.tree import DTYPES, Buffer, Const, Kernel
+from .ir.tree import DTYPES, NUMBERS, Buffer, Const, Kernel
 from .kernels import Kernels, arrays_for
 from .memo import Memo, Renaming
 from .passes.instrumentation import mark_for_dry_runs
@@ -101,6 +102,7 @@ class Program:
     def __init__(self, translator: Translator, kernel: Kernel, plain: Kernel | None, mode: Mode, root: Place) -> None:
         self._facts, self._mode, self._root = translator.facts, mode, root
         self._files: dict[str, str] = {}
+        self._edit = Edit(values_of(translator.facts.editable), {}, {})
         self._sample = translator.facts.sample
         self.asked = tuple(translator.facts.asked)
         self._calls = translator.sinks.get("host", [])
@@ -125,14 +127,15 @@ class Program:
         self._variables, self._held = self._notebook_variables()
 
     def renamed(self, renaming: Renaming, root: Place, sample: SampleInfo | None) -> "Program":
-        """The same program for a cell that has run again, or for other data of the same layout."""
+        """The same program for a cell that has run again, with other numbers perhaps, or for other data like it."""
         other = copy.copy(self)
-        other._files, other._root, other._sample = renaming.files, root, sample
+        other._files, other._edit, other._root, other._sample = renaming.files, renaming.edit, root, sample
         other.outputs = tuple(
             replace(output, target=renaming.histograms.get(id(output.target), output.target)) for output in self.outputs
         )
         other.sources = {renaming.files.get(name, name): lines for name, lines in self.sources.items()}
         other.sources |= {name: linecache.getlines(name) for name in other.sources if name not in self.sources}
+        other.sources |= renaming.edit.lines
         return other
 
     def _notebook_variables(self) -> tuple[dict[tuple[Any, str], object], list[object]]:
@@ -150,9 +153,9 @@ class Program:
         parts = []
         for quick, _ in self._whole.derivations:
             given = ", ".join(_identifier(argument.name) for argument in named(quick.arguments))
-            lowered = lower(quick.interface.kernel, short_names=True)
+            lowered = lower(quick.interface.kernel, self._edit.numbers, short_names=True)
             parts.append(f"# First, over whole columns: {lowered.name}(..., {given})\n{lowered.code}")
-        return "\n\n\n".join([*parts, lower(self._whole.main.interface.kernel).code]) + "\n"
+        return "\n\n\n".join([*parts, lower(self._whole.main.interface.kernel, self._edit.numbers).code]) + "\n"
 
     @property
     def empty(self) -> Collected:
@@ -188,7 +191,7 @@ class Program:
         host = Host(self._facts, self._mode, self._calls, receiver, stop, scratch)
         try:
             kernels = self._kernels(passing)
-            host.arrays |= arrays_for(self._columns, columns)
+            host.arrays |= arrays_for(self._columns, columns) | {NUMBERS: self._table(NUMBERS)}
             kernels.derive(host.arrays, scratch)
             given = {"indices": items, "tags": tags}
             host.first, last = (items.start, items.stop) if isinstance(items, range) else (0, len(items))
@@ -220,6 +223,8 @@ class Program:
         return self._table(buffer)
 
     def _table(self, buffer: Buffer) -> NDArray[Any]:
+        if buffer is NUMBERS:
+            return np.array(self._edit.numbers, np.float64)
         if buffer.key[0] == "sample":
             return np.array([self._facts.labels[getattr(self._sample, buffer.key[1])]], np.int64)
         table: NDArray[Any] = (
@@ -259,7 +264,7 @@ class Program:
         if status:
             failure, item = kernels.main.interface.failures[status // FAILURE - 1], status % FAILURE
             if failure.position is not None and (file := self._files.get(failure.position.filename)):
-                failure = replace(failure, position=replace(failure.position, filename=file))
+                failure = replace(failure, position=replace(self._edit.moved(failure.position), filename=file))
             arguments = (failure.message, failure.position) if failure.error is CompileError else (failure.message,)
             error, position = host.error or failure.error(*arguments), failure.position
             # A batched function may be called again, which an oam.python function may not.

@@ -52,6 +52,8 @@ class Snapshot:
         self.histograms: list[Any] = []
         """The states hold only what filling them looks at."""
         self.dispatchers: list[Any] = []
+        self.functions: list[Any] = []
+        """The user's. The states hold only an outline of their code, which is left to be compared."""
         self._shallow = shallow
         self._seen: dict[int, tuple[int, object]] = {}
         self._state: list[object] = []
@@ -67,12 +69,14 @@ class Snapshot:
 
     def fork(self) -> "Snapshot":
         other = Snapshot(self._shallow)
+        other.functions = list(self.functions)
         other._seen, other.files, other.histograms = dict(self._seen), list(self.files), list(self.histograms)
         return other
 
     def finish(self) -> None:
         """Let go of the objects that only count by content."""
         self._seen.clear()
+        self.functions.clear()
 
     def _all(self, values: Iterable[object]) -> None:
         for value in values:
@@ -149,9 +153,11 @@ class Snapshot:
             return self._identity(function)
         code, own, builtins = function.__code__, function.__globals__, builtins_of(function)
         file = code.co_filename
-        if not is_library(function) and file not in self.files:
-            self.files.append(file)
-        self._state += code, self.files.index(file) if file in self.files else file, function.__name__
+        if not is_library(function):
+            self.functions.append(function)
+            self.files += [file] * (file not in self.files)
+        self._state.append(code if is_library(function) else _outline(code))
+        self._state += self.files.index(file) if file in self.files else file, function.__name__
         self._all(own[name] if name in own else builtins.get(name, _UNDEFINED) for name in globals_used(code))
         return self._all((closure_of(function), function.__defaults__, function.__kwdefaults__, vars(function)))
 
@@ -189,6 +195,11 @@ class Snapshot:
             elif "__slots__" in vars(base):
                 self._all(_slot(value, own) for own in vars(base).values() if type(own) is MemberDescriptorType)
         self._visit(object.__getattribute__(value, "__dict__") if cls.__dictoffset__ else None)
+
+
+def _outline(code: Any) -> Hashable:
+    """With its syntax tree, all that a function's code is."""
+    return code.co_qualname, code.co_firstlineno, code.co_flags, code.co_freevars, globals_used(code)
 
 
 def _slot(value: object, descriptor: Any) -> object:

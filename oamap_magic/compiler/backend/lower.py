@@ -1,6 +1,7 @@
 """Writes the typed tree as plain Python over flat arrays, for people to read. Tests run it under Numba."""
 
 import ast
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -59,8 +60,8 @@ class _NeedsLoop(Exception):
     """This block can be left only by a `break`, so it must be written as a loop that runs once."""
 
 
-def lower(original: Kernel, short_names: bool = False) -> Lowered:
-    interface = interface_of(copied(original))
+def lower(original: Kernel, numbers: Sequence[float], short_names: bool = False) -> Lowered:
+    interface = interface_of(copied(original, numbers))
     kernel, printer = interface.kernel, Printer(short_names, interface.helpers)
     writer, name = _Writer(kernel.state, printer), printer.name(kernel)
     owners: list[tuple[Kernel | Helper, tuple[Argument, ...], Var]] = [

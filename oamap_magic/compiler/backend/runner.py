@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import NDArray
 
-from ..ir.tree import Buffer, Kernel, Var
+from ..ir.tree import NUMBERS, Buffer, Editable, Kernel, Var
 from .interface import interface_of
 
 if TYPE_CHECKING:
@@ -68,11 +68,13 @@ class Runner:
     def bound(self, arrays: Arrays) -> Callable[[int, int], int | None]:
         """`run` for these arrays, which the caller must keep."""
         entries = self._entry_points()
-        words = [
-            a.known if isinstance(a, Var) else entries[a].address if a in entries else location(arrays[a])
-            for a in self.arguments
-        ]
-        return partial(self._native(arrays, entries).run, arguments=words)
+
+        def word(argument: Var | Buffer) -> Any:
+            if isinstance(argument, Var):
+                return arrays[NUMBERS].item(argument.index) if isinstance(argument, Editable) else argument.known
+            return entries[argument].address if argument in entries else location(arrays[argument])
+
+        return partial(self._native(arrays, entries).run, arguments=list(map(word, self.arguments)))
 
 
 def location(array: NDArray[Any]) -> int:

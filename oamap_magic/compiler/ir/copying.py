@@ -1,20 +1,39 @@
 """Copies of a kernel, which passes can edit apart from the original."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from .tree import Block, Body, Buffer, Check, Const, Copy, Exit, If, Kernel, Let, Literal, Loop, Statement, Var
+from .tree import (
+    Block,
+    Body,
+    Buffer,
+    Check,
+    Const,
+    Copy,
+    Editable,
+    Exit,
+    If,
+    Kernel,
+    Let,
+    Literal,
+    Loop,
+    Statement,
+    Var,
+)
 
 
-def copied(kernel: Kernel) -> Kernel:
+def copied(kernel: Kernel, numbers: Sequence[float] = ()) -> Kernel:
     """Variables and helpers are new; arrays, labels and failures are shared. What branches imply is forgotten,
-    and literals are constants again.
+    and literals are constants again: the editable ones only if their `numbers` are given.
     """
     new: dict[Any, Any] = {}
 
     def own(thing: Any) -> Any:
         if thing not in new:
-            if isinstance(thing, Literal):
+            if isinstance(thing, Editable):
+                new[thing] = Const(float(numbers[thing.index])) if len(numbers) else thing
+            elif isinstance(thing, Literal):
                 new[thing] = Const(thing.known, is_written=True)
             elif isinstance(thing, Var):
                 new[thing] = Var(thing.kind, thing.name, None, thing.known, thing.low, thing.high)

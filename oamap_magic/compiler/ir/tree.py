@@ -35,6 +35,16 @@ class Literal(Var):
     __slots__ = ()
 
 
+class Editable(Literal):
+    """A literal whose value no part of the compiler gets to see. It is this item of `NUMBERS`."""
+
+    __slots__ = ("index",)
+
+    def __init__(self, index: int) -> None:
+        super().__init__("float")
+        self.index = index
+
+
 class Const:
     __slots__ = ("_spelling", "is_written", "kind", "known")
     __match_args__ = ("known",)
@@ -94,6 +104,7 @@ Atom = Var | Const
 Operand = Var | Const | Buffer
 TRUE, FALSE, ZERO, ONE = Const(True), Const(False), Const(0), Const(1)
 BLANK: dict[Kind, Const] = {"bool": FALSE, "int": ZERO, "float": Const(0.0)}
+NUMBERS = Buffer("numbers", "float", "table", "numbers")
 
 
 @dataclass(frozen=True, eq=False)

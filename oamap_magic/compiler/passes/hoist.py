@@ -11,7 +11,7 @@ from typing import Any
 
 from ..ir import tree
 from ..ir.operations import COMPARISONS, OPERATIONS, PERIODIC
-from ..ir.tree import LONGEST, ZERO, Atom, Body, Buffer, Const, Copy, If, Kernel, Let, Loop, Operand, Var
+from ..ir.tree import LONGEST, ZERO, Atom, Body, Buffer, Const, Copy, Editable, If, Kernel, Let, Loop, Operand, Var
 
 _ELEMENTWISE = {*COMPARISONS, "+", "-", "*", "/", "&", "|", "not", "negative", "abs", "sqrt", "copysign", "select"}
 _ELEMENTWISE |= {"float64", "no_math_error"}
@@ -83,7 +83,7 @@ def _formula(let: Let, formulas: dict[Operand, _Formula], keys: dict[Hashable, o
 def _fixed(operand: Operand) -> _Formula | None:
     """A constant, or a number of the notebook."""
     is_parameter = isinstance(operand, Var) and operand.known is not None and operand.definition is None
-    return _Formula(operand, None, False) if isinstance(operand, Const) or is_parameter else None
+    return _Formula(operand, None, False) if isinstance(operand, Const | Editable) or is_parameter else None
 
 
 def _often_computed(body: Body, loops: int, always: bool) -> list[Var]:

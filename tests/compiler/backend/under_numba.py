@@ -14,7 +14,7 @@ from oamap_magic.compiler.backend.interface import named
 from oamap_magic.compiler.backend.lower import lower
 from oamap_magic.compiler.ir.memory_map import FAILURE
 from oamap_magic.compiler.ir.operations import LIBRARY
-from oamap_magic.compiler.ir.tree import Helper, Kernel, Var
+from oamap_magic.compiler.ir.tree import NUMBERS, Helper, Kernel, Var
 from oamap_magic.compiler.runtime import ROUTINES
 from oamap_magic.compiler.runtime.polynomials import Polynomial
 from oamap_magic.native.routines import Routine
@@ -38,6 +38,7 @@ def instruction(signature, emit):
         lambda typing, a: (signature, generate),
         lambda typing, a, b: (signature, generate),
         lambda typing, a, b, c: (signature, generate),
+        lambda typing, a, b, c, d: (signature, generate),
     )
     return intrinsic(forms[len(signature.args) - 1])
 
@@ -130,9 +131,9 @@ def for_numba(value):
 
 
 @functools.cache
-def compiled(runner):
+def compiled(runner, numbers):
     interface = runner.interface
-    lowered = lower(interface.kernel, short_names=interface.kernel.name == "derive")
+    lowered = lower(interface.kernel, np.frombuffer(numbers), short_names=interface.kernel.name == "derive")
     scope = {"__name__": __name__}
     exec(lowered.code, scope)
     for name in [name for thing, name in lowered.names.items() if isinstance(thing, Helper | Kernel)]:
@@ -144,7 +145,7 @@ def compiled(runner):
 
 def run(texts, runner, arrays, first, last):
     """In place of `Runner.run`. It adds the text that it ran to `texts`."""
-    text, function = compiled(runner)
+    text, function = compiled(runner, arrays[NUMBERS].tobytes())
     texts.add(text)
     given = [
         a.known if isinstance(a, Var) else a.key.dispatcher if a.role == "function" else arrays[a]

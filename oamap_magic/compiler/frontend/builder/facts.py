@@ -5,6 +5,7 @@ settle. If the round has taught anything new, its code is thrown away. Facts onl
 """
 
 import inspect
+from collections import Counter
 from collections.abc import Callable, Hashable
 from enum import IntEnum
 from types import DynamicClassAttribute, FunctionType, ModuleType
@@ -91,6 +92,13 @@ class Facts:
         self.sample: SampleInfo | None = None
         self.of_sample: set[str] = set()
         """Its attributes whose values the translation rests on. The others are looked up when the kernel runs."""
+        self.definitions: dict[Hashable, Any] = {}
+        """The source of each function that is inlined, by its code and its file."""
+        self.editable_for: dict[Hashable, Any] = {}
+        self.editable: list[dict[Any, int]] = []
+        """For each `Editable`, the nodes of the numbers that it stands for, with their signs."""
+        self.numbers_seen: Counter[Any] = Counter()
+        """How often each constant's node has given its value, and not an `Editable`."""
         self.reusable = True
         """Whether the translation rests on nothing but those, the places, and what the function names."""
         self.trapped = trapped_errors()

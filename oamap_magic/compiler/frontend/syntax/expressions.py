@@ -38,6 +38,7 @@ from ..semantics import attributes, comparison, dicts, heap, operators, strings,
 from ..semantics.iteration import Consumer, complete, generator, iterable, iterate, unrolled
 from ..semantics.keys import BLIND_TO_ORDER, gathered, is_unordered, made
 from . import inlining, starred
+from .editable import hidden
 from .targets import assign
 
 _ARITHMETIC = {type(syntax): name for name, (syntax, _) in ARITHMETIC.items()}
@@ -76,6 +77,7 @@ def arithmetic_name(t: Scopes, operator: ast.operator) -> str:
 def _constant(node: ast.Constant, t: Scopes) -> Value:
     if isinstance(node.value, complex | bytes):
         t.refuse(f"{type(node.value).__name__} values are not compiled.")
+    t.facts.numbers_seen[node] += 1
     return as_written(lift(t, node.value), t.frame.shown)
 
 
@@ -110,7 +112,8 @@ def _slice(node: ast.Slice, t: Scopes) -> Value:
 def _binary(node: ast.BinOp, t: Scopes) -> Value:
     if isinstance(node.op, ast.MatMult):
         return t.split_all([t.evaluate(node.left), t.evaluate(node.right)], partial(_matrix_product, t))
-    return operators.binary(t, arithmetic_name(t, node.op), t.evaluate(node.left), t.evaluate(node.right))
+    name, a, b = arithmetic_name(t, node.op), t.evaluate(node.left), t.evaluate(node.right)
+    return operators.binary(t, name, hidden(t, node.op, node.left, a, b), hidden(t, node.op, node.right, b, a))
 
 
 def _matrix_product(t: Scopes, a: Value, b: Value) -> Value:
@@ -157,7 +160,10 @@ def _compare(node: ast.Compare, t: Scopes) -> Value:
         searching = isinstance(operator, ast.In | ast.NotIn)
         right = (_searched if searching and last else type(t).evaluate)(t, node.comparators[at])
         if type(operator) in _COMPARISONS:
-            result = comparison.compare(t, _COMPARISONS[type(operator)], left, right)
+            # A number in the middle of a chain is used twice.
+            a = left if at else hidden(t, operator, node.left, left, right)
+            b = hidden(t, operator, node.comparators[at], right, left) if last else right
+            result = comparison.compare(t, _COMPARISONS[type(operator)], a, b)
         else:
             holds = comparison.contains(t, right, left) if searching else comparison.identical(t, left, right)
             result = number(holds if isinstance(operator, ast.In | ast.Is) else t.op("not", holds))

@@ -27,7 +27,8 @@ Node = ast.FunctionDef | ast.Lambda
 def call_function(t: Scopes, function: FunctionType, arguments: list[Value], keywords: dict[str, Value]) -> Value:
     if function.__code__.co_flags & 0x380:
         t.refuse("async functions are not compiled.")
-    definition = definition_of(function)
+    key = function.__code__, function.__code__.co_filename
+    definition = t.facts.definitions.setdefault(key, definition_of(function))
     holder = None if is_ours(function) else function
     if holder is not None:
         t.facts.sources[function.__code__.co_filename] = definition.lines
