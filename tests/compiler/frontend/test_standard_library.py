@@ -122,7 +122,6 @@ def test_a_deque_that_grows_in_a_loop_raises_as_in_python():
 @pytest.mark.parametrize(
     ("words", "function"),
     [
-        ("flat array", lambda e: (MATRIX @ MATRIX.T)[0, 0]),
         ("rotate", lambda e: deque(e.ks).rotate()),
         ("deque", lambda e: deque(e.ks) == deque(e.ks)),
         ("OrderedDict", lambda e: OrderedDict(a=1) == OrderedDict(a=1)),

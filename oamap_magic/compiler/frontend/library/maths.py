@@ -13,7 +13,7 @@ from ... import prelude
 from ...ir.operations import LIBRARY, VECTORISED
 from ...ir.tree import Atom, Const
 from ...prelude import arrays
-from ...prelude.arrays import numerics
+from ...prelude.arrays import arranging, numerics
 from ..builder.lifting import lift
 from ..builder.scopes import Scopes
 from ..builder.shapes import Number
@@ -21,6 +21,8 @@ from ..builder.values import FLOAT, INT, NONE, Value, constant, is_ndarray, is_s
 from ..semantics import numbers, operators
 from . import formulas
 from .table import replace, rule
+
+EVERYWHERE = constant(True)
 
 INFINITY = Const(math.inf)
 _BINARY = ("atan2", "hypot", "fmod", "power", "nextafter", "copysign")
@@ -82,13 +84,19 @@ def _numpy(function: Any, formula: Formula, count: int = 1) -> None:
 
 def _ufunc(function: Any, one: Callable[..., Value], count: int) -> None:
     @rule(function)
-    def compile_call(t: Scopes, /, *values: Value) -> Value:
+    def compile_call(t: Scopes, /, *values: Value, out: Value = NONE, where: Value = EVERYWHERE) -> Value:
         if len(values) != count:
             t.refuse(f"np.{function.__name__} is compiled for {count} number{'s' * (count > 1)}.")
+        if (out, where) != (NONE, EVERYWHERE):
+            if not isinstance(function, np.ufunc):
+                t.mismatch(f"np.{function.__name__} takes neither out= nor where=.")
+            return t.call(arranging.into, lift(t, function), out, where, *values)
         return t.split_all(values, partial(on_members, t))
 
     def on_members(t: Scopes, *values: Value) -> Value:
-        if any(is_sequence(own.shape) or is_ndarray(own.shape) for own in values) and not isinstance(function, type):
+        if any(is_sequence(own.shape) or is_ndarray(own.shape) for own in values):
+            if isinstance(function, type):
+                return t.call(np.asarray, *values, lift(t, function))
             return t.call(arrays.each, lift(t, function), *values)
         return one(t, *values)
 

@@ -160,7 +160,7 @@ def subscript(t: Flow, value: Value, index: Value) -> Value:
         method = getattr(shape.cls, "__getitem__", None)
         if isinstance(shape, Static) and hasattr(shape.cls, "_oamap_fields_"):
             return evaluate(t, method, [whole, key], {})
-        if correctionlib.is_own(method):
+        if correctionlib.is_own(method) or shape in (Static(np.r_), Static(np.c_)):
             return t.call(method, whole, key)
         if method is not None:
             t.refuse(

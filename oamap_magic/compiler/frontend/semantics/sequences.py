@@ -145,6 +145,8 @@ def _selects_many(index: Value) -> bool:
 
 def subscript(t: Flow, value: Value, index: Value) -> Value:
     shape = value.shape
+    if is_array(shape) and index == NONE:
+        return t.call(matrices.as_row, value)
     if is_table(shape) and _selects_many(index):
         return t.call(matrices.Matrix.__getitem__, t.call(np.asarray, value), index)
     if isinstance(shape, Span) and isinstance(shape.content, FlatArray) and issubclass(index.shape.cls, tuple):

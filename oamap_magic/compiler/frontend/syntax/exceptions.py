@@ -7,6 +7,8 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, NoReturn
 
+import numpy as np
+
 from ....errors import CompileError
 from ...host.classes import defined, is_written
 from ..builder.joins import Handler, Target
@@ -197,6 +199,20 @@ def _as_try(node: ast.With) -> ast.Try | None:
 
 def with_statement(node: ast.With, t: Scopes) -> None:
     statement, manager = _as_try(node), getattr(node.items[0].context_expr, "func", None)
+    if statement is None and _ignores_errors(t, node):
+        if t.facts.trapped:
+            t.refuse("np.errstate is compiled where no floating-point error is raised anyway. Put it around the run.")
+        return t.execute(node.body)
     if statement is None or manager is None or t.evaluate(manager).shape != Static(contextlib.suppress):
-        t.refuse("'with' is compiled only for contextlib.suppress. Put it around the run.")
-    _except(t, statement)
+        t.refuse(
+            "'with' is compiled only for contextlib.suppress, and np.errstate with 'ignore'. Put it around the run."
+        )
+    return _except(t, statement)
+
+
+def _ignores_errors(t: Scopes, node: ast.With) -> bool:
+    match node.items:
+        case [ast.withitem(ast.Call(manager, [], words), None)] if t.evaluate(manager).shape == Static(np.errstate):
+            kinds = "all", "divide", "over", "under", "invalid"
+            return all(word.arg in kinds and getattr(word.value, "value", None) == "ignore" for word in words)
+    return False

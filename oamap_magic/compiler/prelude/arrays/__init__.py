@@ -344,9 +344,13 @@ def cumprod(array: Any) -> Any:
     return _accumulated(array, operator.mul)
 
 
-def diff(array: Any, n: int = 1) -> Any:
+def diff(array: Any, n: int = 1, *, prepend: Any = None, append: Any = None) -> Any:
     if n < 0:
         raise ValueError("order must be non-negative")
+    if prepend is not None and n:
+        array = np.hstack((prepend, array))
+    if append is not None and n:
+        array = np.hstack((array, append))
     for _ in range(n):
         array = array[1:] != array[:-1] if kind_of(array) is np.bool_ else array[1:] - array[:-1]
     return array

@@ -1,14 +1,13 @@
-"""Linear algebra. Products add from left to right; what LAPACK works out is asked of it, since only it knows how."""
+"""Linear algebra. Products add from left to right."""
 
 from typing import Any
 
 import numpy as np
-from numpy.linalg._linalg import EighResult
 
 from ....errors import CompileError
-from .. import arrays, item
+from .. import arrays
 from ..containers import refuse
-from . import ask, axes, blank, kind_from, kind_of, store, strided
+from . import axes, blank, kind_from, kind_of, store, strided
 from .matrices import as_column, at_least_2d, is_matrix, is_whole, packed
 
 
@@ -61,6 +60,8 @@ def norm(array: Any, ord: Any = None, axis: Any = None, keepdims: Any = False) -
     if ord is not None and ord != 2:
         if ord != 1 and ord != np.inf:
             raise CompileError("np.linalg.norm is compiled for ord 1, 2 and inf.")
+        if ord != 1 and not real.size:
+            raise CompileError("The largest of no items depends on NumPy's version. Use np.max with initial=.")
         return np.sum(abs(real), axis, keepdims=keepdims) if ord == 1 else np.max(abs(real), axis, keepdims=keepdims)
     if axis is None and not keepdims:
         items = real.flatten() if is_matrix(real) else real
@@ -153,49 +154,6 @@ def tril_indices(n: Any, k: Any = 0, m: Any = None) -> tuple[Any, Any]:
 
 def triu_indices_from(matrix: Any, k: Any = 0) -> tuple[Any, Any]:
     return _indices(matrix.shape[0], matrix.shape[1], k, True)
-
-
-def _given(array: Any) -> Any:
-    """As the interpreter takes it."""
-    if kind_of(at_least_2d(array)._items) is np.float32:
-        refuse("This is not compiled for float32. Use astype(float).")
-    return (array.flatten(), array._shape) if is_matrix(array) else array
-
-
-def det(matrix: Any, /) -> Any:
-    return item(ask(np.zeros(1), np.linalg.det, _given(matrix)), 0)
-
-
-def eigenvalues(function: Any, matrix: Any, /) -> Any:
-    return ask(np.zeros(len(matrix)), function, _given(matrix))
-
-
-def eigh(matrix: Any, /) -> Any:
-    size = len(matrix)
-    numbers = ask(np.zeros(size + size * size), np.linalg.eigh, _given(matrix))
-    return EighResult(numbers[:size], packed(numbers[size:], (size, size)))
-
-
-def inverse(function: Any, matrix: Any, /) -> Any:
-    """And others of that shape."""
-    return packed(ask(np.zeros(matrix.size), function, _given(matrix)), (matrix.shape[1], matrix.shape[0]))
-
-
-def solve(a: Any, b: Any, /) -> Any:
-    return ask(np.zeros(b.size), np.linalg.solve, _given(a), _given(b)).reshape(b.shape)
-
-
-def polyfit(x: Any, y: Any, deg: Any, *, w: Any = None) -> Any:
-    weights = None if w is None else _given(np.asarray(w))
-    return ask(np.zeros(max(deg + 1, 0)), np.polyfit, _given(x), _given(y), deg, None, False, weights)
-
-
-def assignment(function: Any, cost_matrix: Any, maximize: Any = False) -> tuple[Any, Any]:
-    """SciPy's `linear_sum_assignment`."""
-    costs = np.asarray(cost_matrix)
-    count = min(costs.shape[0], costs.shape[1])
-    numbers = ask(np.zeros(2 * count, np.int64), function, _given(costs), maximize)
-    return numbers[:count], numbers[count:]
 
 
 def cov(m: Any, y: Any = None, rowvar: Any = True, bias: Any = False, ddof: Any = None) -> Any:

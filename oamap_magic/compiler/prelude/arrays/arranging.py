@@ -82,6 +82,47 @@ def size(array: Any) -> Any:
     return array.size
 
 
+def ndim(value: Any, /) -> int:
+    return 0 if is_number(value) else len(np.shape(value))
+
+
+def expand_dims(array: Any, axis: Any) -> Any:
+    if not is_whole(axis) or not -2 <= axis < 2:
+        raise CompileError("np.expand_dims is compiled for the axes 0 and 1.")
+    return as_column(array) if int(axis) % 2 else at_least_2d(array)
+
+
+def contiguous(array: Any) -> Any:
+    if not is_matrix(array):
+        return np.ravel(array)
+    if not array._is_known and array._is_wide():
+        raise CompileError("Whether this is a copy depends on how NumPy holds the array. Use its copy().")
+    return np.ravel(array).reshape(array._shape)
+
+
+def into(function: Any, out: Any, where: Any, *operands: Any) -> Any:
+    """A ufunc with `out=`. Items that `where` leaves out are not computed, so they raise nothing."""
+    if not isinstance(out, np.ndarray):
+        refuse("A ufunc is compiled with where= if out= is an array.")
+    chosen = np.ones(out.shape, np.bool_) & (where if is_number(where) else np.asarray(where))
+    if kind_of(at_least_2d(chosen)._items) is not np.bool_:
+        raise CompileError("where= is compiled for booleans.")
+    values = function(*_chosen(chosen, out, operands))
+    if kind_of(at_least_flat(values)) is not kind_of(at_least_2d(out)._items):
+        raise CompileError("out= is compiled for an array of the result's type. Assign to a slice of it.")
+    out[chosen] = values
+    return out
+
+
+def _chosen(mask: Any, out: Any, operands: Any) -> Any:
+    if not operands:
+        return ()
+    stretched = np.where(mask, operands[0], operands[0])
+    if stretched.shape != out.shape:
+        raise ValueError("non-broadcastable output operand")
+    return (operands[0] if is_number(operands[0]) else stretched[mask], *_chosen(mask, out, operands[1:]))
+
+
 def transpose(array: Any) -> Any:
     return array.T if is_matrix(array) else array
 
@@ -104,13 +145,55 @@ def take(array: Any, indices: Any, axis: Any = None) -> Any:
     if axis is None or not is_matrix(array):
         _rows_only(array, 0 if axis is None else axis)
         return flattened(array)[_indices(indices)]
-    return lines_of(array, axis).T[_indices(indices)].copy() if axis == 0 else array[:, _second(axis, indices)].copy()
+    if not array.size:
+        raise CompileError("np.take is compiled along an axis of an array that has items. Use a subscript.")
+    taken = lines_of(array, axis).T[_indices(indices)]
+    return (taken._turned_if(int(axis) % 2 == 1) if is_matrix(taken) else taken).copy()
 
 
-def _second(axis: Any, indices: Any) -> Any:
-    if axis != 1 and axis != -1:
-        raise CompileError("The axis must be 0 or 1.")
-    return _indices(indices)
+def take_along_axis(array: Any, indices: Any, axis: Any) -> Any:
+    if is_matrix(array) != is_matrix(indices) or kind_of(at_least_2d(indices)._items) is not np.int64:
+        raise CompileError("np.take_along_axis is compiled for int64 indices with the dimensions of the array.")
+    if not is_matrix(array) or not is_matrix(indices):
+        return take(array, indices, axis)
+    lines, chosen = lines_of(array, axis), lines_of(indices, axis)
+    if len(lines) != len(chosen):
+        raise CompileError("np.take_along_axis is compiled for indices that match the other axis of the array.")
+    items = lines[np.repeat(np.arange(len(lines)), chosen._shape[1]), chosen.flatten()]
+    return packed(items, chosen._shape, False)._turned_if(int(axis) % 2 == 0)
+
+
+def open_mesh(rows: Any, columns: Any, /) -> tuple[Any, Any]:
+    """`np.ix_`."""
+    return as_column(_mesh_indices(rows)), at_least_2d(_mesh_indices(columns))
+
+
+def _mesh_indices(given: Any) -> Any:
+    if not isinstance(given, np.ndarray) and not len(given):
+        return np.zeros(0, np.int64)
+    indices = np.asarray(given)
+    if is_matrix(indices):
+        raise ValueError("Cross index must be 1 dimensional")
+    return np.flatnonzero(indices) if kind_of(indices) is np.bool_ else indices
+
+
+def side_by_side(join: Any, index: Any) -> Any:
+    """`np.r_` and `np.c_`."""
+    for part in index if isinstance(index, tuple) else (index,):
+        if isinstance(part, (slice, str)):
+            refuse("np.r_ and np.c_ are compiled for numbers and arrays. For a slice, use np.arange.")
+        kind = kind_of(at_least_2d(at_least_flat(part))._items)
+        if kind is not np.float64 and kind is not np.int64:
+            raise CompileError("np.r_ and np.c_ are compiled for float64 and int64. Use np.concatenate.")
+    result = join(index if isinstance(index, tuple) else (index,))
+    return packed(result.flatten(), result._shape, False) if is_matrix(result) else result
+
+
+def end_to_end(parts: Any) -> Any:
+    result = np.array(at_least_flat(parts[0]))
+    for part in parts[1:]:
+        result = np.concatenate((result, at_least_flat(part)))
+    return result
 
 
 def delete(array: Any, obj: Any, axis: Any = None) -> Any:
@@ -143,16 +226,25 @@ def insert(array: Any, obj: Any, values: Any) -> Any:
     return arrays.joined((array[:obj], arrays.filled(1, values, kind_of(array)), array[obj:]), kind_of(array))
 
 
-def roll(array: Any, shift: Any) -> Any:
+def roll(array: Any, shift: Any, axis: Any = None) -> Any:
     if not is_whole(shift):
         refuse("np.roll is compiled for a shift that is one integer.")
+    if is_matrix(array) and axis is None:
+        return packed(roll(array.flatten(), shift), array._shape)
+    if is_matrix(array):
+        result = np.empty_like(array)
+        for at, line in enumerate(lines_of(array, axis)):
+            lines_of(result, axis)[at] = roll(line, shift)
+        return result
+    _rows_only(array, 0 if axis is None else axis)
     cut = -int(shift) % max(len(array), 1)
     return arrays.joined((array[cut:], array[:cut]), kind_of(array))
 
 
 def repeat(array: Any, repeats: Any) -> Any:
     counts = np.full(len(array), repeats) if is_whole(repeats) else np.asarray(repeats)
-    if len(counts) != len(array) or np.any(np.asarray(counts) < 0) or (len(counts) and arrays.is_float(counts)):
+    has_floats = arrays.is_float(counts) and (len(counts) > 0 or not isinstance(repeats, (list, tuple)))
+    if len(counts) != len(array) or np.any(np.asarray(counts) < 0) or has_floats:
         raise CompileError("np.repeat is compiled for a count, or a count for each item, that is not negative.")
     if is_whole(repeats) and repeats < 0:
         raise ValueError("repeats may not contain negative values")
@@ -252,8 +344,12 @@ def difference(a: Any, b: Any) -> Any:
     return values[np.isin(values, b, invert=True)]
 
 
-def bincount(array: Any, /, weights: Any = None, minlength: Any = 0) -> Any:
-    if arrays.is_float(array) and len(array):
+def bincount(x: Any, /, weights: Any = None, minlength: Any = 0) -> Any:
+    array = np.asarray(x)
+    if is_matrix(array):
+        raise ValueError("object too deep for desired array")
+    # NumPy takes an empty list, but no empty array of floats.
+    if arrays.is_float(array) and (len(array) > 0 or isinstance(x, np.ndarray)):
         raise TypeError("np.bincount needs integers")
     if np.any(array < 0) or minlength < 0 or (weights is not None and len(weights) != len(array)):
         raise ValueError("np.bincount needs numbers that are not negative, and a weight for each")

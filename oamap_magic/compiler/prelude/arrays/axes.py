@@ -161,3 +161,11 @@ def diff(matrix: Any, *, axis: Any = -1) -> Any:
 
 def flip(matrix: Any, axis: Any = None) -> Any:
     return matrix[::-1, ::-1] if axis is None else lines_of(matrix, axis)[:, ::-1]._turned_if(int(axis) % 2 == 0)
+
+
+def flip_rows(array: Any) -> Any:
+    return array[::-1]
+
+
+def flip_columns(matrix: Any) -> Any:
+    return matrix[:, ::-1]

@@ -13,6 +13,7 @@ from . import blank, is_number, kind_of, store, strided
 
 # From this size on, NumPy may write a result over an operand, which then decides how it lies.
 REUSED_FROM = 32768
+THREE_DIMENSIONS = "Arrays of three dimensions are not compiled. Keep an array of two for each component."
 
 
 @stands_for(np.ndarray)
@@ -62,12 +63,37 @@ class Matrix:
             for column in range(self._shape[1]):
                 store(self._row(row), column, item(values, row * self._shape[1] + column))
 
+    def _set_block(self, rows: Any, columns: Any, value: Any) -> None:
+        offsets = packed(np.arange(self.size), self._shape)[rows, columns]
+        _scatter(self, offsets.flatten(), _stretched(value, offsets._shape, kind_of(self._items)))
+
     def _offsets(self, rows: Any, columns: Any) -> Any:
         """Where the items that two index arrays select are, in `flatten()`."""
-        rows, columns = _places(rows, self._shape[0]), _places(columns, self._shape[1])
+        try:
+            rows, columns = _places(rows, self._shape[0]), _places(columns, self._shape[1])
+        except IndexError:
+            if len(rows) + len(columns) == 1:
+                raise CompileError("An index is out of bounds, which NumPy may overlook beside an empty one.") from None
+            raise
         if len(rows) != len(columns) and len(rows) != 1 and len(columns) != 1:
             raise IndexError("indexing arrays could not be broadcast together")
         return rows * self._shape[1] + columns
+
+    def _meshed(self, rows: Any, columns: Any) -> Any:
+        """The items at two index arrays that broadcast, as those of `np.ix_` do."""
+        if isinstance(rows, slice) or isinstance(columns, slice):
+            refuse(THREE_DIMENSIONS)
+        for own in (rows, columns):
+            if kind_of(at_least_2d(np.atleast_1d(own))._items) is not np.int64:
+                raise CompileError("Index arrays of two dimensions are compiled for int64.")
+        try:
+            zeros = np.zeros_like(np.add(rows, columns))
+        except ValueError:
+            raise IndexError("indexing arrays could not be broadcast together") from None
+        if not zeros.size and (is_whole(rows) or is_whole(columns)):
+            raise CompileError("An integer beside an empty index array of two dimensions is not compiled.")
+        offsets = self._offsets((zeros + rows).flatten(), (zeros + columns).flatten())
+        return packed(self.flatten()[offsets], zeros.shape, False)
 
     def _mask(self, mask: Any) -> Any:
         if kind_of(mask._items) is not np.bool_:
@@ -109,6 +135,8 @@ class Matrix:
         if is_matrix(index):
             return self.flatten()[self._mask(index)]
         rows, columns = _pair(index)
+        if is_matrix(rows) or is_matrix(columns):
+            return self._meshed(rows, columns)
         if is_whole(rows):
             row = self._row(_index(rows, self._shape[0]))
             return row[_position(columns)] if isinstance(index, tuple) else row
@@ -125,7 +153,9 @@ class Matrix:
         if is_matrix(index):
             return _scatter(self, self._mask(index), value)
         rows, columns = _pair(index)
-        if is_whole(rows):
+        if is_matrix(rows) or is_matrix(columns):
+            self._set_block(rows, columns, value)
+        elif is_whole(rows):
             self._row(_index(rows, self._shape[0]))[_position(columns)] = value
         elif is_whole(columns):
             self.T._row(_index(columns, self._shape[1]))[_position(rows)] = value
@@ -133,8 +163,7 @@ class Matrix:
             part = self[rows, columns]
             part._set(_stretched(value, part._shape, kind_of(self._items)))
         elif isinstance(rows, slice) or isinstance(columns, slice):
-            offsets = packed(np.arange(self.size), self._shape)[rows, columns]
-            _scatter(self, offsets.flatten(), _stretched(value, offsets._shape, kind_of(self._items)))
+            self._set_block(rows, columns, value)
         else:
             _scatter(self, self._offsets(rows, columns), value)
         return None
@@ -214,7 +243,7 @@ def _pair(index: Any) -> Any:
     if len(index) == 1:
         return index[0], slice(None)
     if len(index) != 2 or index[0] is None or index[1] is None:
-        refuse("Arrays of three dimensions are not compiled. Keep an array of two for each component.")
+        refuse(THREE_DIMENSIONS)
     return _written_out(index[0]), _written_out(index[1])
 
 
@@ -375,7 +404,7 @@ def reshape(array: Any, shape: Any, /) -> Any:
     if len(shape) == 1:
         return reshape(array, shape[0])
     if len(shape) != 2:
-        refuse("Arrays of three dimensions are not compiled. Keep an array of two for each component.")
+        refuse(THREE_DIMENSIONS)
     sizes = _sizes(matrix.size, shape[0], shape[1])
     return matrix if sizes == matrix._shape else packed(items, sizes, matrix._is_known)
 

@@ -187,7 +187,7 @@ def select(condlist: Any, choicelist: Any, default: Any = 0) -> Any:
 
 def _wide(value: Any) -> Any:
     if _kind(_strong(value)) is not np.float64 and _kind(_strong(value)) is not np.int64:
-        refuse("np.select is compiled for choices of float64 or int64. Use np.where.")
+        raise CompileError("np.select is compiled for choices of float64 or int64. Use np.where.")
     return value
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ....ir.tree import ONE, ZERO
 from ....prelude import arrays
-from ....prelude.arrays import algebra
+from ....prelude.arrays import asked
 from ...builder.lifting import lift
 from ...builder.scopes import Scopes
 from ...builder.values import Value, constant, is_array, number
@@ -30,7 +30,7 @@ def is_asked(function: Any) -> bool:
 
 def ask(t: Scopes, function: Any, arguments: list[Value], keywords: dict[str, Value]) -> Value | None:
     if not isinstance(function, np.ufunc):
-        return t.call(algebra.assignment, lift(t, function), *arguments, **keywords)
+        return t.call(asked.assignment, lift(t, function), *arguments, **keywords)
     if keywords or len(arguments) != function.nin:
         t.refuse(f"{function.__name__} is compiled for {function.nin} numbers or flat arrays, without keywords.")
 

@@ -10,7 +10,7 @@ from .....errors import CompileError
 from ....host.classes import stands_for
 from ....ir.tree import ZERO, Atom
 from ....prelude import arrays
-from ....prelude.arrays import algebra, arranging, axes, matrices, numerics
+from ....prelude.arrays import algebra, arranging, asked, axes, matrices, numerics
 from ...builder.lifting import lift, lower, required
 from ...builder.scopes import Scopes
 from ...builder.values import NONE, Value, bundle, constant, is_array, is_ndarray, members, number
@@ -132,7 +132,7 @@ for _function, (_written, _count) in {
     np.inner: (algebra.inner, 2),
     np.outer: (algebra.outer, 2),
     np.cross: (algebra.cross, 2),
-    np.linalg.solve: (algebra.solve, 2),
+    np.linalg.solve: (asked.solve, 2),
     np.array_equal: (numerics.array_equal, 2),
     np.linalg.norm: (algebra.norm, 1),
     np.cov: (algebra.cov, 1),
@@ -144,7 +144,13 @@ for _function, (_written, _count) in {
     np.size: (arranging.size, 1),
     np.nansum: (numerics.nansum, 1),
     np.nanmean: (numerics.nanmean, 1),
-    **{getattr(np, name): (getattr(arranging, name), 1) for name in ["transpose", "take", "delete", "argwhere"]},
+    **{
+        getattr(np, name): (getattr(arranging, name), 1) for name in ["transpose", "take", "delete", "argwhere", "roll"]
+    },
+    np.take_along_axis: (arranging.take_along_axis, 2),
+    np.ascontiguousarray: (arranging.contiguous, 1),
+    np.flipud: (axes.flip_rows, 1),
+    np.linalg.lstsq: (asked.lstsq, 2),
 }.items():
     _enter(_function, _written, _written, _count)
 for _function, (_written, _count) in {
@@ -152,37 +158,55 @@ for _function, (_written, _count) in {
     np.intersect1d: (arranging.intersection, 2),
     np.setdiff1d: (arranging.difference, 2),
     np.meshgrid: (arranging.meshgrid, 2),
-    np.polyfit: (algebra.polyfit, 2),
+    np.convolve: (asked.convolve, 2),
+    np.vdot: (arrays.dot, 2),
+    **{own: (partial(asked.of_same_length, own), 1) for own in (np.gradient, np.unwrap)},
+    np.polyfit: (asked.polyfit, 2),
     **{getattr(np, name): (getattr(numerics, name), 1) for name in ["polyval", "trapezoid", "nanvar", "nanstd"]},
     **{
         getattr(np, name): (getattr(arranging, name), 1)
-        for name in ["insert", "roll", "tile", "pad", "bincount", "partition", "argpartition"]
+        for name in ["insert", "tile", "pad", "partition", "argpartition", "expand_dims"]
     },
 }.items():
     _enter(_function, _written, None, _count)
 for _function, _written in {
     np.diagonal: algebra.diagonal_to_read,
-    np.linalg.det: algebra.det,
-    np.linalg.eigh: algebra.eigh,
-    **{own: partial(algebra.eigenvalues, own) for own in (np.linalg.eigvalsh, np.linalg.eigvals)},
-    **{own: partial(algebra.inverse, own) for own in (np.linalg.inv, np.linalg.pinv, np.linalg.cholesky)},
+    np.linalg.det: asked.det,
+    np.linalg.eigh: asked.eigh,
+    np.linalg.eig: asked.eig,
+    np.linalg.svd: asked.svd,
+    np.fliplr: axes.flip_columns,
+    **{own: partial(asked.eigenvalues, own) for own in (np.linalg.eigvalsh, np.linalg.eigvals)},
+    **{own: partial(asked.inverse, own) for own in (np.linalg.inv, np.linalg.pinv, np.linalg.cholesky)},
     **{getattr(np, name): getattr(algebra, name) for name in ["trace", "triu", "tril", "triu_indices_from"]},
 }.items():
     _enter(_function, None, _written)
 
 for _module, _names in (
     (algebra, "eye identity fill_diagonal triu_indices tril_indices"),
-    (arranging, "unravel_index lexsort"),
+    (arranging, "unravel_index lexsort bincount ndim"),
     (numerics, "nan_to_num isclose allclose select around clip"),
 ):
     for _name in _names.split():
         replace(getattr(np, _name), getattr(_module, _name))
 replace(np.round, numerics.around)
+replace(np.ix_, arranging.open_mesh)
+replace(np.ndarray.searchsorted, np.searchsorted)
+for _function in (np.logspace, np.geomspace):
+    rule(_function)(
+        partial(lambda own, t, /, *given, **named: t.call(asked.spaced, lift(t, own), *given, **named), _function)
+    )
 replace(np.fromiter, numerics.from_iterable)
 replace(np.atleast_1d, arranging.at_least_flat)
 replace(np.ndarray.copy, arrays.copy)
 for _name in set(matrices.METHODS.split()):
     replace(getattr(np.ndarray, _name), getattr(np, _name))
+
+
+@rule(type(np.r_).__getitem__)
+def _side_by_side(t: Scopes, joiner: Value, index: Value, /) -> Value:
+    join = np.column_stack if lower(t, joiner) is np.c_ else arranging.end_to_end
+    return t.call(arranging.side_by_side, lift(t, join), index)
 
 
 @rule(np.einsum)

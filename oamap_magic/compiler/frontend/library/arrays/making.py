@@ -7,7 +7,7 @@ import numpy as np
 
 from ....ir.tree import Const
 from ....prelude import arrays
-from ....prelude.arrays import arranging, matrices
+from ....prelude.arrays import arranging, asked, matrices
 from ...builder.lifting import lift, required
 from ...builder.scopes import Scopes
 from ...builder.shapes import Bundle
@@ -19,15 +19,28 @@ from .primitives import item_by_item
 
 
 def _make(copy: bool, t: Scopes, values: Value, /, dtype: Value = NONE) -> Value:
-    return as_any(t, values, None if dtype == NONE else kind_named(t, dtype), copy)
+    return t.split(dtype, lambda own: as_any(t, values, None if own == NONE else kind_named(t, own), copy))
 
 
-rule(np.array, np.ndarray.astype)(partial(_make, True))
 rule(np.asarray)(partial(_make, False))
+
+
+@rule(np.array)
+def _array(t: Scopes, values: Value, /, dtype: Value = NONE, *, copy: Value = constant(True)) -> Value:  # noqa: B008
+    if required(t, copy, "copy") is not True:
+        t.refuse("np.array is compiled with copy=True. To avoid a copy, use np.asarray.")
+    return _make(True, t, values, dtype)
+
+
+@rule(np.ndarray.astype)
+def _astype(t: Scopes, array: Value, /, dtype: Value, *, copy: Value = constant(True)) -> Value:  # noqa: B008
+    return _make(bool(required(t, copy, "copy")), t, array, lift(t, float) if dtype == NONE else dtype)
 
 
 @rule(np.full)
 def _full(t: Scopes, shape: Value, fill_value: Value, dtype: Value = NONE) -> Value:
+    if len(members(dtype.shape)) > 1:
+        return t.split(dtype, partial(_full, t, shape, fill_value))
     if len(members(shape.shape)) > 1 and any(map(is_sequence, members(shape.shape))):
         return t.split(shape, lambda own: _full(t, own, fill_value, dtype))
     if isinstance(shape.shape, Bundle) and shape.shape.cls is tuple:
@@ -164,19 +177,29 @@ def _histogram(
     a: Value,
     bins: Value = constant(10),  # noqa: B008
     range: Value = NONE,
-    *,
+    density: Value = NONE,
     weights: Value = NONE,
 ) -> Value | None:
+    if range != NONE and not (isinstance(range.shape, Bundle) and is_sequence(range.shape) and len(range.items) == 2):
+        t.refuse("Give np.histogram its range as a tuple: range=(low, high).")
+
     def one(values: Value, edges: Value, factors: Value = NONE) -> Value:
-        if not is_array(values.shape) or kind_of(values) not in (np.float64, np.int64):
-            t.refuse("np.histogram is compiled for a list or an array of float64 or int64. Use astype(float).")
-        if factors != NONE and (is_array(edges.shape) or not is_array(factors.shape) or kind_of(factors) is np.bool_):
-            t.refuse("np.histogram takes weights as a list of numbers, with a number of bins and a range.")
-        if not is_array(edges.shape):
-            if not isinstance(range.shape, Bundle) or not is_sequence(range.shape) or len(range.items) != 2:
-                t.refuse("np.histogram is compiled for a list of edges, or a number of bins and range=(low, high).")
+        if not is_array(values.shape) or not (factors == NONE or is_array(factors.shape)):
+            t.refuse("np.histogram is compiled for values and weights in lists or flat arrays.")
+        is_counted = kind_of(values) in (np.float64, np.int64) and not required(t, density, "density")
+        if is_counted and is_array(edges.shape) and factors == NONE:
+            return t.call(arrays.histogram, values, edges, factors)
+        if (
+            is_counted
+            and not is_array(edges.shape)
+            and range != NONE
+            and (factors == NONE or kind_of(factors) is not np.bool_)
+        ):
             ends = [_wide(t, end) for end in range.items]
             edges = t.call(arrays.regular_edges, number(numbers.as_index(t, edges, "bins")), *ends)
-        return t.call(arrays.histogram, values, edges, factors)
+            return t.call(arrays.histogram, values, edges, factors)
+        return t.call(
+            asked.histogram, values, edges, bundle([NONE, NONE]) if range == NONE else range, density, factors
+        )
 
     return with_operands(t, (a, bins) if weights == NONE else (a, bins, weights), one)
