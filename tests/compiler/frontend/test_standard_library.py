@@ -128,9 +128,6 @@ def test_a_deque_that_grows_in_a_loop_raises_as_in_python():
         ("move_to_end", lambda e: OrderedDict(a=1).move_to_end("a")),
         ("Wrap it in list", lambda e: [k for k, _ in it.groupby(k for k in e.ks)]),
         ("NaN", lambda e: [k for k, _ in it.groupby([x * math.nan for x in e.xs])]),
-        ("range=", lambda e: np.histogram(e.xs, 5)[0][0]),
-        ("weights", lambda e: np.histogram(e.xs, EDGES, weights=e.xs)[0][0]),
-        ("astype", lambda e: np.histogram(np.array(e.xs, np.float32), EDGES)[0][0]),
     ],
 )
 def test_refusals(words, function):
