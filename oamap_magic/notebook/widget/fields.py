@@ -151,7 +151,7 @@ class Chooser:
         self.slider = labelled(
             widgets.FloatRangeSlider, "select", continuous_update=False, readout=False, behavior="tap"
         )
-        self.menu = labelled(widgets.Dropdown, "select")
+        self.menu = labelled(widgets.Dropdown, "category")
         self.widget = row()
         self._readout = made(widgets.Label, layout={"margin": "0 0 0 1em"})
         self.slider.observe(self._read_out, "value")
@@ -159,7 +159,7 @@ class Chooser:
 
     def follow(self, axis: Any, prefix: str, keep: bool) -> None:
         """Fit an axis, keeping what is chosen if that is asked for and still there."""
-        self.slider.description = self.menu.description = f"{prefix}select"
+        self.slider.description, self.menu.description = f"{prefix}select", f"{prefix}category"
         if keep and axis == self._axis:
             return
         low, high = self.bounds if keep and self._axis is not None else (None, None)

@@ -163,7 +163,7 @@ def test_each_of_several_histograms_has_its_own_axes(kernel):
 
     kernel.set(menu, index=3)
     kernel.settle()
-    kernel.set(kernel.control(cell, "select", "Dropdown"), index=1)
+    kernel.set(kernel.control(cell, "category", "Dropdown"), index=1)
     kernel.settle()
     assert ">7 entries" in kernel.notes(cell)
 
