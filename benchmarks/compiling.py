@@ -127,9 +127,16 @@ class Session:
             self.kernel.run("from oamap_magic.native import background\nbackground.wait()")
 
 
-def measure(repeats):
+def measure(rounds, repeats):
     """The seconds of each case, for this tree and for the release; and of compiling, by size, for this tree."""
     times, sizes = defaultdict(lambda: ([], [])), defaultdict(list)
+    for _ in range(rounds):
+        measure_once(repeats, times, sizes)
+    return times, sizes
+
+
+def measure_once(repeats, times, sizes):
+    """A cell is first or new only once, so each round has its own kernels and disk caches."""
     with ExitStack() as stack:
         folders = [(folder, stack.enter_context(tempfile.TemporaryDirectory())) for folder in (HERE.parent, release())]
         sessions = []
@@ -160,7 +167,6 @@ def measure(repeats):
                 sizes[size].append(sessions[0].compiling(top(f"{more} and event.run > 0", **options)))
             for count, test in ((2, "event.event > 0"), (20, "event.event >= 0")):
                 sizes[count].append(sessions[0].compiling(top(f"{more} and {test}", variations=many[:count])))
-    return times, sizes
 
 
 def table(times, sizes):
@@ -177,8 +183,10 @@ def table(times, sizes):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--repeats", type=int, default=5, choices=range(1, len(MORE) + 1), help="new top analyses")
-    print("\n".join(table(*measure(parser.parse_args().repeats))))
+    parser.add_argument("--repeats", type=int, default=3, choices=range(1, len(MORE) + 1), help="top analyses a round")
+    parser.add_argument("--rounds", type=int, default=3, help="each figure is the median over these")
+    options = parser.parse_args()
+    print("\n".join(table(*measure(max(1, options.rounds), options.repeats))))
 
 
 if __name__ == "__main__":
