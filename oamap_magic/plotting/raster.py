@@ -12,6 +12,7 @@ import deflate
 import matplotlib
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg, RendererAgg
+from matplotlib.font_manager import findfont
 from numpy.typing import NDArray
 
 # Numbers are new in each picture, so they are put together from their figures.
@@ -70,7 +71,14 @@ class _Font:
         return sum(_advance(word, self) for word in words), above + below, below
 
 
-_known_font = lru_cache(maxsize=64)(_Font)
+@lru_cache(maxsize=64)
+def _known_font(properties: Any, dpi: float) -> _Font:
+    """matplotlib would search all fonts again for each size."""
+    if len(properties.get_family()) == 1 and properties.get_file() is None:
+        any_size, properties = properties.copy(), properties.copy()
+        any_size.set_size(10)
+        properties.set_file(findfont(any_size))
+    return _Font(properties, dpi)
 
 
 def _font(properties: Any, dpi: float) -> _Font:

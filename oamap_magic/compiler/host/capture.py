@@ -60,10 +60,13 @@ def _lines(function: FunctionType) -> list[str]:
 
 
 def _find(code: CodeType, lines: list[str]) -> Definition | None:
-    module = _parse("".join(line if line.endswith("\n") else line + "\n" for line in lines))
+    module = _parse("".join([line if line.endswith("\n") else line + "\n" for line in lines]))
     for statement in module.body:
-        if _first_line(statement) <= code.co_firstlineno <= (statement.end_lineno or 0):
-            nodes = [node for node in ast.walk(statement) if _defines(node, code)]
+        if _spans(statement, code.co_firstlineno):
+            nodes: list[ast.AST] = [statement]
+            for node in nodes:
+                nodes += [inner for inner in ast.iter_child_nodes(node) if _spans(inner, code.co_firstlineno)]
+            nodes = [node for node in nodes if _defines(node, code)]
             # A file is compiled whole, and a notebook cell one statement at a time.
             if nodes and any(_compiles_to(unit, code) for unit in (ast.Module([statement], []), module)):
                 return Definition(nodes[-1], lines)  # type: ignore[arg-type]
@@ -81,6 +84,13 @@ def _parse(source: str) -> ast.Module:
 
 def _first_line(node: Any) -> int:
     return int(min(part.lineno for part in (node, *getattr(node, "decorator_list", ()))))
+
+
+def _spans(node: Any, line: int) -> bool:
+    """False for a statement that lies elsewhere."""
+    if not isinstance(node, ast.stmt):
+        return True
+    return line <= (node.end_lineno or 0) and _first_line(node) <= line
 
 
 def _defines(node: Any, code: CodeType) -> bool:
