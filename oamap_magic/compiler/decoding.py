@@ -28,6 +28,7 @@ from .frontend.builder.shapes import (
     Static,
     Streamed,
     StreamedDict,
+    StreamedTuple,
     Text,
 )
 from .frontend.builder.values import NOTHING, UNBOUND, is_object, members, rebuilt
@@ -123,6 +124,12 @@ def collected(facts: Facts, streams: Callable[[Buffer], Words], stream: Buffer, 
 
         return _by_pattern(names, starts, alike)
 
+    def tuples(item: Shape, table: Words, firsts: Words, counts: Words) -> Collected:
+        def alike(own: Words, count: Any) -> Collected:
+            return outputs.Fields(len(own), {str(at): decode(item, table[own + at]) for at in range(count.sum())})
+
+        return _by_pattern(counts, firsts // table.shape[1], alike)
+
     def decode(shape: Shape, words: Words) -> Collected:
         columns = list(words.T)
         match shape:
@@ -138,6 +145,8 @@ def collected(facts: Facts, streams: Callable[[Buffer], Words], stream: Buffer, 
                 return fields(shape, words)
             case StreamedDict(buffer):
                 return dicts(*rows(buffer), columns[0], columns[1])
+            case StreamedTuple(buffer):
+                return tuples(*rows(buffer), columns[0], columns[1])
             case Streamed(buffer):
                 item, table = rows(buffer)
                 counts = np.ascontiguousarray(columns[1])

@@ -101,3 +101,47 @@ def neighbours(values: Any) -> Iterator[Any]:
     """`pairwise` of what cannot change. Each pair follows from its turn alone, and so can make a label."""
     for at in range(len(values) - 1):
         yield item(values, at), item(values, at + 1)
+
+
+def count(start: Any = 0, step: Any = 1) -> Iterator[Any]:
+    while True:
+        yield start
+        start += step
+
+
+def repeat(value: Any, /, times: Any = ABSENT) -> Iterator[Any]:
+    while times is ABSENT:
+        yield value
+    for _ in range(times):
+        yield value
+
+
+def longest(sources: Any, fill: Any) -> Iterator[Any]:
+    """`zip_longest` of two sequences. One that has ended is not asked again."""
+    (first, second), at, goes_on = sources, 0, (True, True)
+    while any(goes_on := (goes_on[0] and at < len(first), goes_on[1] and at < len(second))):
+        yield item(first, at) if goes_on[0] else fill, item(second, at) if goes_on[1] else fill
+        at += 1
+
+
+def every(values: Any, step: int) -> Iterator[Any]:
+    for at, value in enumerate(values):
+        if at % step == 0:
+            yield value
+
+
+def orders(pool: list[Any]) -> Iterator[Any]:
+    """`permutations` of all the items."""
+    places = list(range(len(pool)))
+    while True:
+        yield tuple([item(pool, place) for place in places])
+        at = len(places) - 2
+        while at >= 0 and places[at] > places[at + 1]:
+            at -= 1
+        if at < 0:
+            return
+        other = len(places) - 1
+        while places[other] < places[at]:
+            other -= 1
+        places[at], places[other] = places[other], places[at]
+        places[at + 1 :] = places[:at:-1]

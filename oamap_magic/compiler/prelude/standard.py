@@ -2,12 +2,13 @@
 
 import math
 import statistics
+from collections import Counter
 from typing import Any
 
 import numpy as np
 
 from ...errors import CompileError
-from . import item, order_of, to_list
+from . import bisect, item, order_of, to_list
 from .arrays import cast, converted, interpreted
 from .containers import refuse
 
@@ -188,3 +189,106 @@ def bit_count(whole: int, /) -> int:
 def require_own_key(argument: Any) -> None:
     if isinstance(argument, (float, np.floating)) and argument == 0 and math.copysign(1.0, argument) < 0:
         raise CompileError("functools.lru_cache and cache take -0.0 for 0.0. Remove the decorator.")
+
+
+def plain_copy(value: Any) -> Any:
+    """A field, as `dataclasses.asdict` copies it."""
+    if type(value) is list:
+        return [plain_copy(own) for own in value]
+    if not (value is None or isinstance(value, (int, float, str, np.number, np.bool_))):
+        refuse("asdict is compiled for fields that are numbers, strings, None or lists of those. Write the dict out.")
+    return value
+
+
+def _as_list(heap: Any) -> Any:
+    if not isinstance(heap, list):
+        raise TypeError("a heap is a list")
+    return heap
+
+
+def _sift_down(heap: list[Any], at: int) -> None:
+    new = heap[at]
+    while at > 0 and new < heap[(at - 1) >> 1]:
+        heap[at] = heap[(at - 1) >> 1]
+        at = (at - 1) >> 1
+        heap[at] = new
+
+
+def heappush(heap: list[Any], value: Any, /) -> None:
+    _as_list(heap).append(value)
+    _sift_down(heap, len(heap) - 1)
+
+
+def heappop(heap: list[Any], /) -> Any:
+    """With CPython's own comparisons, so that ties come out in its order."""
+    last = _as_list(heap).pop()
+    if not heap:
+        return last
+    first, at = heap[0], 0
+    heap[0] = last
+    while (child := 2 * at + 1) < len(heap):
+        if child + 1 < len(heap) and not heap[child] < heap[child + 1]:
+            child += 1
+        heap[at], heap[child] = heap[child], heap[at]
+        at = child
+    _sift_down(heap, at)
+    return first
+
+
+def insort(a: list[Any], x: Any) -> None:
+    a.insert(bisect(a, x, True), x)
+
+
+def mode(data: Any) -> Any:
+    counts = Counter(iter(data))
+    if not counts:
+        raise statistics.StatisticsError("no mode for empty data")
+    return counts.most_common(1)[0][0]
+
+
+def distance(p: Any, q: Any, /) -> float:
+    steps = [float(x + 0) - float(y + 0) for x, y in zip(to_list(p), to_list(q), strict=True)]
+    if len(steps) > 3:
+        raise CompileError("dist is compiled for up to three dimensions. Take the root of a sum of squares.")
+    while len(steps) < 3:
+        steps.append(0.0)
+    return math.hypot(steps[0], steps[1], steps[2])
+
+
+def is_integer(x: float, /) -> bool:
+    return x % 1.0 == 0.0
+
+
+def bit_length(whole: int, /) -> int:
+    rest, count = abs(whole), 0
+    while rest:
+        rest, count = rest >> 1, count + 1
+    return count
+
+
+class _ByComparison:
+    def __init__(self, compare: Any, obj: Any) -> None:
+        self.compare, self.obj = compare, obj
+
+    def __lt__(self, other: Any) -> Any:
+        return self.compare(self.obj, other.obj) < 0
+
+    def __gt__(self, other: Any) -> Any:
+        return self.compare(self.obj, other.obj) > 0
+
+    def __eq__(self, other: Any) -> Any:
+        return self.compare(self.obj, other.obj) == 0
+
+
+def cmp_to_key(mycmp: Any) -> Any:
+    return lambda obj: _ByComparison(mycmp, obj)
+
+
+def asked(function: Any, x: Any, /) -> Any:
+    """A function of `math` that CPython works out in a way of its own."""
+    return interpreted(function, float, x)
+
+
+def isqrt(whole: int, /) -> int:
+    root = min(int(math.sqrt(whole)), 3037000499)
+    return root - 1 if root * root > whole else root

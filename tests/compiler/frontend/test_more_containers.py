@@ -27,6 +27,7 @@ def gap(a, b, scale=2.0):
 
 
 case(lambda e: gap(*[m.pt for m in e.Muon]))
+case(lambda e: gap(*[m.pt for m in e.Muon[1:]], *[len(j.hits) for j in e.Jet]))
 case(lambda e: Pair(*(m.pt for m in e.Muon[:2])))
 case(lambda e: (lambda first, *rest: first + len(rest))(*[m.charge for m in e.Muon]))
 case(lambda e: (max(0.0, *[m.pt for m in e.Muon], -1.0), list(chain(*[j.hits for j in e.Jet]))))

@@ -51,6 +51,7 @@ case(lambda e: (fibonacci(e.n + 8), is_even(abs(e.n)), Tree(e.n % 4).size()))
 case(lambda e: last_hard(e.Muon, lambda muon: muon.pt > e.n))
 case(lambda e: subsets([muon.charge for muon in e.Muon], []))
 case(lambda e: inverse_sum(e.Muon, 0))
+case(lambda e: sum(walks(abs(e.n))))
 case(lambda e: is_even(e.n))
 
 
@@ -128,7 +129,6 @@ def uses_a_default(e):
 @pytest.mark.parametrize(
     ("words", "function"),
     [
-        ("recursive generator", lambda e: sum(walks(e.n))),
         ("ever deeper tuples", lambda e: len(nests(3))),
         ("Pass it as an argument", uses_a_default),
     ],

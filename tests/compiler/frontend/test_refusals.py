@@ -33,7 +33,7 @@ refused("'cuts' is not defined", lambda e: cuts)  # noqa: F821
 refused("math has no attribute 'sqr'. Did you mean 'sqrt'", lambda e: math.sqr(e.x))
 refused("pass key=", lambda e: max(e.Muon).pt)
 refused("pass key=", lambda e: sorted(e.Muon)[0].pt)
-refused("oam.python(statistics.mode)", lambda e: statistics.mode((0, e.x)))
+refused("oam.python(statistics.harmonic_mean)", lambda e: statistics.harmonic_mean((0, e.x)))
 refused("np.kaiser cannot be compiled", lambda e: np.kaiser(e.n, 5))
 refused("single numbers", lambda e: np.sqrt(e.name))
 refused("Convert a sequence", lambda e: (np.float64(2) * [e.x])[0])
@@ -49,12 +49,11 @@ refused("'is' on", lambda e: e.Muon[0] is REFERENCE)
 refused(
     "zip takes one generator at most", lambda e: sum(a * b for a, b in zip(iter(e.pair), iter(e.pair), strict=False))
 )
-refused("cannot hold a function", lambda e: [lambda: 1][0]())
+refused("cannot hold a function", lambda e: [lambda: e.x for _ in e.Muon][-1]())
 refused("takes 1 argument, not 2", lambda e: math.sqrt(1, 2))
 refused("missing a required argument", lambda e: factorial())
 refused("both numbers and strings", lambda e: (x for x in (1, "a")))
 refused("cannot be ndarray", lambda e: {ARRAY: 1})
-refused("complex values", lambda e: abs(1j * e.x))
 
 
 @refused("only once")

@@ -35,6 +35,8 @@ class Flow(Joins):
         """For each cell of local lists, the places so far that add to it."""
         self.effects = 0
         """The places so far that write to the heap or to an output."""
+        self.pushes = 0
+        """Those among them that write to an output, or call the interpreter."""
         self.displays: dict[Any, tuple[Value, Any]] = {}
         """Those that gave a dict or a set with constant keys: the value, and the function that they are in."""
         self.not_carried: set[tuple[int, str]] = set()

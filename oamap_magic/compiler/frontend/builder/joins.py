@@ -47,6 +47,8 @@ class Handler:
     """Whether it raises them again, as `finally` does."""
     refusal: str = "Compiled code cannot catch the {} from here. Test for it with 'if'."
     """What is said if there is no target, unless the replay raises."""
+    reads: bool = False
+    """Whether it wants the message."""
 
 
 # Checks for these are limits of compiled code, where Python may well go on.

@@ -243,9 +243,14 @@ class OneOf(Shape):
 
 @dataclass(frozen=True)
 class Caught(Shape):
-    """An exception, of which only the class is known."""
+    """An exception, of which the class is known, and perhaps the message."""
 
     error: type[BaseException]
+    has_message: bool = False
+
+    @property
+    def kinds(self) -> tuple[Kind, ...]:
+        return ("int", "int") if self.has_message else ()
 
     def describe(self) -> str:
         return f"a caught {self.error.__name__}"
@@ -265,6 +270,10 @@ class Streamed(Shape):
 
     stream: Buffer
     kinds = ("int", "int")
+
+
+class StreamedTuple(Streamed):
+    """A tuple that has been handed out, whose length varies."""
 
 
 class StreamedDict(Streamed):

@@ -1,7 +1,7 @@
 """Values, each a shape and its slots; the shapes that exist only while compiling; and questions about shapes."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -32,12 +32,24 @@ class Transient(Shape):
 
 
 @dataclass(frozen=True, eq=False)
+class Detached(Shape):
+    """A lambda or a nested function that reads no variable around it, and so can be stored."""
+
+    call: "Callable[[Any, list[Value], dict[str, Value]], Value]"
+    """Takes the translator too, since it outlives a round."""
+
+    def describe(self) -> str:
+        return "a function"
+
+
+@dataclass(frozen=True, eq=False)
 class Function(Transient):
     """A nested function, a lambda or a bound method."""
 
     call: "Callable[[list[Value], dict[str, Value]], Value]"
     frame: Any = None
     """The call whose variables it may read."""
+    detach: Callable[[], Detached | None] = lambda: None
 
     def describe(self) -> str:
         return "a function"
@@ -265,3 +277,13 @@ def is_array(shape: Shape) -> bool:
 def is_ndarray(shape: Shape) -> bool:
     """Whether it is a NumPy array of any number of dimensions."""
     return not isinstance(shape, Static) and real_class(shape.cls) is np.ndarray
+
+
+def storable(value: Value) -> Value:
+    """With its functions detached, where they can be."""
+    shape = value.shape
+    if isinstance(shape, Function):
+        return Value(shape.detach() or shape)
+    if isinstance(shape, Bundle) and is_transient(shape):
+        return Value(replace(shape, items=tuple(storable(item).shape for item in value.items)), value.slots)
+    return value

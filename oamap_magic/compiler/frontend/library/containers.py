@@ -1,10 +1,11 @@
 """The table for dicts and sets whose keys vary, and for `deque`, `heapq` and `statistics`."""
 
+import bisect
 import collections
 import heapq
 import math
 import statistics
-from functools import partial
+from functools import cmp_to_key, partial
 from typing import Any
 
 from ...prelude import containers, queues, standard
@@ -25,7 +26,12 @@ replace(collections.Counter, containers.new_counter)
 replace(collections.OrderedDict, containers.new_ordered_dict)
 replace(collections.deque, queues.new_deque)
 replace(math.fsum, standard.fsum)
-for _name in ("mean", "fmean", "median", "median_low", "median_high"):
+replace(math.dist, standard.distance)
+replace(heapq.heappush, standard.heappush)
+replace(heapq.heappop, standard.heappop)
+replace(bisect.insort, standard.insort)
+replace(cmp_to_key, standard.cmp_to_key)
+for _name in ("mean", "fmean", "median", "median_low", "median_high", "mode"):
     replace(getattr(statistics, _name), getattr(standard, _name))
 
 

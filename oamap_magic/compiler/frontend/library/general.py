@@ -58,7 +58,7 @@ from ..builder.values import (
     number,
     record_parts,
 )
-from ..semantics import attributes, comparison, foreign, heap, numbers, operators, sequences
+from ..semantics import attributes, comparison, heap, numbers, operators, sequences
 from ..semantics.iteration import snapshot, unrolled
 from ..semantics.objects import lookup
 from ..semantics.strings import for_constants
@@ -84,7 +84,6 @@ rule(len)(lambda t, value, /: number(sequences.length(t, value)))
 rule(bool)(lambda t, value=NO, /: number(comparison.truth(t, value)))
 rule(divmod)(lambda t, a, b, /: bundle([operators.binary(t, name, a, b) for name in ("//", "%")]))
 rule(pow)(lambda t, base, exp: operators.binary(t, "**", base, exp))
-rule(print)(lambda t, /, *values, **options: foreign.interpret(t, print, None, list(values), options))
 rule(bisect.bisect_left)(lambda t, a, x: t.call(prelude.bisect, a, x, NO))
 rule(bisect.bisect_right)(lambda t, a, x: t.call(prelude.bisect, a, x, constant(True)))
 

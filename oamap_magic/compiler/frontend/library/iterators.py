@@ -11,7 +11,19 @@ from ...prelude import iterators
 from ..builder.lifting import is_constant, required
 from ..builder.scopes import Scopes
 from ..builder.shapes import Bundle, Local, Span, Static
-from ..builder.values import NONE, Columns, Generator, Value, bundle, constant, is_sequence, is_string, members, number
+from ..builder.values import (
+    INT,
+    NONE,
+    Columns,
+    Generator,
+    Value,
+    bundle,
+    constant,
+    is_sequence,
+    is_string,
+    members,
+    number,
+)
 from ..semantics import numbers, sequences
 from ..semantics.iteration import (
     Consumer,
@@ -31,6 +43,7 @@ MOST_LOOPS = 8
 NO = constant(False)
 
 replace(itertools.chain, prelude.chained)
+replace(itertools.repeat, iterators.repeat)
 
 
 def _lazy(written: Callable[..., object], first: int, t: Scopes, /, *arguments: Value) -> Value:
@@ -55,6 +68,21 @@ def _pairwise(t: Scopes, values: Value, /) -> Value:
         return t.call(zip, values, bundle(values.items[1:]))
     is_fixed = isinstance(values.shape, Span) and values.shape.cls in (list, tuple, range)
     return t.call(iterators.neighbours if is_fixed else prelude.pairwise, values)
+
+
+@rule(itertools.count)
+def _counting(t: Scopes, /, start: Value = constant(0), step: Value = constant(1)) -> Value:  # noqa: B008
+    if not {start.shape, step.shape} <= {INT}:
+        t.refuse("count is compiled for ints. Add the step in a while loop.")
+    return t.call(iterators.count, start, step)
+
+
+@rule(itertools.zip_longest)
+def _zip_longest(t: Scopes, /, *given: Value, fillvalue: Value = NONE) -> Value:
+    sources = [_looped(t, value) for value in given]
+    if len(sources) != 2 or not all(is_sequence(own) for source in sources for own in members(source.shape)):
+        t.refuse("zip_longest is compiled for two lists or tuples. Wrap a generator in list(), or loop over indices.")
+    return t.call(iterators.longest, bundle(sources), fillvalue)
 
 
 @rule(itertools.accumulate)
@@ -82,7 +110,11 @@ def _range(t: Scopes, first: Value, second: Value | None = None, third: Value = 
 
 
 @rule(itertools.islice)
-def _islice(t: Scopes, values: Value, first: Value, second: Value | None = None, /) -> Value:
+def _islice(t: Scopes, values: Value, first: Value, second: Value | None = None, step: Value = NONE, /) -> Value:
+    if step != NONE:
+        stride = numbers.as_index(t, step, "The step of islice")
+        t.check(t.op(">", stride, ZERO), ValueError, "the step of islice() must be positive")
+        return t.call(iterators.every, _islice(t, values, first, second), number(stride))
     values = iterable(t, values)
     start, stop = (NONE, first) if second is None else (first, second)
     skipped = constant(0) if start == NONE else number(numbers.as_index(t, start, "The start of islice"))
@@ -224,7 +256,7 @@ def _with_replacement(t: Scopes, /, iterable: Value, r: Value) -> Value:
 def _permutations(t: Scopes, /, iterable: Value, r: Value = NONE) -> Value:
     size = constant(len(iterable.items)) if r == NONE and isinstance(iterable.shape, Bundle) else r
     if size == NONE:
-        t.refuse("permutations of a list needs a constant size, as in permutations(jets, 3).")
+        return t.call(iterators.orders, t.call(prelude.to_list, iterable))
     pools = [snapshot(t, iterable)] * _count(t, size, "The size of a permutation")
     return _nest(t, pools, lambda over, taken: over.start, distinct=True)
 

@@ -1,5 +1,6 @@
 """`math`, `round`, NumPy's functions on scalars, and the quiet functions that four-vectors use."""
 
+import cmath
 import math
 from collections.abc import Callable
 from functools import partial, reduce
@@ -12,7 +13,7 @@ from ....physics import quiet
 from ... import prelude
 from ...ir.operations import LIBRARY, VECTORISED
 from ...ir.tree import Atom, Const
-from ...prelude import arrays
+from ...prelude import arrays, complexes, standard
 from ...prelude.arrays import arranging, numerics
 from ..builder.lifting import lift
 from ..builder.scopes import Scopes
@@ -33,6 +34,9 @@ _NUMPY_NAMES = {name: f"arc{name[1:]}" for name in ("acos", "asin", "atan", "ata
 Formula = Callable[..., Atom]
 _function: Any
 
+replace(complex, complexes.new_complex)
+for _name in ("rect", "exp", "sqrt", "phase", "polar"):
+    replace(getattr(cmath, _name), getattr(complexes, _name))
 replace(math.prod, prelude.multiplied)
 replace(math.isclose, formulas.is_close)
 
@@ -43,6 +47,9 @@ def _integer_function(written: Callable[..., Any], t: Scopes, /, *values: Value)
 
 for _function, _written in ((math.gcd, formulas.gcd), (math.comb, formulas.comb), (math.factorial, formulas.factorial)):
     rule(_function)(partial(_integer_function, _written))
+rule(math.isqrt)(partial(_integer_function, standard.isqrt))
+for _function in (math.gamma, math.lgamma):
+    rule(_function)(lambda t, x, /, *, _own=_function: t.call(standard.asked, lift(t, _own), x))
 
 
 def _checked(t: Scopes, name: str, *atoms: Atom) -> Atom:

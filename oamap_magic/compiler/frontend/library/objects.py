@@ -4,6 +4,7 @@ import copy
 import dataclasses
 import inspect
 from collections.abc import Callable
+from enum import Enum
 from functools import partial
 from types import FunctionType, MemberDescriptorType, SimpleNamespace
 from typing import Any
@@ -11,11 +12,24 @@ from typing import Any
 from ... import protocols
 from ...host.classes import ABSENT, defined, real_class
 from ...ir.tree import ZERO
-from ...prelude import containers
+from ...prelude import containers, standard
 from ..builder.lifting import lift, required
 from ..builder.scopes import Scopes
-from ..builder.shapes import Bundle, Choice, Instance, Local, Member, Number, Shape, Span, Static
-from ..builder.values import NONE, NOTHING, UNBOUND, Super, Value, bundle, constant, is_object, is_string, number
+from ..builder.shapes import Bundle, Choice, Instance, Item, Local, Member, Number, Shape, Span, Static
+from ..builder.values import (
+    NONE,
+    NOTHING,
+    UNBOUND,
+    Detached,
+    Super,
+    Value,
+    bundle,
+    constant,
+    is_data_list,
+    is_object,
+    is_string,
+    number,
+)
 from ..semantics import attributes, heap
 from ..semantics.objects import lookup, storage
 from .table import rule
@@ -157,10 +171,26 @@ def _replace(t: Scopes, value: Value, /, **changes: Value) -> Value:
     return t.split(value, one)
 
 
+@rule(dataclasses.asdict)
+def _as_dict(t: Scopes, value: Value, /) -> Value:
+    def one(member: Value) -> Value:
+        if not is_object(member.shape) or not dataclasses.is_dataclass(member.shape.cls):
+            t.refuse(f"asdict is compiled for a dataclass made in the function, not {member.describe()}.")
+        fields = storage.as_fields(t, member).entries
+        return t.call(dict, **{name: t.call(standard.plain_copy, own) for name, own in fields.items()})
+
+    return t.split(value, one)
+
+
 @rule(copy.copy)
 def _copy(t: Scopes, value: Value, /) -> Value:
     def one(member: Value) -> Value:
         shape = member.shape
+        if _is_its_own_copy(shape):
+            return member
+        is_table = shape.cls in (dict, set) or issubclass(shape.cls, containers.Dict | containers.Set)
+        if is_table and getattr(shape, "exact_class", None) is None and not isinstance(shape, Static):
+            return t.invoke(attributes.attribute(t, member, "copy"), [], {})
         if shape.cls is list and not isinstance(shape, Static):
             return t.call(list, member)
         if not is_object(shape) or _has_hook(shape, _COPY_HOOKS) or real_class(shape.cls) is not shape.cls:
@@ -191,7 +221,7 @@ def _deepcopy(t: Scopes, value: Value, /) -> Value:
 
     def one(around: tuple[int, ...], own: Value) -> Value:
         shape = own.shape
-        if isinstance(shape, Number | Member) or is_string(shape) or shape in (NOTHING, UNBOUND):
+        if _is_its_own_copy(shape):
             return own
         is_plain = shape.cls in (list, tuple, dict) or issubclass(shape.cls, tuple) or is_object(shape)
         hooks = ("__deepcopy__", *_COPY_HOOKS[1:]) if not issubclass(shape.cls, tuple) else ("__deepcopy__",)
@@ -222,6 +252,19 @@ def _deepcopy(t: Scopes, value: Value, /) -> Value:
     if isinstance(value.shape, Span) and value.shape.cls is list and not getattr(value.shape.content, "shape", True):
         return t.call(list, value)
     return deep(t.narrowed(value), ())
+
+
+def _is_its_own_copy(shape: Shape) -> bool:
+    if isinstance(shape, Static):
+        return shape == NOTHING or type(shape.object) in (type, FunctionType)
+    is_proxy = isinstance(shape, Item) or is_data_list(shape)
+    return (
+        is_proxy
+        or isinstance(shape, Number | Detached)
+        or is_string(shape)
+        or shape == UNBOUND
+        or (isinstance(shape, Member) and defined(shape.cls, "__deepcopy__") in (ABSENT, defined(Enum, "__deepcopy__")))
+    )
 
 
 def _has_hook(shape: Shape, names: tuple[str, ...]) -> bool:

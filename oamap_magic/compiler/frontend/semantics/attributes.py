@@ -5,6 +5,7 @@ import inspect
 import math
 from collections.abc import Callable
 from functools import cached_property, partial
+from logging import Logger, RootLogger
 from types import FunctionType, MemberDescriptorType, MethodDescriptorType, ModuleType
 from typing import Any
 
@@ -30,6 +31,7 @@ from ..builder.scopes import SHARED
 from ..builder.shapes import Bundle, DictView, FlatArray, Item, Local, Member, Number, RecordClass, Shape, Span, Static
 from ..builder.values import (
     NOTHING,
+    Detached,
     Formatted,
     Function,
     Super,
@@ -44,6 +46,7 @@ from ..builder.values import (
     is_replaced,
     is_sequence,
     is_string,
+    is_transient,
     members,
     number,
     record_parts,
@@ -57,6 +60,7 @@ _CHANGERS: dict[str, Callable[..., Any]] = {
     function.__name__: function
     for function in (prelude.pop, prelude.insert, prelude.remove, prelude.clear, prelude.reverse, prelude.sort)
 }
+LOGGING = {"debug": 10, "info": 20, "warning": 30, "error": 40, "critical": 50}
 _SEARCHES: dict[str, Callable[..., Any]] = {"index": prelude.index_of, "count": prelude.count_of}
 
 
@@ -70,7 +74,7 @@ def possible_classes(t: Flow, shape: Shape) -> tuple[type, ...]:
     """The class that a value has in Python; several if compiled code cannot tell."""
     if shape.cls is DictView:
         t.refuse("This is not compiled for the keys(), values() or items() of a dict. Wrap them in list() or set().")
-    if isinstance(shape, Transient) and not is_object(shape):
+    if isinstance(shape, Transient | Detached) and not is_object(shape):
         t.refuse(f"The type of {shape.describe()} is not known to compiled code.")
     if isinstance(shape, Item):
         own = {"__module__": RecordProxy.__module__, "__doc__": RecordProxy.__doc__, "__slots__": ()}
@@ -135,8 +139,10 @@ def _attribute(t: Flow, value: Value, name: str) -> Value:
         return lookup.attribute(t, value, name)
     if isinstance(shape, Formatted) and shape.spell is strings.spell_binary and name == "count":
         return Value(Function(partial(strings.count_ones, t, shape.values[0])))
-    if isinstance(shape, Number) and shape.cls in (int, bool) and name == "bit_count":
-        return bound(t, standard.bit_count, value)
+    if isinstance(shape, Number) and shape.cls in (int, bool) and name in ("bit_count", "bit_length"):
+        return bound(t, getattr(standard, name), value)
+    if isinstance(shape, Number) and shape.cls is float and name == "is_integer":
+        return bound(t, standard.is_integer, value)
     if isinstance(shape, Super):
         return lookup.inherited(t, shape, name)
     if isinstance(shape, Member):
@@ -245,6 +251,8 @@ def _of_sequence(t: Flow, value: Value, name: str) -> Value | None:
 def changing(t: Flow, value: Value) -> Value:
     """A list that is about to be changed."""
     if not isinstance(value.shape, Local) or value.shape.cls is not list:
+        if value.shape.cls is list and is_transient(value.shape):
+            t.refuse("A list of lambdas that read variables around them cannot change. Pass those as arguments.")
         if value.shape.cls in (list, np.ndarray):
             fix = f"{SHARED} To work on a copy, use list()."
             t.refuse(f"Compiled code cannot change a list or an array of the notebook. {fix}")
@@ -301,6 +309,8 @@ def _of_object(t: Flow, value: Value, shape: Static, name: str) -> Value:
     if is_histogram(owner) and name == "fill" and is_library(member):
         return Value(Function(partial(yields.fill, t, shape)))
     if isinstance(owner, np.ufunc) and name in ("reduce", "accumulate", "outer", "at"):
+        return bound(t, member, value)
+    if type(owner) in (Logger, RootLogger) and name in LOGGING and member is defined(Logger, name):
         return bound(t, member, value)
     if owner is dict and name == "fromkeys":
         return bound(t, containers.from_keys)

@@ -32,6 +32,7 @@ from ..builder.values import (
     NOTHING,
     TEXT,
     UNBOUND,
+    Detached,
     Formatted,
     Transient,
     Value,
@@ -131,7 +132,7 @@ def _refuse_foreign(t: Flow, name: str, *values: Value) -> None:
     for value in values:
         shape = value.shape
         foreign = isinstance(shape, Static) and not equals_only_itself(shape.object) and shape.cls is not int
-        if foreign or isinstance(shape, Transient) or shape.cls is np.ndarray:
+        if foreign or isinstance(shape, Transient | Detached) or shape.cls is np.ndarray:
             t.refuse(f"{name!r} on {value.describe()} is not compiled. Compare the numbers in it.")
 
 

@@ -23,6 +23,7 @@ from ..builder.values import (
     AMBIGUOUS,
     NONE,
     TEXT,
+    Detached,
     Formatted,
     Transient,
     Value,
@@ -80,6 +81,8 @@ def interpret(
             return bundle([Value(Static(shape.spell)), t.label(shape.template), *map(passable, shape.values)], Template)
         if any(isinstance(part, Transient) or part == AMBIGUOUS or part.cls is DictView for part in parts(shape)):
             t.refuse(f"{value.describe().capitalize()} cannot be handed to the interpreter.")
+        if any(isinstance(part, Detached) for part in t.facts.reachable(shape)):
+            t.refuse("A function that compiled code has made cannot be handed to the interpreter.")
         for part in filter(is_object, t.facts.reachable(shape)):
             if issubclass(part.cls, containers.Unordered):
                 t.refuse("A set has no order to hand to the interpreter. Hand it sorted(...) of the set.")

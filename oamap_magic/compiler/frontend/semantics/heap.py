@@ -6,7 +6,18 @@ A list is the position of three words: where its items start, how many there are
 from ...ir.tree import ONE, Atom, Buffer, Const, Kind
 from ..builder.flow import Flow
 from ..builder.shapes import Local, Shape
-from ..builder.values import AMBIGUOUS, TEXT, Formatted, Generator, Transient, Value, is_runaway, is_transient, parts
+from ..builder.values import (
+    AMBIGUOUS,
+    TEXT,
+    Formatted,
+    Generator,
+    Transient,
+    Value,
+    is_runaway,
+    is_transient,
+    parts,
+    storable,
+)
 from .numbers import cast
 
 
@@ -71,7 +82,7 @@ def put(t: Flow, local: Value, index: Atom, item: Value) -> None:
 
 def _admit(t: Flow, local: Value, item: Value) -> Value:
     assert isinstance(local.shape, Local)
-    item = t.narrowed(item)
+    item = storable(t.narrowed(item))
     if is_transient(item.shape) or AMBIGUOUS in parts(item.shape):
         culprit = next(part for part in parts(item.shape) if isinstance(part, Transient) or part == AMBIGUOUS)
         fixes = {Generator: "Make it a list, with list().", Formatted: "Format the numbers in it."}

@@ -63,7 +63,7 @@ def in_place(t: Flow, name: str, old: Value, operand: Value) -> Value:
     if is_ndarray(old.shape):
         t.call(arrays.update, lift(t, ARITHMETIC[name][1]), old, operand)
         return old
-    if old.shape.cls is set:
+    if old.shape.cls in (set, dict):
         keys.let_grow(t, old)
     method = methods.written(t, old.shape, special)
     if method is not None or not hasattr(old.shape.cls, special):

@@ -5,13 +5,27 @@ from functools import partial
 from typing import Any
 
 from ....errors import CompileError
+from ... import protocols
 from ...host.classes import ABSENT, defined, real_class
 from ...ir.outputs import ORIGINAL, AxisKind, Mode, NotAHistogram
 from ...ir.tree import ZERO, Atom, Buffer
 from ...prelude import containers
 from ..builder import enums
 from ..builder.flow import Flow
-from ..builder.shapes import Bundle, Choice, Instance, Item, Local, Number, Shape, Span, Static, Streamed, StreamedDict
+from ..builder.shapes import (
+    Bundle,
+    Choice,
+    Instance,
+    Item,
+    Local,
+    Number,
+    Shape,
+    Span,
+    Static,
+    Streamed,
+    StreamedDict,
+    StreamedTuple,
+)
 from ..builder.values import (
     NONE,
     NOTHING,
@@ -228,6 +242,7 @@ def put_in_order(t: Flow) -> None:
 
 def push(t: Flow, stream: Buffer, words: list[Atom]) -> None:
     t.effects += 1
+    t.pushes += 1
     for word in words or [ZERO]:
         t.do(
             *(
@@ -271,6 +286,8 @@ def _exported(t: Flow, path: tuple[Any, ...], value: Value) -> Value:
             return Value(replace(fields.shape, exact_class=original.shape), fields.slots)  # type: ignore[type-var]
         if issubclass(shape.cls, containers.Dict):
             return _pairs(t, path, member)
+        if shape.cls is protocols.Attributes:
+            return t.split(storage.read(t, member, "_value"), partial(_attributes, t, path))
         if is_object(shape):
             if real_class(shape.cls) is not shape.cls and (method := defined(shape.cls, "_collected")) is not ABSENT:
                 return _exported(t, path, t.call(method, member))
@@ -285,12 +302,13 @@ def _exported(t: Flow, path: tuple[Any, ...], value: Value) -> Value:
             return _fields(t, path, dict(zip(keys, member.items, strict=True)))
         if numbers.is_numeric(shape):
             t.fail(OverflowError, numbers.OVERFLOW)
-        if not is_sequence(shape) or shape.cls is tuple:
+        if not is_sequence(shape):
             t.refuse(f"{sequences.capital(member.describe())} cannot be collected. Make it a list.")
         stream = collect_stream(t, (*path, 0))
         first = t.op("pushed", stream)
         iterate(t, member, partial(_stream, t, (*path, 0)))
-        return Value(Streamed(stream), (first, sequences.length(t, member)))
+        form = StreamedTuple if shape.cls is tuple else Streamed
+        return Value(form(stream), (first, sequences.length(t, member)))
 
     return t.split(value, lambda member: t.split(enums.output(t, member), one))
 
@@ -304,6 +322,12 @@ def _holds_its_like(t: Flow, shape: Shape) -> bool:
 
 def _fields(t: Flow, path: tuple[Any, ...], entries: dict[str, Value]) -> Value:
     return bundle([_exported(t, (*path, key), value) for key, value in entries.items()], Fields, tuple(entries))
+
+
+def _attributes(t: Flow, path: tuple[Any, ...], owner: Value) -> Value:
+    if hasattr(owner.shape.cls, "__slots__") or real_class(owner.shape.cls) is not owner.shape.cls:
+        t.refuse(f"The __dict__ of this {owner.describe()} cannot be collected. Yield a dict of its attributes.")
+    return _fields(t, path, {name: storage.read(t, owner, name) for name in storage.names(t, owner.shape)})
 
 
 def _pairs(t: Flow, path: tuple[Any, ...], table: Value) -> Value:

@@ -24,7 +24,7 @@ from ..builder import enums
 from ..builder.lifting import class_of, enumeration_of, evaluate, is_constant, lift
 from ..builder.scopes import Scopes
 from ..builder.shapes import Member, Static
-from ..builder.values import INT, NOTHING, Function, Value, bundle
+from ..builder.values import INT, NOTHING, Detached, Function, Value, bundle
 from ..external import batched, corrections, vectors
 from ..library import rule_for
 from ..library.arrays import asking
@@ -40,6 +40,8 @@ def invoke(t: Scopes, callee: Value, arguments: list[Value], keywords: dict[str,
         shape = member.shape
         if isinstance(shape, Function):
             return shape.call(arguments, keywords)
+        if isinstance(shape, Detached):
+            return shape.call(t, arguments, keywords)
         if isinstance(shape, Static) and shape != NOTHING:
             return _call_object(t, member, shape, arguments, keywords)
         if (method := methods.written(t, shape, "__call__")) is not None:
@@ -170,8 +172,6 @@ def _unwrap(t: Scopes, callee: Value, shape: Static) -> Value | None:
 def _instead_of(cls: type) -> str:
     if "LorentzVector" in cls.__name__:
         return USE_P4
-    if cls is frozenset:
-        return "Use set()."
     if issubclass(cls, np.number):
         return "Use np.int32, np.int64, np.float32 or np.float64."
     if is_library(cls):

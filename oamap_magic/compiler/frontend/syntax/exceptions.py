@@ -1,4 +1,4 @@
-"""`try` and `raise`. Calls are inlined, so raising is a jump; all that is kept of an exception is its class."""
+"""`try` and `raise`. Calls are inlined, so raising is a jump; an exception is its class, and its message if read."""
 
 import ast
 import contextlib
@@ -11,12 +11,15 @@ import numpy as np
 
 from ....errors import CompileError
 from ...host.classes import defined, is_written
+from ...prelude import text
 from ..builder.joins import Handler, Target
 from ..builder.lifting import required
 from ..builder.scopes import Scopes, own_nodes
 from ..builder.shapes import Caught, Static
-from ..builder.values import MISSING, NOTHING, Value, members
+from ..builder.values import MISSING, NOTHING, TEXT, Formatted, Value, is_string, members
+from ..semantics import strings
 from ..semantics.objects import storage
+from .recursion import shared_names
 
 
 def try_statement(node: ast.Try, t: Scopes) -> None:
@@ -53,7 +56,7 @@ def _except(t: Scopes, node: ast.Try) -> None:
         _refuse_yields(t, node.body, "an 'except' that catches everything")
 
     def body(done: Target, caught: Target) -> NoReturn:
-        with t.handling(*t.handlers, Handler(classes, caught)):
+        with t.handling(*t.handlers, Handler(classes, caught, reads=any(_spells(t, own) for own in node.handlers))):
             t.execute(node.body)
         t.execute(node.orelse)
         t.leave(done)
@@ -69,13 +72,30 @@ def _except(t: Scopes, node: ast.Try) -> None:
     t.block(build)
 
 
+def _spells(t: Scopes, clause: ast.ExceptHandler) -> bool:
+    """Whether all that a clause does with its exception is to take `str` of it, so that the message can stand in."""
+    uses = {node for node in ast.walk(clause) if isinstance(node, ast.Name) and node.id == clause.name}
+    spelled: set[ast.AST] = set()
+    for node in ast.walk(clause) if uses else ():
+        match node:
+            case ast.FormattedValue(value, -1 | 115, None):
+                spelled.add(value)
+            case ast.Call(ast.Name("str" | "print" as name), arguments) if t.owner(name) is None:
+                spelled.update(arguments if t.load(name).shape in (Static(str), Static(print)) else ())
+    return bool(uses) and uses <= spelled and clause.name not in shared_names(t.frame.node)[0]
+
+
+def _message(error: Value) -> Value:
+    return Value(TEXT, error.slots) if error.slots else error
+
+
 def _handle(t: Scopes, clause: ast.ExceptHandler, error: Value) -> None:
     frame, name = t.frame, clause.name
     frame.handled.append(error)
     try:
         if name is None:
             return t.execute(clause.body)
-        t.store(name, t.narrowed(error))
+        t.store(name, t.split(error, _message) if _spells(t, clause) else t.narrowed(error))
         _finally(t, partial(t.execute, clause.body), partial(t.store, name, MISSING))
     finally:
         frame.handled.pop()
@@ -174,7 +194,15 @@ def _throw_value(t: Scopes, value: Value, arguments: list[ast.expr]) -> NoReturn
 
 
 def throw(t: Scopes, error: type[BaseException], arguments: list[ast.expr]) -> NoReturn:
-    """If it is caught, what its arguments do and raise shows. A message is not spelled out."""
+    """If it is caught, what its arguments do and raise shows. A message is spelled only if it is read."""
+    handler = t.handler(error)
+    is_plain = all(defined(error, name) is defined(BaseException, name) for name in ("__str__", "__format__"))
+    if handler and handler.target and handler.reads and is_plain and len(arguments) <= 1:
+        message = t.narrowed(t.evaluate(arguments[0])) if arguments else t.label("")
+        message = t.call(text.built, message) if isinstance(message.shape, Formatted) else message
+        if is_string(message.shape):
+            t.leave(handler.target, Value(Caught(error, has_message=True), strings.text(t, message)))
+        t.throw(error)
     for argument in arguments if t.handler(error) else ():
         match argument:
             case ast.BinOp(ast.Constant(str()), ast.Mod(), values):

@@ -30,8 +30,10 @@ from ..builder.values import (
     dictionary,
     is_ndarray,
     is_string,
+    is_transient,
     number,
     parts,
+    storable,
 )
 from ..library.iterators import transposed
 from ..semantics import attributes, comparison, dicts, heap, operators, strings, yields
@@ -75,8 +77,10 @@ def arithmetic_name(t: Scopes, operator: ast.operator) -> str:
 
 @translate.register
 def _constant(node: ast.Constant, t: Scopes) -> Value:
-    if isinstance(node.value, complex | bytes):
-        t.refuse(f"{type(node.value).__name__} values are not compiled.")
+    if isinstance(node.value, complex):
+        return t.call(complex, lift(t, node.value.real), lift(t, node.value.imag))
+    if isinstance(node.value, bytes):
+        t.refuse("bytes values are not compiled. Use a string.")
     t.facts.numbers_seen[node] += 1
     return as_written(lift(t, node.value), t.frame.shown)
 
@@ -184,10 +188,7 @@ def _items(t: Scopes, nodes: list[ast.expr]) -> list[Value]:
 
 @translate.register
 def _tuple(node: ast.Tuple, t: Scopes) -> Value:
-    items = _arguments(t, None, node.elts)
-    if not any(isinstance(item.shape, starred.Starred) for item in items):
-        return bundle(items)
-    return t.call(tuple, starred.flattened(t, items))
+    return starred.as_tuple(t, _arguments(t, None, node.elts))
 
 
 @translate.register
@@ -225,6 +226,11 @@ def _searched(t: Scopes, node: ast.expr) -> Value:
 
 @translate.register
 def _list(node: ast.List, t: Scopes) -> Value:
+    has_lambda = any(isinstance(own, ast.Lambda) for item in node.elts for own in (item, *ast.iter_child_nodes(item)))
+    if has_lambda and not any(isinstance(item, ast.Starred) for item in node.elts):
+        # A function that reads the variables around it cannot be stored, so a list of those cannot change.
+        items = bundle(_items(t, node.elts), list)
+        return items if is_transient(storable(items).shape) else t.call(prelude.to_list, items)
     result = heap.new_list(t)
     for item in node.elts:
         if isinstance(item, ast.Starred):

@@ -14,9 +14,9 @@ from ...host.origins import is_ours
 from ..builder.joins import Handler, Target
 from ..builder.lifting import lift
 from ..builder.scopes import Frame, Scopes, is_generator, local_names
-from ..builder.values import Function, Value, bundle, dictionary, is_transient
+from ..builder.values import Detached, Function, Value, dictionary, is_transient
 from ..semantics.iteration import Consumer, generator
-from . import recursion
+from . import recursion, starred
 from .sharing import call_or_inline
 from .tracing import replay_or_inline
 
@@ -45,7 +45,23 @@ def define(t: Scopes, node: Node) -> Value:
     defaulted = [*zip(names[len(names) - len(given.defaults) :], given.defaults, strict=True)]
     defaulted += [(a.arg, default) for a, default in zip(given.kwonlyargs, given.kw_defaults, strict=True) if default]
     defaults = {name: t.evaluate(default) for name, default in defaulted}
-    return Value(Function(functools.partial(_call, t, node, t.frame.function, t.frame, defaults), t.frame))
+    call = functools.partial(_call, t, node, t.frame.function, t.frame, defaults)
+    return Value(Function(call, t.frame, (lambda: None) if defaults else functools.partial(_detach, t, node, t.frame)))
+
+
+def _detach(t: Scopes, node: Node, frame: Frame) -> Detached | None:
+    mentioned = {own.id for own in ast.walk(node) if isinstance(own, ast.Name)} - local_names(node)
+    outer: Frame | None = frame
+    while outer is not None:
+        if mentioned & outer.names:
+            return None
+        outer = outer.parent
+    empty = Frame(frame.site, frame.function, frame.name, frame.node, frozenset(), alive=False)
+    return t.facts.once((node, frame.function), lambda: Detached(functools.partial(_call_detached, node, empty)))
+
+
+def _call_detached(node: Node, empty: Frame, t: Scopes, arguments: list[Value], keywords: dict[str, Value]) -> Value:
+    return _call(t, node, empty.function, empty, {}, arguments, keywords)
 
 
 @functools.lru_cache(maxsize=2000)
@@ -92,7 +108,7 @@ def _call(
     except TypeError as error:
         t.misfit(f"This call{'' if is_ours(function) else f' of {name}'} does not fit: {error}.")
     if node.args.vararg:
-        given[node.args.vararg.arg] = bundle(list(given.get(node.args.vararg.arg, ())))
+        given[node.args.vararg.arg] = starred.as_tuple(t, list(given.get(node.args.vararg.arg, ())))
     if node.args.kwarg:
         given[node.args.kwarg.arg] = dictionary(given.get(node.args.kwarg.arg, {}))
     values = {word: t.narrowed(value) for word, value in (defaults | given).items()}
@@ -111,7 +127,7 @@ def _call(
         if this not in t.calls:
             return enter(t, this, values, consume)
         if consume is not None:
-            t.refuse(f"{name} is a recursive generator, which is not compiled. Have it return a list.")
+            return recursion.generate(t, name, this, parent, values, functools.partial(enter, t, this), consume)
         return recursion.call(t, name, this, parent, values, functools.partial(enter, t, this))
 
     def enter(t: Scopes, this: Hashable, values: dict[str, Value], consume: Consumer | None = None) -> Value:

@@ -29,6 +29,8 @@ from ..builder.values import (
     is_transient,
     parts,
 )
+from ..semantics import heap
+from ..semantics.iteration import Consumer, iterate
 from ..semantics.yields import output_spec
 from .sharing import Inline, apart
 
@@ -55,7 +57,7 @@ def outline(shape: Shape) -> Hashable:
 
 
 @functools.lru_cache(maxsize=2000)
-def _shared_names(function: ast.AST) -> tuple[frozenset[str], frozenset[str]]:
+def shared_names(function: ast.AST) -> tuple[frozenset[str], frozenset[str]]:
     """The names that the functions inside one mention, and those that they may assign to."""
     inner = [
         node for node in ast.walk(function) if isinstance(node, ast.FunctionDef | ast.Lambda) and node is not function
@@ -75,7 +77,7 @@ def _captured(t: Scopes, parent: Frame | None, arguments: list[Value]) -> dict[V
     for frame in pending:
         if frame is not None and frame.alive and (frame, "") not in found:
             found[frame, ""] = NONE
-            for name in sorted(frame.names & _shared_names(frame.node)[0]):
+            for name in sorted(frame.names & shared_names(frame.node)[0]):
                 value = t.narrowed(t.state.variables.get((frame, name), MISSING))
                 found[frame, name] = value if _can_pass(value) else Value(AMBIGUOUS)
                 pending += frames_of(value)
@@ -92,7 +94,7 @@ def call(t: Scopes, name: str, this: Hashable, parent: Frame | None, values: dic
         if not _can_pass(value):
             t.refuse(f"{name} is recursive, so it cannot take {value.describe()}. Make it a list.")
     captured = _captured(t, parent, list(values.values()))
-    assigned = [(frame, word) for frame, word in captured if word in _shared_names(frame.node)[1]]
+    assigned = [(frame, word) for frame, word in captured if word in shared_names(frame.node)[1]]
     given = bundle([*values.values(), *captured.values()])
     caught = tuple(
         frozenset(cls for own in t.handlers if (own.passes_on or not own.target) is passes for cls in own.classes)
@@ -119,6 +121,35 @@ def call(t: Scopes, name: str, this: Hashable, parent: Frame | None, values: dic
     raised = t.is_one_of(result, lambda shape: isinstance(shape, Caught))
     t.branch(raised, lambda: t.split(result, lambda error: t.throw(error.shape.error)))  # type: ignore[attr-defined]
     return t.narrowed(result)
+
+
+def generate(
+    t: Scopes, name: str, this: Hashable, parent: Frame | None, values: dict[str, Value], inline: Any, consume: Consumer
+) -> Value:
+    """The inner calls of a recursive generator run to their end at once, which must not show."""
+    shapes = t.facts.reachable(bundle([*values.values(), *_captured(t, parent, list(values.values())).values()]).shape)
+    lists = any(isinstance(own, Local) and t.facts.is_mutable(own) for own in shapes)
+    if (
+        parent
+        or lists
+        or any(isinstance(own, Instance | Function) for own in shapes)
+        or any(own.target for own in t.handlers)
+    ):
+        _refuse_generator(t, name)
+
+    def listed(own: dict[str, Value]) -> Value:
+        found, before = heap.new_list(t), t.pushes
+        inline(own, functools.partial(heap.append, t, found))
+        if t.pushes != before or any(isinstance(own, Local | Instance) for own in t.facts.reachable(found.shape)[1:]):
+            _refuse_generator(t, name)
+        return found
+
+    iterate(t, call(t, name, this, parent, values, listed), consume)
+    return NONE
+
+
+def _refuse_generator(t: Scopes, name: str) -> NoReturn:
+    t.refuse(f"{name} is a recursive generator that is nested, under 'try' or not pure. Have it return a list.")
 
 
 def _catching(t: Scopes, caught: tuple[frozenset[type], ...], run: Any) -> Value:

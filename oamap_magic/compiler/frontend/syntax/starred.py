@@ -9,6 +9,7 @@ from types import FunctionType
 
 from ....errors import CompileError
 from ... import prelude
+from ...host.origins import origin_of
 from ...ir.tree import TRUE, Atom, Const
 from ..builder.facts import Misfit
 from ..builder.joins import Thunk
@@ -43,6 +44,18 @@ def flattened(t: Scopes, items: list[Value]) -> Value:
     return t.call(prelude.chained, *rows)
 
 
+def as_tuple(t: Scopes, items: list[Value]) -> Value:
+    is_fixed = not any(isinstance(item.shape, Starred) for item in items)
+    return bundle(items) if is_fixed else t.call(tuple, flattened(t, items))
+
+
+def _gathers(function: object, place: int) -> bool:
+    """Whether it is the user's, and its `*args` takes all from this place on."""
+    if not isinstance(function, FunctionType) or origin_of(function) != "user":
+        return False
+    return bool(function.__code__.co_flags & inspect.CO_VARARGS) and place >= function.__code__.co_argcount
+
+
 def _lengths(function: object, others: int) -> range:
     if not isinstance(function, FunctionType) or function.__code__.co_flags & inspect.CO_VARARGS:
         return range(MOST_ITEMS + 1)
@@ -53,21 +66,21 @@ def call(
     t: Scopes, function: object, arguments: list[Value], keywords: dict[str, Value], use: Callable[[list[Value]], Value]
 ) -> Value:
     stars = {at: own.shape.values for at, own in enumerate(arguments) if isinstance(own.shape, Starred)}
-    if not stars:
+    if not stars or _gathers(function, min(stars)):
         return use(arguments)
     if function is itertools.chain and not keywords:
         return t.call(prelude.flattened, t.call(list, flattened(t, arguments)))
     if (function is min or function is max) and "default" not in keywords:
         return t.call(prelude.extreme_of_arguments, lift(t, function), flattened(t, arguments), **keywords)
-    if len(stars) > 1:
-        t.refuse("In one call, * takes at most one list whose length varies. Join them with +.")
-    ((place, values),) = stars.items()
-    lengths, mark, compiled = _lengths(function, len(arguments) - 1), len(t.errors), []
+    if len(stars) > 1 + isinstance(function, FunctionType):
+        t.refuse("This call has too many lists with * whose length varies. Join them with +.")
+    place, values = next(iter(stars.items()))
+    lengths, mark, compiled = _lengths(function, len(arguments) - len(stars)), len(t.errors), []
 
     def with_length(length: int) -> Value:
         with t.at("arguments", length):
             items = [sequences.item(t, values, Const(at)) for at in range(length)]
-            result = use([*arguments[:place], *items, *arguments[place + 1 :]])
+            result = call(t, function, [*arguments[:place], *items, *arguments[place + 1 :]], keywords, use)
             compiled.append(length)
         if isinstance(result.shape, Transient):
             t.refuse("What * unpacks here must have a fixed number of items, like a tuple.")

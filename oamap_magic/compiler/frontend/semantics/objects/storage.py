@@ -26,6 +26,7 @@ from ...builder.values import (
     is_runaway,
     is_transient,
     parts,
+    storable,
 )
 from .. import heap
 
@@ -87,10 +88,12 @@ def _allocated(t: Flow, cls: type, attributes: dict[str, Value]) -> Value:
 
 
 def _admit(t: Flow, shape: Instance, name: str, value: Value) -> Value:
+    value = storable(value)
     if is_transient(value.shape) or AMBIGUOUS in parts(value.shape):
         t.refuse(
-            f"{shape.describe()}.{name} cannot hold a lambda, a nested function, a bound method or a generator, since "
-            "such objects are changed or compared. Define the function before the analysis, or keep a list."
+            f"{shape.describe()}.{name} cannot hold a lambda that reads variables around it, a bound method or a "
+            "generator, since such objects are changed or compared. Define the function before the analysis, or keep "
+            "a list."
         )
     wider = t.facts.admit_attribute(shape, name, value.shape)
     if is_runaway(wider):
