@@ -35,6 +35,7 @@ def agrees(function):
         ("import math\nf = lambda e: [math.sin(j.pt * {}) > 0 for j in e.jets for _ in e.jets]", ("2.0", "3.0"), 1),
         (HELPER + "f = lambda e: (hard(e.x), [hard(j.pt) for j in e.jets])", ("1", "27"), 1),
         ("f = lambda e: (e.x > {0}, e.x > {0})", ("1.0", "3.0"), 1),
+        ("def g(x, n):\n    return g(x * {}, n - 1) if n else x\nf = lambda e: g(e.x, e.n)", ("0.5", "3"), 1),
         # The translation has seen these.
         (HELPER + "f = lambda e: (hard(e.x), 'a' if hard(2.0) else 'b')", ("1", "3"), 2),
         ("f = lambda e: (e.x > {}, e.x > 1.0)", ("1.0", "3.0"), 2),

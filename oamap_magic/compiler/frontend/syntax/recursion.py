@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from typing import Any, NoReturn
 
 from ....errors import CompileError
-from ...ir.tree import LONGEST, ONE, Buffer, Check, Const, Failure, Helper, Let, Var, reads, walk
+from ...ir.tree import LONGEST, ONE, Buffer, Check, Const, Editable, Failure, Helper, Let, Var, reads, walk
 from ..builder.joins import Handler, Target, name_slots
 from ..builder.scopes import Frame, Scopes
 from ..builder.shapes import Bundle, Caught, Instance, Local, OneOf, Shape
@@ -205,7 +205,7 @@ def _reads_from_outside(t: Scopes, helper: Helper) -> bool:
         own.update(pair[0] for pair in getattr(statement, "pairs", ()))
         own.update(getattr(statement, name, None) for name in ("target", "counter"))
     read = (operand for statement in statements for operand in reads(statement))
-    return any(isinstance(var, Var) and var not in own for var in read)
+    return any(isinstance(var, Var) and not isinstance(var, Editable) and var not in own for var in read)
 
 
 def _call(t: Scopes, recursive: _Recursive, given: Value) -> Value:
