@@ -1,6 +1,7 @@
 """Objects of the `vector` package. Its own code runs while compiling, on numbers that record what is done to them.
 
 So a kernel takes the package's steps, in whichever coordinates, and has its conventions. Nothing here imports it.
+Only the sum of two ordinary particles in pt, eta, phi and mass has a formula of ours, which is far quicker.
 """
 
 import functools
@@ -14,15 +15,15 @@ import numpy as np
 
 from ...host.classes import COMPARATORS, OPERATORS, UNARY, defined, real_class, stands_for
 from ...host.origins import origin_of
-from ...ir.tree import Atom, Const, Var
+from ...ir.tree import Const
 from ..builder.flow import Flow
 from ..builder.lifting import lift, required
 from ..builder.shapes import Number, Shape, Static
-from ..builder.values import Value, bundle, is_object, members, number
+from ..builder.values import Value, bundle, constant, is_object, members
 from ..semantics import comparison, operators
-from ..semantics.numbers import as_float
 from ..semantics.objects import storage
 
+_POLAR = ["AzimuthalObjectRhoPhi", "LongitudinalObjectEta", "TemporalObjectTau"]
 _PARTS = ("azimuthal", "longitudinal", "temporal")
 _SPECIAL = {
     f"__{side}{name}__"
@@ -151,6 +152,8 @@ def call(t: Flow, function: Any, arguments: list[Value], keywords: dict[str, Val
         # The package computes under an errstate of its own.
         trapped, t.facts.trapped = t.facts.trapped, frozenset()
         try:
+            if function.__name__ in ("add", "__add__") and len(arguments) == len(values) == 2:
+                return _polar_sum(t, function, *values) or _record(t, function, values, [])
             return _record(t, function, values, list(keywords))
         finally:
             t.facts.trapped = trapped
@@ -186,9 +189,6 @@ def _argument(t: Flow, value: Value) -> Any:
         return _Recorded(t, value)
     if is_object(shape) and _is_vector(real_class(shape.cls)):
         system, numbers = defined(shape.cls, "_system"), storage.read(t, value, "_coordinates").items
-        for step, kept in zip(_steps_of_eta(t, system, numbers), storage.read(t, value, "_of_eta").items, strict=True):
-            if isinstance(kept.atom, Var):
-                t.state.computed[step] = kept.atom
     elif isinstance(shape, Static) and _is_vector(shape.cls):
         system, held = _taken_apart(shape.object)
         t.facts.reusable = False
@@ -212,15 +212,54 @@ def _result(t: Flow, result: Any) -> Value:
 
 
 def _keep(t: Flow, system: tuple[type, ...], numbers: list[Any], vector: Value) -> None:
-    """With the functions of eta that every sum needs, so that a loop over pairs has them. Unused, they cost nothing."""
+    """With what a sum needs of one particle, so that a loop over pairs has it. Unused, it costs nothing."""
     coordinates = [_result(t, own) for own in numbers]
     storage.write(t, vector, "_coordinates", bundle(coordinates))
-    steps = _steps_of_eta(t, system, coordinates)
-    storage.write(t, vector, "_of_eta", bundle([number(t.op(name, *operands)) for name, operands in steps]))
+    if [kind.__name__ for kind in system] == _POLAR:
+        is_wide = all(own.cls in (int, float, np.float64) for value in coordinates for own in members(value.shape))
+        floats = [t.call(np.float64, own) for own in coordinates]
+        storage.write(t, vector, "_for_sums", t.call(_for_sums, *floats, constant(is_wide)))
 
 
-def _steps_of_eta(t: Flow, system: tuple[type, ...], coordinates: list[Value]) -> list[tuple[str, tuple[Atom]]]:
-    if not any(kind.__name__.endswith("Eta") for kind in system):
-        return []
-    eta = as_float(t, coordinates[2], "eta")
-    return [("sinh", (eta,)), ("exp", (t.op("negative", eta),))]
+def _for_sums(pt: Any, phi: Any, eta: Any, mass: Any, is_wide: bool) -> Any:
+    """The energy is NaN unless the particle is ordinary: at the extremes, only the package's steps give its answer."""
+    pz = pt * np.sinh(eta)
+    is_ordinary = (pt > 1e-9) & (pt < 1e9) & (abs(phi) < 7) & (abs(eta) < 15) & (mass >= 0) & (mass < 1e9) & is_wide
+    energy = np.sqrt(pt * pt + pz * pz + mass * mass)
+    return np.cos(phi), np.sin(phi), pz, energy if is_ordinary else np.float64(math.nan)
+
+
+def _is_safe(a: Any, b: Any) -> Any:
+    """Particles that are back to back may cancel, and then the last bits decide where their sum points."""
+    return (a[3] + b[3] > 0) & (a[0] * b[0] + a[1] * b[1] > -0.9995)
+
+
+def _added(first: Any, second: Any, a: Any, b: Any) -> Any:
+    along = np.float64(first[0]) + np.float64(second[0]) * (a[0] * b[0] + a[1] * b[1])
+    across = np.float64(second[0]) * (a[0] * b[1] - a[1] * b[0])
+    pt2, pz, energy = along * along + across * across, a[2] + b[2], a[3] + b[3]
+    phi = (np.float64(first[1]) + np.arctan2(across, along) + math.pi) % (2 * math.pi) - math.pi
+    mass2 = energy * energy - (pt2 + pz * pz)
+    return np.sqrt(pt2), phi, np.arcsinh(pz / np.sqrt(pt2)), np.copysign(np.sqrt(abs(mass2)), mass2)
+
+
+def _polar_sum(t: Flow, function: Any, *pair: Value) -> Value | None:
+    """None unless both are in pt, eta, phi and mass."""
+    if not all(is_object(own.shape) and _is_vector(real_class(own.shape.cls)) for own in pair):
+        return None
+    systems = [defined(own.shape.cls, "_system") for own in pair]
+    if any([kind.__name__ for kind in system] != _POLAR for system in systems):
+        return None
+    sample = function(*(_built(real_class(own.shape.cls), systems[0], [1.0] * 4) for own in pair))
+    if _taken_apart(sample)[0] != systems[0]:
+        return None
+
+    def by_package() -> Value:
+        return bundle([_result(t, own) for own in _taken_apart(function(*(_argument(t, own) for own in pair)))[1]])
+
+    coordinates, kept = ([storage.read(t, own, name) for own in pair] for name in ("_coordinates", "_for_sums"))
+    total = t.branch(t.call(_is_safe, *kept).atom, functools.partial(t.call, _added, *coordinates, *kept), by_package)
+    numbers = [_Recorded(t, own) for own in total.items]
+    return storage.new_object(
+        t, _stand_in(sample.__class__, systems[0]), functools.partial(_keep, t, systems[0], numbers)
+    )

@@ -41,6 +41,29 @@ def test_masses_of_pairs_agree_within_the_stated_tolerance():
     assert np.all(np.abs(got - wanted) <= 1e-14 * scale)
 
 
+def test_sums_at_the_extremes_are_the_package_s():
+    particles = [
+        (30.0, 1.0, 0.0, 5.0),
+        (30.0, 2.0, np.pi, 0.0),
+        (0.0, 0.0, 0.0, 0.0),
+        (-30.0, 1.0, 0.0, 5.0),
+        (9.0, 0.5, 1.0, -20.0),
+        (9.0, 800.0, 1.0, 1.0),
+        (9.0, 0.5, 1e12, 1.0),
+        (9.0, 0.5, np.nan, 1.0),
+    ]
+    rows = [dict(zip(("pt", "eta", "phi", "mass"), own, strict=True)) for own in particles]
+    pairs = oam.from_objects([{"a": rows[0], "b": row} for row in rows[1:]])
+
+    def function(e):
+        total = polar(e.a) + polar(e.b)
+        return total.pt, total.eta, total.phi, total.mass
+
+    got, wanted = (oam.to_python(oam.collect(function, pairs, compiled=own)) for own in (True, False))
+    np.testing.assert_allclose(got, wanted, 1e-12)
+
+
+case(lambda e: [coordinates(polar(a) + polar(b) + polar(a)) for a in e.Muon for b in e.Jet])
 case(lambda e: [(coordinates(polar(a) - cartesian(b)), polar(a).deltaR(polar(b))) for a in e.Muon for b in e.Jet])
 case(lambda e: [(coordinates(e.n * polar(m) / 2), (-cartesian(m)).t, abs(polar(m)), polar(m).Mt) for m in e.Muon])
 case(lambda e: [coordinates(polar(m).boostCM_of(BEAM + polar(m)).boostZ(beta=0.5)) for m in e.Muon])
