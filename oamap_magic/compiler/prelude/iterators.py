@@ -4,7 +4,27 @@ from collections.abc import Iterator
 from typing import Any
 
 from ...errors import CompileError
-from . import ABSENT, item, put, same
+from ..host.classes import stands_for
+from . import ABSENT, item, put, same, to_list
+
+
+@stands_for(Iterator)
+class Stepper:
+    """What `iter` gives for a sequence, where the code comes back to it."""
+
+    def __init__(self, values: Any) -> None:
+        self._values, self._at = values, 0
+
+    def __iter__(self) -> Any:
+        return self
+
+    def __next__(self) -> Any:
+        at = self._at
+        if not 0 <= at < len(self._values):
+            self._at = -1
+            raise StopIteration
+        self._at = at + 1
+        return item(self._values, at)
 
 
 def accumulate(values: Any, func: Any = None, *, initial: Any = None) -> Iterator[Any]:
@@ -83,18 +103,9 @@ def groupby(values: Any, key: Any = None) -> Iterator[Any]:
             ahead.pop()
 
 
-def power(pool: list[Any], repeat: int) -> Iterator[Any]:
+def power(pool: list[Any], repeat: int) -> Any:
     """`product` of one list with itself, any number of times."""
-    places = [0] * repeat
-    while pool or not repeat:
-        yield tuple([item(pool, place) for place in places])
-        at = repeat - 1
-        while at >= 0 and item(places, at) == len(pool) - 1:
-            put(places, at, 0)
-            at -= 1
-        if at < 0:
-            return
-        places[at] += 1
+    return choices([pool] * repeat)
 
 
 def neighbours(values: Any) -> Iterator[Any]:
@@ -130,11 +141,12 @@ def every(values: Any, step: int) -> Iterator[Any]:
             yield value
 
 
-def orders(pool: list[Any]) -> Iterator[Any]:
-    """`permutations` of all the items."""
+def orders(pool: list[Any], size: int) -> Iterator[Any]:
+    """`permutations` of any size."""
     places = list(range(len(pool)))
-    while True:
-        yield tuple([item(pool, place) for place in places])
+    while size <= len(pool):
+        yield tuple([item(pool, item(places, at)) for at in range(size)])
+        places[size:] = places[size:][::-1]
         at = len(places) - 2
         while at >= 0 and places[at] > places[at + 1]:
             at -= 1
@@ -145,3 +157,44 @@ def orders(pool: list[Any]) -> Iterator[Any]:
             other -= 1
         places[at], places[other] = places[other], places[at]
         places[at + 1 :] = places[:at:-1]
+
+
+def subsets(pool: list[Any], size: int) -> Iterator[Any]:
+    """`combinations` of any size."""
+    places, spare = list(range(min(size, len(pool)))), len(pool) - size
+    while spare >= 0:
+        yield tuple([item(pool, place) for place in places])
+        at = size - 1
+        while at >= 0 and item(places, at) == at + spare:
+            at -= 1
+        if at < 0:
+            return
+        first = item(places, at) + 1 - at
+        for later in range(at, size):
+            put(places, later, first + later)
+
+
+def choices(pools: list[list[Any]]) -> Iterator[Any]:
+    """`product` of any number of lists."""
+    places = [0] * len(pools)
+    while all(pools):
+        yield tuple([item(item(pools, at), item(places, at)) for at in range(len(pools))])
+        at = len(pools) - 1
+        while at >= 0 and item(places, at) == len(item(pools, at)) - 1:
+            put(places, at, 0)
+            at -= 1
+        if at < 0:
+            return
+        places[at] += 1
+
+
+def product_of(lists: Any) -> Any:
+    return choices([to_list(own) for own in lists])
+
+
+def columns(rows: list[Any]) -> Iterator[Any]:
+    """`zip` of any number of sequences."""
+    at = 0
+    while rows and all(at < len(row) for row in rows):
+        yield tuple([item(row, at) for row in rows])
+        at += 1

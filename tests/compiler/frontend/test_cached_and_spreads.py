@@ -40,8 +40,7 @@ def test_spreads_are_rounded_once(spread):
 
 def test_bits_are_counted():
     agrees(lambda e: [(bin(k).count("1"), (k << 40).bit_count(), bin(k > 0).count("1")) for k in e.ks])
-    with pytest.raises(oam.CompileError, match="only count"):
-        oam.collect(lambda e: bin(len(e.ks)).count("0"), DATA)
+    agrees(lambda e: [bin(k).count("0") for k in e.ks])
 
 
 def test_a_repeat_may_vary():

@@ -10,7 +10,7 @@ import math
 import statistics
 import warnings
 from functools import cmp_to_key
-from itertools import count, islice, permutations, repeat, zip_longest
+from itertools import combinations, count, islice, permutations, product, repeat, zip_longest
 
 import numpy as np
 import pytest
@@ -84,6 +84,12 @@ case(lambda e: [list(order) for order in permutations([m.eta for m in e.Muon][:4
 case(lambda e: [m.eta for m in sorted(e.Muon, key=cmp_to_key(lambda a, b: b.pt - a.pt))])
 case(lambda e: (statistics.mode(m.charge for m in e.Muon), e.x.is_integer(), e.n.bit_length()))
 case(lambda e: (math.isqrt(e.n), math.isqrt(3037000499**2 - e.n), math.lgamma(e.n + 0.5)))
+case(lambda e: [[list(own) for own in combinations(range(e.m + 3), size)] for size in range(e.n)])
+case(lambda e: [[list(own) for own in permutations(range(e.m + 2), size)] for size in range(e.n)])
+case(lambda e: [list(own) for own in product(*[j.hits for j in e.Jet], [7, 8])])
+case(lambda e: [list(own) for own in zip(*[j.hits for j in e.Jet])])  # noqa: B905
+case(lambda e: {"a": 1.0, **{f"{m.charge}": m.pt for m in e.Muon}, "1": e.x.real, "i": e.x.imag})
+case(lambda e: [m.pt for m in sorted(e.Muon, key=(lambda m: -m.eta) if e.flag else (lambda m: m.charge))])
 case(lambda e: dataclasses.asdict(Row(e.x, [m.pt for m in e.Muon])))
 close(lambda e: math.dist((e.x, e.y), [1, e.n]))
 close(
@@ -131,6 +137,17 @@ def messages(e):
 def a_message_that_is_not_logged_may_still_raise(e):
     LOG.debug(f"{e.maybe:.1f}")
     return e.n
+
+
+@case
+def comes_back_to_an_iterator(e):
+    values = [m.eta for m in e.Muon]
+    rest = iter(values)
+    yield next(rest, -1.0), next((x for x in rest if x > 0.4), -1.0)
+    for x in rest:
+        yield x, next(rest, -2.0)
+    values.append(9.0)
+    yield list(rest)
 
 
 @case

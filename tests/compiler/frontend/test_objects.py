@@ -209,7 +209,7 @@ class Score:
 class Module:
     def __init__(self, cut):
         self.cut = cut
-        self.select = lambda muon: muon.charge > 0
+        self.select = lambda muon: muon.charge > 0 * cut
 
     def passes(self, muon):
         return muon.pt > self.cut
@@ -423,7 +423,7 @@ CHANGE_IT = oam.python(change_it, None)
         ("cannot be collected", lambda e: Muon(e.x)),
         ("dict.__len__ is not compiled", lambda e: len(Muon(e.x).__dict__)),
         ("== on SimpleNamespace", lambda e: SimpleNamespace(a=1) == SimpleNamespace(a=1)),
-        ("cannot be the key", lambda e: {Muon(1.0): 1}.get(Muon(1.0))),
+        ("cannot be the key", lambda e: {SimpleNamespace(x=e.x): 1}.get(1)),
         ("cannot be handed to the interpreter", lambda e: print([Node(1.0, Node(0.0))])),
         ("changes a list, a dict or an object", lambda e: CHANGE_IT(Candidate(e.x))),
         ("cannot hold a lambda", lambda e: changes(Module(e.x), "cut")),

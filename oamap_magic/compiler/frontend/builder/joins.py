@@ -13,7 +13,7 @@ from .facts import Facts, Mismatch
 from .shapes import Bundle, Caught, Choice, OneOf, Shape
 from .state import Narrowing, State, changes, common, narrow
 from .turns import Turns
-from .values import AMBIGUOUS, FLOAT, MISSING, NONE, TEXT, Value, bundle, members, number
+from .values import AMBIGUOUS, FLOAT, MISSING, NONE, TEXT, Value, bundle, members, number, storable
 
 Thunk = Callable[[], Value | None]
 
@@ -219,6 +219,9 @@ class Joins(Turns):
             return values[0]
         values = [self.narrowed(value, edge.state) for edge, value in zip(edges, values, strict=True)]
         shape = reduce(partial(self.facts.unify, exact=exact), (value.shape for value in values))
+        if shape is AMBIGUOUS:
+            values = list(map(storable, values))
+            shape = reduce(partial(self.facts.unify, exact=exact), (value.shape for value in values))
         outer = self.body, self.state
         rows = []
         for edge, value in zip(edges, values, strict=True):

@@ -61,6 +61,8 @@ class Generator(Transient):
 
     run: "Callable[[Callable[[Value], None]], object]"
     loops: tuple[object, ...]
+    origin: object = field(default=None, kw_only=True)
+    """The call of `iter` that made it, which gives an object instead if it proves to be used again."""
 
     def describe(self) -> str:
         return "a generator"

@@ -78,6 +78,7 @@ for _name in ARITHMETIC:
 for _name in COMPARISONS:
     rule(COMPARISONS[_name][1])(lambda t, a, b, /, *, _name=_name: comparison.compare(t, _name, a, b))
 rule(operator.neg)(lambda t, value, /: operators.unary(t, "-", value))
+rule(operator.not_)(lambda t, value, /: number(t.op("not", comparison.truth(t, value))))
 rule(operator.invert)(lambda t, value, /: operators.unary(t, "~", value))
 rule(abs, operator.abs)(lambda t, value, /: operators.unary(t, "abs", value))
 rule(len)(lambda t, value, /: number(sequences.length(t, value)))

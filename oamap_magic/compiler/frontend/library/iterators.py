@@ -53,12 +53,21 @@ def _lazy(written: Callable[..., object], first: int, t: Scopes, /, *arguments: 
 
 rule(map)(partial(_lazy, prelude.mapped, 1))
 rule(filter)(partial(_lazy, prelude.filtered, 1))
-rule(iter)(partial(_lazy, prelude.each, 0))
 rule(itertools.takewhile)(partial(_lazy, iterators.takewhile, 1))
 rule(itertools.dropwhile)(partial(_lazy, iterators.dropwhile, 1))
 rule(itertools.filterfalse)(partial(_lazy, iterators.filterfalse, 1))
 rule(itertools.starmap)(partial(_lazy, iterators.starmap, 1))
 rule(itertools.compress)(partial(_lazy, iterators.compress, 0))
+
+
+@rule(iter)
+def _iter(t: Scopes, values: Value, /) -> Value:
+    values, node = _looped(t, values), t.node
+    if not all(map(is_sequence, members(values.shape))) or not t.frame.shown:
+        return t.call(prelude.each, values)
+    if node in t.facts.growing:
+        return t.call(iterators.Stepper, values)
+    return Value(Generator(partial(iterate, t, values), t.loops, origin=node))
 
 
 @rule(itertools.pairwise)
@@ -240,8 +249,17 @@ def _nest(
     return generator(t, lambda consume: level(consume, [positions(t, pool) for pool in pools], [], []))
 
 
+def _of_any_size(t: Scopes, written: Callable[..., object], values: Value, size: Value) -> Value:
+    pool = t.call(prelude.to_list, values)
+    count = sequences.length(t, pool) if size == NONE else numbers.as_index(t, size, "The size")
+    t.check(t.op(">=", count, ZERO), ValueError, "r must be non-negative")
+    return t.call(written, pool, number(count))
+
+
 @rule(itertools.combinations)
 def _combinations(t: Scopes, /, iterable: Value, r: Value) -> Value:
+    if not is_constant(t, r):
+        return _of_any_size(t, iterators.subsets, iterable, r)
     pools = [snapshot(t, iterable)] * _count(t, r, "The size of a combination")
     return _nest(t, pools, lambda over, taken: t.op("+", taken[-1], ONE) if taken else over.start, rising=True)
 
@@ -255,8 +273,8 @@ def _with_replacement(t: Scopes, /, iterable: Value, r: Value) -> Value:
 @rule(itertools.permutations)
 def _permutations(t: Scopes, /, iterable: Value, r: Value = NONE) -> Value:
     size = constant(len(iterable.items)) if r == NONE and isinstance(iterable.shape, Bundle) else r
-    if size == NONE:
-        return t.call(iterators.orders, t.call(prelude.to_list, iterable))
+    if size == NONE or not is_constant(t, size):
+        return _of_any_size(t, iterators.orders, iterable, size)
     pools = [snapshot(t, iterable)] * _count(t, size, "The size of a permutation")
     return _nest(t, pools, lambda over, taken: over.start, distinct=True)
 
@@ -287,7 +305,9 @@ def transposed(t: Scopes, given: Value) -> Value | None:
     if not isinstance(row, Bundle) or not is_sequence(row):
         if isinstance(given.shape, Span) and given.slots[1].known is not None:
             return None
-        t.refuse(f"zip(*rows) is compiled for rows that are tuples of one length, not {row.describe()}.")
+        if all(map(is_sequence, members(row))):
+            return t.call(iterators.columns, rows)
+        t.refuse(f"zip(*rows) is compiled for rows that are lists or tuples, not {row.describe()}.")
     columns = []
     for at in range(len(row.items)):
         with t.at("column", at):

@@ -22,7 +22,7 @@ from ...host.capture import is_histogram
 from ...host.classes import ABSENT, TUPLE_FIELD, defined, real_class
 from ...host.origins import is_library, is_ours, is_random
 from ...ir.tree import Const
-from ...prelude import arrays, containers, standard
+from ...prelude import arrays, containers, iterators, standard
 from ...prelude.arrays import matrices
 from ..builder import enums
 from ..builder.flow import Flow
@@ -74,7 +74,7 @@ def possible_classes(t: Flow, shape: Shape) -> tuple[type, ...]:
     """The class that a value has in Python; several if compiled code cannot tell."""
     if shape.cls is DictView:
         t.refuse("This is not compiled for the keys(), values() or items() of a dict. Wrap them in list() or set().")
-    if isinstance(shape, Transient | Detached) and not is_object(shape):
+    if shape.cls is iterators.Stepper or (isinstance(shape, Transient | Detached) and not is_object(shape)):
         t.refuse(f"The type of {shape.describe()} is not known to compiled code.")
     if isinstance(shape, Item):
         own = {"__module__": RecordProxy.__module__, "__doc__": RecordProxy.__doc__, "__slots__": ()}
@@ -143,6 +143,8 @@ def _attribute(t: Flow, value: Value, name: str) -> Value:
         return bound(t, getattr(standard, name), value)
     if isinstance(shape, Number) and shape.cls is float and name == "is_integer":
         return bound(t, standard.is_integer, value)
+    if isinstance(shape, Number) and shape.cls in (int, float, np.float64) and name in ("real", "imag"):
+        return value if name == "real" else Value(shape, (Const(0 if shape.cls is int else 0.0),))
     if isinstance(shape, Super):
         return lookup.inherited(t, shape, name)
     if isinstance(shape, Member):

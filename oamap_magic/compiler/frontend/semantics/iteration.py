@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from ... import prelude, protocols
 from ...ir.tree import ONE, ZERO, Atom, Const
 from ..builder import enums
+from ..builder.facts import Restart
 from ..builder.flow import Flow
 from ..builder.joins import Handler, joint_shape
 from ..builder.lifting import is_constant, lift, lower
@@ -120,6 +121,9 @@ def iterate(t: Flow, value: Value, consume: Consumer, cost: int = 0) -> None:
     shape = value.shape
     if isinstance(shape, Generator):
         if shape in t.state.spent or t.loops[: len(shape.loops)] != t.loops:
+            if shape.origin is not None:
+                t.facts.growing.add(shape.origin)
+                raise Restart
             t.refuse("A generator gives its values only once, and this one may be used again. Keep them with list().")
         t.state.spent |= {shape}
         _run(t, shape, consume)

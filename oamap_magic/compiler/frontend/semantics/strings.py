@@ -263,5 +263,5 @@ def binary(t: Flow, whole: Value, /) -> Value:
 
 def count_ones(t: Flow, whole: Value, arguments: list[Value], keywords: dict[str, Value]) -> Value:
     if keywords or len(arguments) != 1 or not is_constant(t, *arguments) or lower(t, arguments[0]) != "1":
-        t.refuse('Of bin(x) that varies, only count("1") is compiled.')
+        return method(t, t.call(spelling.of_binary, t.call(int, whole)), "count", arguments, keywords)
     return t.call(standard.bit_count, whole)

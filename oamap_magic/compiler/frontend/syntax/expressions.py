@@ -243,11 +243,28 @@ def _list(node: ast.List, t: Scopes) -> Value:
 @translate.register
 def _dict(node: ast.Dict, t: Scopes) -> Value:
     keys, values = _display(t, node)
+    if any(
+        key is None and issubclass(value.shape.cls, containers.Dict) for key, value in zip(keys, values, strict=True)
+    ):
+        return _merged(t, keys, values)
     if not any(key is None or isinstance(key.shape, Formatted) for key in keys) and not all(
         _is_named(t, key) for key in keys
     ):
         return t.call(dict, bundle([bundle([key, value]) for key, value in zip(keys, values, strict=True)]))
     return made(t, node, _dict_of(t, keys, values))
+
+
+def _merged(t: Scopes, keys: list[Any], values: list[Value]) -> Value:
+    table = t.call(containers.Dict)
+    for at, (key, value) in enumerate(zip(keys, values, strict=True)):
+        with t.at("entry", at):
+            if key is not None:
+                t.call(containers.Dict.__setitem__, table, key, value)
+            elif issubclass(real_class(value.shape.cls), dict):
+                t.call(containers.Dict.update, table, value)
+            else:
+                t.refuse(f"** takes a dict, not {value.describe()}.")
+    return table
 
 
 def _is_named(t: Scopes, key: Value) -> bool:
@@ -260,6 +277,9 @@ def _display(t: Scopes, node: ast.Dict) -> tuple[list[Any], list[Value]]:
     for key_node, value_node in zip(node.keys, node.values, strict=True):
         keys.append(None if key_node is None else t.narrowed(t.evaluate(key_node)))
         values.append(t.evaluate(value_node))
+        if key_node is None and issubclass(values[-1].shape.cls, containers.Dict):
+            # What follows may change it.
+            values[-1] = t.call(containers.new_dict, values[-1])
     return keys, values
 
 

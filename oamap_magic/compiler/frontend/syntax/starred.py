@@ -11,6 +11,7 @@ from ....errors import CompileError
 from ... import prelude
 from ...host.origins import origin_of
 from ...ir.tree import TRUE, Atom, Const
+from ...prelude import iterators
 from ..builder.facts import Misfit
 from ..builder.joins import Thunk
 from ..builder.lifting import lift
@@ -70,6 +71,8 @@ def call(
         return use(arguments)
     if function is itertools.chain and not keywords:
         return t.call(prelude.flattened, t.call(list, flattened(t, arguments)))
+    if function is itertools.product and not keywords:
+        return t.call(iterators.product_of, flattened(t, arguments))
     if (function is min or function is max) and "default" not in keywords:
         return t.call(prelude.extreme_of_arguments, lift(t, function), flattened(t, arguments), **keywords)
     if len(stars) > 1 + isinstance(function, FunctionType):
