@@ -33,6 +33,13 @@ def over_the_notebooks_numbers(e):
 
 
 @labelled
+def over_the_head_of_a_local_list(e):
+    head = sorted(e.Muon, key=lambda mu: -mu.pt)[:3]
+    for i, mu in enumerate(head):
+        yield {f"pt{i}": mu.pt}
+
+
+@labelled
 def over_ints_among_floats(e):
     for edge in MIXED:
         yield {f"above {edge}": e.x > edge, "twice %s" % (2 * edge): e.x}

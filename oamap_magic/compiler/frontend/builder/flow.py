@@ -29,6 +29,8 @@ class Flow(Joins):
         """The notebook's arrays and containers, by the values that stand for them."""
         self.range_stops: dict[tuple[Atom, Atom], Atom] = {}
         """By start and length, so that a loop over a range reads as it was written."""
+        self.slice_lengths: dict[Atom, Atom] = {}
+        """For the local lists that slices have made, whose bounds let `enumerate` give labels."""
         self.handed_over: list[Any] = []
         """Columns that only the interpreter reads."""
         self.appends: Counter[int] = Counter()

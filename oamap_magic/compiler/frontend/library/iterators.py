@@ -157,7 +157,8 @@ def _enumerate(t: Scopes, /, iterable: Value, start: Value = constant(0)) -> Val
     def step(consume: Consumer, at: Atom) -> None:
         consume(bundle([number(numbers.checked(t, "+", first, at)), sequences.item(t, values, at)]))
 
-    return generator(t, lambda consume: t.loop(partial(step, consume), ZERO, sequences.length(t, values)))
+    known = t.slice_lengths.get(values.atom) if isinstance(values.shape, Local) else None
+    return generator(t, lambda consume: t.loop(partial(step, consume), ZERO, known or sequences.length(t, values)))
 
 
 def _looped(t: Scopes, value: Value) -> Value:

@@ -202,7 +202,9 @@ def sliced(t: Flow, value: Value, start: Value, stop: Value, step: Value) -> Val
         origin, _, stride = value.slots
         begin = checked(t, "+", origin, checked(t, "*", first.atom, stride))
         return Value(shape, (begin, count.atom, checked(t, "*", stride, step.atom)))
-    return as_class(t.call(prelude.picked, value, first, count, step), None if is_data_list(shape) else shape.cls)
+    made = as_class(t.call(prelude.picked, value, first, count, step), None if is_data_list(shape) else shape.cls)
+    t.slice_lengths[made.atom] = count.atom
+    return made
 
 
 def extent(t: Flow, value: Value, start: Value, stop: Value, step: Value) -> tuple[Value, Value, Value]:
