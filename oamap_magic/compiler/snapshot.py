@@ -32,6 +32,8 @@ _CONTENTS: dict[type, Any] = {
     str: str.__str__,
     tuple: lambda value: (*tuple.__iter__(value),),
 }
+# From Python 3.14 on, a class keeps its annotations as a function, which closes over the class's whole dict.
+_BOOKKEEPING = {"_abc_impl", "__annotate_func__"}
 _UNDEFINED = object()
 
 
@@ -176,7 +178,7 @@ class Snapshot:
             elif is_library(kind) and hasattr(kind, "__get__") and kind is not FunctionType:
                 self._identity(member)
                 self._all(getattr(member, part, None) for part in ("fget", "fset", "fdel", "func"))
-            elif name == "_abc_impl" or (name.startswith("__") and name.endswith("__") and kind is not FunctionType):
+            elif name in _BOOKKEEPING or (name.startswith("__") and name.endswith("__") and kind is not FunctionType):
                 self._identity(member)
             else:
                 self._visit(member)
