@@ -93,7 +93,7 @@ def _ufunc(function: Any, one: Callable[..., Value], count: int) -> None:
     @rule(function)
     def compile_call(t: Scopes, /, *values: Value, out: Value = NONE, where: Value = EVERYWHERE) -> Value:
         if len(values) != count:
-            t.refuse(f"np.{function.__name__} is compiled for {count} number{'s' * (count > 1)}.")
+            t.misfit(f"np.{function.__name__} is compiled for {count} number{'s' * (count > 1)}.")
         if (out, where) != (NONE, EVERYWHERE):
             if not isinstance(function, np.ufunc):
                 t.mismatch(f"np.{function.__name__} takes neither out= nor where=.")
@@ -168,7 +168,7 @@ def _log(t: Scopes, x: Value, base: Value | None = None, /) -> Value:
 def _hypot(t: Scopes, /, *values: Value) -> Value:
     sides = [t.op("abs", numbers.as_float(t, value, "hypot")) for value in values]
     if len(sides) > 3:
-        t.refuse("hypot is compiled for up to three numbers.")
+        t.misfit("hypot is compiled for up to three numbers.")
     return number(reduce(partial(t.op, "hypot"), sides or [Const(0.0)]))
 
 

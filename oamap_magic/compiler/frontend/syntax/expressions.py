@@ -45,7 +45,7 @@ from .targets import assign
 
 _ARITHMETIC = {type(syntax): name for name, (syntax, _) in ARITHMETIC.items()}
 _COMPARISONS = {type(syntax): name for name, (syntax, _) in COMPARISONS.items()}
-_OF_A_DISPLAY = np.array, np.asarray, np.concatenate, np.stack, np.hstack, np.vstack, np.column_stack
+_OF_A_DISPLAY = np.array, np.asarray, np.concatenate, np.stack, np.hstack, np.vstack, np.column_stack, np.zeros, np.ones
 _LOOPING = (zip, enumerate, reversed, itertools.pairwise)
 _ADVICE: dict[type, str] = {
     ast.Starred: "* is not compiled here. In a comprehension, write a second 'for'.",

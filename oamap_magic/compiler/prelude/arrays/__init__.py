@@ -360,8 +360,14 @@ def flip(array: Any) -> Any:
     return array[::-1]
 
 
-def sort(array: Any) -> Any:
+def _require_kind(kind: Any, stable: Any) -> None:
+    if kind not in (None, "quicksort", "heapsort", "mergesort", "stable") or not (kind is None or stable is None):
+        raise ValueError("sort kind must be one of 'quick', 'heap', or 'stable'")
+
+
+def sort(array: Any, *, kind: Any = None, stable: Any = None) -> Any:
     """NaN comes last."""
+    _require_kind(kind, stable)
     result, keys = copy(array), [value for value in array if value == value]
     for at, place in enumerate(order_of(keys, False)):
         store(result, at, item(keys, place))
@@ -375,8 +381,7 @@ def sort_in_place(array: Any) -> None:
 
 
 def argsort(array: Any, *, kind: Any = None, stable: Any = None) -> Any:
-    if kind not in (None, "quicksort", "heapsort", "mergesort", "stable") or not (kind is None or stable is None):
-        raise ValueError("sort kind must be one of 'quick', 'heap', or 'stable'")
+    _require_kind(kind, stable)
     keys = [value for value in array if value == value]
     result, tied, last = blank(np.int64, len(array)), len(keys) < len(array), -1
     for at, place in enumerate(order_of(keys, False)):
@@ -436,6 +441,11 @@ def isin(array: Any, wanted: Any, /, *, invert: Any = False) -> Any:
     for at, value in enumerate(array):
         store(result, at, any(value == other for other in wanted) != bool(invert))
     return result
+
+
+def ends_of(values: Any) -> tuple[Any, Any]:
+    low, high = values
+    return low, high
 
 
 def regular_edges(count: int, low: float, high: float) -> Any:

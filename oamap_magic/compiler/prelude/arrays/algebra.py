@@ -156,14 +156,24 @@ def triu_indices_from(matrix: Any, k: Any = 0) -> tuple[Any, Any]:
     return _indices(matrix.shape[0], matrix.shape[1], k, True)
 
 
-def cov(m: Any, y: Any = None, rowvar: Any = True, bias: Any = False, ddof: Any = None) -> Any:
+def cov(m: Any, y: Any = None, rowvar: Any = True, bias: Any = False, ddof: Any = None, *, aweights: Any = None) -> Any:
     rows = _variables(m, rowvar) if y is None else np.vstack((_variables(m, rowvar), _variables(np.asarray(y), rowvar)))
     if len(rows) < 2 or not rows.size:
         raise CompileError("np.cov is compiled for two variables or more, with values. Use np.var for one.")
     if ddof is not None and not is_whole(ddof):
         refuse("ddof is compiled for an integer.")
-    gaps = rows - rows.mean(axis=1, keepdims=True)
-    return dot(gaps, gaps.T) * (1 / np.float64(max(rows.shape[1] - ((0 if bias else 1) if ddof is None else ddof), 0)))
+    lost = (0 if bias else 1) if ddof is None else ddof
+    if aweights is None:
+        gaps = rows - rows.mean(axis=1, keepdims=True)
+        return dot(gaps, gaps.T) * (1 / np.float64(max(rows.shape[1] - lost, 0)))
+    weights = np.asarray(aweights, np.float64)
+    if is_matrix(weights) or len(weights) != rows.shape[1]:
+        raise RuntimeError("incompatible numbers of samples and aweights")
+    if np.any(weights < 0):
+        raise ValueError("aweights cannot be negative")
+    gaps, count = rows - np.average(rows, 1, weights)[:, None], np.sum(weights)
+    count = count - lost * np.sum(weights * weights) / count if lost else count
+    return dot(gaps, (gaps * weights).T) * (1 / (np.float64(0) if count <= 0 else count))
 
 
 def _variables(array: Any, rowvar: Any) -> Any:

@@ -89,7 +89,9 @@ def _arange(t: Scopes, first: Value, second: Value = NONE, /, step: Value = cons
     def one(*ends: Value) -> Value:
         floats = [_wide(t, end) for end in ends]
         if any("float" in end.shape.kinds for end in ends):
-            return t.call(arrays.stepped, *floats) if dtype == NONE else t.refuse("Use astype() after this np.arange.")
+            if dtype != NONE and kind_named(t, dtype) is not np.float64:
+                t.refuse("Use astype() after this np.arange.")
+            return t.call(arrays.stepped, *floats)
         kind = np.int64 if dtype == NONE else kind_named(t, dtype)
         if kind in (np.bool_, np.float32):
             t.refuse("Use astype() after this np.arange.")
@@ -180,8 +182,7 @@ def _histogram(
     density: Value = NONE,
     weights: Value = NONE,
 ) -> Value | None:
-    if range != NONE and not (isinstance(range.shape, Bundle) and is_sequence(range.shape) and len(range.items) == 2):
-        t.refuse("Give np.histogram its range as a tuple: range=(low, high).")
+    range = range if range == NONE else t.call(arrays.ends_of, range)
 
     def one(values: Value, edges: Value, factors: Value = NONE) -> Value:
         if not is_array(values.shape) or not (factors == NONE or is_array(factors.shape)):
