@@ -85,6 +85,20 @@ def test_it_is_what_numpy_does(line):
     assert seen == ({"equal", "refused"} if words else {"equal"})
 
 
+def test_eig_is_compiled_where_it_gives_real_numbers():
+    def function(e):
+        return np.linalg.eig(np.array([[2.0, 1.0], [1.0, len(e.xs)]])).eigenvectors.tolist()
+
+    with pytest.raises(oam.CompileError, match="use eigh"):
+        oam.collect(lambda e: np.linalg.eigvals(np.array([[0, 1], [-1, 0]]))[0], DATA)
+    # From NumPy 2.5 on, it never does.
+    if np.linalg.eigvals(np.eye(1)).dtype.kind == "c":
+        with pytest.raises(oam.CompileError, match="use eigh"):
+            oam.collect(function, DATA)
+    else:
+        agrees(function, DATA)
+
+
 def ratios(e):
     with np.errstate(divide="ignore", invalid="ignore"):
         return (np.array(e.xs) / np.array(e.ks)).tolist()

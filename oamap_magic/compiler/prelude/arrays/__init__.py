@@ -411,6 +411,8 @@ def write_answer(address: int, length: int, kind: type, function: Any, *argument
     """Runs in the interpreter. An array of two dimensions comes as its items and its shape."""
     answer = function(*(own[0].reshape(own[1]) if isinstance(own, tuple) else own for own in arguments))
     items = np.concatenate([np.ravel(part) for part in (answer if isinstance(answer, tuple) else [answer])])
+    if items.dtype.kind == "c":
+        raise CompileError("Complex numbers are not compiled. For a symmetric matrix, use eigh or eigvalsh.")
     if items.dtype != kind or len(items) != length:
         raise CompileError(f"This gives {len(items)} numbers of type {items.dtype}, which is not compiled here.")
     words = items.astype(np.float64 if items.dtype.kind == "f" else np.int64)
