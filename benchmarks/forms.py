@@ -178,6 +178,35 @@ def ranks_plain(event):
         yield event.Jet[at].pt
 
 
+def short_arrays(event):
+    jets = [np.array(cartesian(jet.pt, jet.eta, jet.phi, jet.mass)) for jet in event.Jet]
+    for a, b in combinations(jets, 2):
+        total = a + b
+        yield math.sqrt(abs(total[3] ** 2 - np.sum(total[:3] ** 2)))
+
+
+def short_arrays_plain(event):
+    jets = [cartesian(jet.pt, jet.eta, jet.phi, jet.mass) for jet in event.Jet]
+    for a, b in combinations(jets, 2):
+        total = [x + y for x, y in zip(a, b, strict=True)]
+        yield math.sqrt(abs(total[3] ** 2 - sum([x**2 for x in total[:3]])))
+
+
+def in_place(event):
+    total = np.zeros(4)
+    for jet in event.Jet:
+        total += np.array(cartesian(jet.pt, jet.eta, jet.phi, jet.mass))
+    return total[3]
+
+
+def in_place_plain(event):
+    total = [0.0] * 4
+    for jet in event.Jet:
+        for at, value in enumerate(cartesian(jet.pt, jet.eta, jet.phi, jet.mass)):
+            total[at] += value
+    return total[3]
+
+
 def distances(event):
     eta, phi = np.array(event.Jet.eta), np.array(event.Jet.phi)
     dr2 = (eta[:, None] - eta) ** 2 + (phi[:, None] - phi) ** 2
