@@ -6,6 +6,7 @@ between semicolons, and `@@` is a name of the statement's own. A line that start
 
 import re
 
+from . import arrays
 from .data import SCALARS, is_a
 
 DEFINITIONS = """\
@@ -32,60 +33,22 @@ class Ranked:
     def doubled(self): return 2 * self.rank
 """
 
-PHRASES = {
+PHRASES = arrays.PHRASES | {
     "small": ["($int % 7 - 2)"],
     "smalls": ["[k % 7 - 2 for k in $ints]", "[k % 7 - 2 for k in $ints]", "[$small, $small, 1]"],
     # NaN is refused in keys, and the order of 0.0 and -0.0 may differ.
     "finite": ["(lambda x: x + 0.0 if abs(x) < 99 else 0.3)($float)"],
     "finites": ["[x + 0.0 if abs(x) < 99 else 0.3 for x in $floats]", "[k * 0.1 + 0.05 for k in $smalls]"],
     "numbers": ["$smalls", "$finites"],
-    "whole": ["np.array($smalls, dtype=`int ; np.int32`)", "np.arange($int % 6)"],
-    "real": ["np.`array ; asarray`($finites)", "np.array($finites, np.float32)", "np.linspace(0, $finite, $int % 20)"],
-    "array": ["$whole", "$real", "$real", "np.`zeros ; ones`($int % 4)"],
-    "wild": ["np.array($floats)", "$array"],
-    "matrix": [
-        "np.outer([$finite, 1.0, -0.5], [$small, 2, $small])",
-        "np.`zeros ; ones`((`3 ; $int % 4`, 3), `float ; int`)",
-        "np.full((2, 3), $finite)",
-        "np.eye(3)",
-        "($array[:, None] `- ; +` np.arange(3)[None, :])",
-    ],
     "order": ["<", "<=", ">", ">=", "==", "!="],
     "end": ["", "1", "-1", "$small"],
     "spec": ["", "8.2f", "+.3e", "g", "<9", ".0%"],
+    "fixed": [".1f", "8.2f", "+.0f", "07.3f", "<6.1f", "g", ".2e"],
+    "digits": ["", "d", "03d", "+d", ">4", "x", "b", "o", ","],
+    "text": ["$str", "$str", "($str + '_' + $str)", "(' %d,a ' % $int)", "(str($small) + $str)"],
+    "piece": ["'a'", "'_'", "'é'", "','", "$str"],
 }
 
-ARRAYS = [
-    "@@ = $wild\n> (@@ `+ ; - ; * ; /` `$float ; @@[::-1] * 0.5 ; 2`).tolist()",
-    "> (`np.array($floats) ; $whole` `// ; %` `$float ; 2 ; -3`).tolist()",
-    "@@ = $wild\n> @@[`(@@ $order $float) ; (@@ > 0) & (@@ < $int % 5) ; ~(@@ $order @@[::-1])`].tolist()",
-    "@@ = $array\n> @@[`np.argsort(@@) ; np.argsort(-@@, kind='stable')[:2] ; np.flatnonzero(@@)`].tolist()",
-    "@@ = $array\n> @@[np.array($smalls, int)].tolist()",
-    "@@ = $array\n@@_view = @@[$end:$end:`1 ; 2 ; -1`]\n@@_view `+= ; -= ; *=` $small\n> @@.tolist()",
-    "@@ = $array\n@@[`$small ; @@ > 1 ; $end:$end ; np.arange(len(@@))[::2]`] = $finite\n> @@.tolist()",
-    "@@ = $array\nif len(@@): yield {'@@': @@.`sum ; prod ; mean ; std ; var ; min ; max ; argmin ; argmax`()}",
-    "@@ = $wild\n> (@@ $order $float).`any ; all ; sum`(), @@.sum()",
-    "@@ = np.append($numbers, 1)\n> np.`average ; ptp ; median ; min ; var`(@@)",
-    "> np.`unique ; flip ; cumprod ; cumsum ; sort ; square ; sign ; rint ; floor ; zeros_like`($array).tolist()",
-    "@@ = $wild\n> np.`where(@@ > $float, @@, -@@) ; clip(@@, 0.5, 2) ; maximum(@@, 1) ; isin(@@, $smalls)`.tolist()",
-    "> $array.astype(`int ; float ; bool ; np.float32`).tolist()",
-    # Sums of small whole numbers are the same in any order.
-    "@@ = $whole * 1.0\n> `np.dot(@@, @@[::-1] + 3) ; (@@ + 3) @ (@@ + 4) ; np.linalg.norm(@@)`",
-    "> np.cross([$small, 2, $small], np.array([1.5, $finite, 2.0])).tolist()",
-    "> np.histogram($numbers, `[-1, 0, 0.5, 3] ; $int % 4 + 1, (-1, 2.5)`)[`0 ; 1`].tolist()",
-    "@@ = $finites\n> np.histogram(@@, 3, (0, 2), weights=@@[::-1])[0].tolist()",
-    "> np.`searchsorted([0, 1, 1, 3], $float) ; digitize($float, [0, 1, 3]) ; interp($float, [0, 1, 3], [2, 0, 5])`",
-]
-MATRICES = [
-    "@@ = $matrix\n> @@[`$small ; :, $small ; $end:$end, $end: ; $small, $end:`].tolist(), @@.shape",
-    "@@ = $matrix\n@@[`$small, $small ; $small ; :, $small ; $end:, :$end`] = $finite\n> @@.tolist()",
-    "@@ = $matrix * 1.0\n@@_view = @@`.T ; [1:] ; [:, :2]`\n@@_view `+= ; -= ; *= ; /=` $finite\n> @@.tolist()",
-    "> ($matrix `+ ; - ; *` `$finite ; np.arange(3) ; $array`)`.T ; .flatten() ; `.tolist()",
-    "@@ = $matrix + 0\n> @@.`sum ; min ; max ; argmin ; argmax`(axis=`0 ; 1 ; -1`).tolist()",
-    "@@ = $matrix + 0\n> @@.`sum ; max ; argmin ; trace`(), [row.sum() for row in @@]",
-    "> (np.outer($whole, [1, 2]) @ np.array([$small, 0.5]) + 0).tolist()",
-    "@@ = np.eye(2) + np.outer([$finite, 1], [1, $small])\n> np.linalg.`det(@@) ; eigvalsh(@@).tolist()`",
-]
 CONTAINERS = [
     "@@ = {}\nfor k in $smalls: @@[k] = @@.get(k, 0.0) + $finite\n> list(@@.`items ; keys ; values`()), @@[$small]",
     "@@ = dict(enumerate($smalls))\n> @@.`pop ; setdefault ; get`($small, 9), list(@@.items())",
@@ -100,6 +63,17 @@ CONTAINERS = [
     "@@ = collections.deque($smalls)\nwhile @@:\n    k = @@.popleft()\n    if k > 1: @@.append(k - 2)\n    yield k",
     "match {'a': $small, 'b': $str}:\n    case {'a': 0 | 1, 'b': @@}: yield @@\n    case {'c': _}: yield 1\n"
     "    case {'a': @@_a}: yield @@_a",
+    "@@ = {frozenset($smalls): 1, frozenset((1, $small)): 2}\n> @@.get(frozenset($smalls)), len(@@)",
+    "> sorted(frozenset($smalls) `| ; & ; - ; ^` `set($smalls) ; frozenset([$small])`)",
+    "@@ = {k: $small for k in $smalls}\n> @@ `== ; !=` `dict(enumerate($smalls)) ; {k: @@[k] for k in sorted(@@)}`",
+    "@@ = dict(enumerate($smalls))\n`@@ |= ; @@ = @@ |` {k: 7 for k in $smalls}\n> list(@@.items())",
+    "> list((collections.Counter($smalls) `+ ; - ; | ; &` collections.Counter($smalls)).items())",
+    "> collections.Counter($smalls) `<= ; >= ; ==` collections.Counter($smalls)",
+    "@@ = [Base(k) for k in $smalls]\n@@_seen = {own: own.value for own in @@ + @@[:1]}\n"
+    "> len(@@_seen), Base(1) in @@_seen, [@@_seen[own] for own in @@]",
+    "@@ = [$smalls, [$small]]\n@@.append(@@[0])\n@@_copy = copy.deepcopy(@@)\n@@_copy[0].append(9)\n> @@, @@_copy",
+    "@@ = {$small: Data($small)}\n@@_copy = copy.deepcopy(@@)\nfor own in @@_copy.values(): own.seen.append(1)\n"
+    "> [own.seen for own in [*@@.values(), *@@_copy.values()]]",
 ]
 ITERTOOLS = [
     "> list(accumulate($numbers`) ; , max) ; , operator.mul)`)",
@@ -131,6 +105,29 @@ PRINTS = [
     'print(f"{$float:$spec} {$int:`03d ; , ; b`} {$bool}", $smalls, ($str, $float))',
     "print(`$array ; collections.Counter($smalls) ; {k: $str for k in $smalls} ; collections.deque($smalls)`)",
 ]
+STRINGS = [
+    '> f"{$int:$digits}_{$str` ; !r ; :>4`}{$float:$fixed} {$bool}"',
+    "> '`%d ; %5d ; %-4x ; %s ; %03d` and `%f ; %6.1f ; %g ; %+.0f`%% `%s ; %3s`' % ($int, $float, $str)",
+    "> '{0:$digits} {x:$fixed} {1}'.format($int, $str, x=$float)",
+    "> `str ; repr ; format`(`$int ; $bool ; $str ; $smalls ; ($small, $str) ; None if $bool else $str`)",
+    "> `str ; repr`($finite + 0.25), `bin($int) ; format($float, '$fixed')`",
+    "> $text `+ $text ; * $small ; + $text[::-1]`, len($text * 2)",
+    "> $piece.join(`$strs ; str(k) for k in $smalls ; ($text, $str) ; $text`)",
+    "> $text.`split ; partition ; find ; count ; index ; removeprefix ; removesuffix ; endswith`($piece)",
+    "> $text.`strip ; lstrip ; rstrip`(` ; $piece`), $text.replace($piece, $str)",
+    "> $text.`zfill ; ljust ; rjust ; center`($int % 9)",
+    "> $text.`upper ; lower ; title ; isdigit ; isalpha ; swapcase ; split`()",
+    '> `int ; float`(`str($int) ; f" {$small}0" ; $str`)',
+    '@@ = {}\nfor k in $smalls: @@[f"{$str}{k}"] = k\n> list(@@.items()), $text in @@',
+    "@@ = ''\nfor k in $smalls: @@ += `str(k) ; $str ; 'ab'[k % 2]`\n> @@, @@ $order $text, sorted(@@)",
+]
+STARRED = [
+    "> `min ; max`(*$smalls, $small, 0), list(chain(*[range(k) for k in $smalls]))",
+    "> list((*$smalls, $small)), [$small, *$smalls, *$smalls]",
+    "def @@(a, b=7, c=8): return a - 2 * b + 3 * c\n> @@(`1, *$smalls[:2] ; *$smalls[:2], 1 ; *$smalls`)",
+    "def @@(*given): return len(given), sum(given)\n> @@(*$smalls[:4]` ; , $small`)",
+    "@@, *@@_rest = `($small, *$smalls) ; $smalls`\n> @@, @@_rest",
+]
 OBJECTS = [
     "@@ = [Ranked(k) for k in $smalls]\n> [own.rank for own in `sorted(@@) ; sorted(@@, reverse=True)`]",
     "> (Ranked($small) + $small * Ranked.least()) $order Ranked($small), Ranked.gap(Ranked($small), Ranked(1))",
@@ -142,7 +139,7 @@ OBJECTS = [
     "with contextlib.suppress(`IndexError ; ZeroDivisionError`): yield {'@@': 6 // $smalls[$small]}",
     "def @@(n): return n and 1 + @@(n - 1)\n> @@($small + 1)",
 ]
-TEMPLATES = ARRAYS + MATRICES + CONTAINERS + ITERTOOLS + STATISTICS + PRINTS * 2 + OBJECTS
+TEMPLATES = arrays.TEMPLATES + CONTAINERS + ITERTOOLS + STATISTICS + PRINTS * 2 + STRINGS + STARRED + OBJECTS
 
 
 def _values(w, kind):
