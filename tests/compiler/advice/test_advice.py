@@ -98,6 +98,7 @@ WITHOUT_A_ROW = [
     # Only later versions of Python can say these.
     "functools.Placeholder",
     "Type parameters",
+    "A real number over a complex one",
     "write a second 'for'",
     "Loop over the items of each dict",
 ]

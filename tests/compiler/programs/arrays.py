@@ -70,6 +70,14 @@ FLAT = [
     "@@ = np.zeros(5)\nnp.`add ; subtract ; maximum`.at(@@, $counts, $finite)\n> @@.tolist()",
     "> np.`copysign ; logical_xor ; subtract ; less ; heaviside`($array, $finite).tolist()",
     "> np.`fromiter((k for k in $smalls), float) ; atleast_1d($finite) ; hstack(($array, $small))`.tolist()",
+    "> `np.r_[0, $some, $finite] ; np.c_[$row, $row] ; np.diff($array, prepend=$finite) ; np.float32($array)`.tolist()",
+    "@@ = $whole * 1.0\nnp.`add ; divide`(@@[::-1], $finite, out=@@` ; , where=@@ > $small`)\n> @@.tolist()",
+    "@@ = $array\n@@_view = `@@[None][0] ; @@.astype(float, copy=False) ; np.ascontiguousarray(@@)`\n"
+    "@@_view[:1] = 7\n> @@.tolist()",
+    "with np.errstate(`all ; divide`='ignore'): yield {'@@': ($array / $small).tolist()}",
+    "> [own.tolist() for own in np.histogram($some, `3 ; [-2, 0, 1, 4]`` ; , density=True`)]",
+    "> np.`convolve($some, [1, 2]) ; gradient($row) ; unwrap($some * 3.0) ; logspace(0, $small, 3)`.tolist()",
+    "> np.`searchsorted([0, 1, 1, 3], $wild) ; digitize($wild, [0, 1, 3]) ; interp($wild, [0, 1], [2, 5])`.tolist()",
     "> `np.finfo(float).eps * $small ; np.iinfo(np.int32).max - $small`",
 ]
 WIDE = [
@@ -107,6 +115,9 @@ WIDE = [
     "@@ = np.eye(2) * 3 + np.outer([$finite, 1], [1, $small])\n"
     "> np.linalg.`inv(@@) ; solve(@@, [1.0, $finite]) ; eigh(@@)[1] ; pinv(@@)`.tolist()",
     "> (np.`cov ; corrcoef`([$small, 9, 0, 1], [2, $small, 7, 0.5]) + 0).tolist()",
+    "@@ = $table\n> `@@[np.ix_([0, -1], [$small, 1])] ; np.take_along_axis(@@, @@.argmin(1)[:, None], 1)`.tolist()",
+    "> np.`roll($table, $small, $axis) ; flipud($table) ; fliplr($table) ; expand_dims($array, 0)`.tolist()",
+    "@@ = $grid\n> np.linalg.`svd(@@)[1] ; lstsq(@@, @@[:, 0] + 1)[0] ; eigvals(@@.T @ @@ * np.eye(3))`.tolist()",
     "> np.polyfit([0, 1, 3], [$finite, $small, 2], 1).tolist()",
 ]
 TEMPLATES = FLAT + WIDE

@@ -14,9 +14,14 @@ DEFINITIONS = """\
 def cached(x, by=2): return (x * by, abs(x)) if x else (by, by)
 @functools.cache
 def cached_root(x, name=None): return math.sqrt(x) if name else x / 2
+def spread(first, *others): return first - sum(others), len(others)
+def countdown(n):
+    yield n
+    if n > 0: yield from countdown(n - 2)
 @functools.total_ordering
 class Ranked:
     LEAST = -1
+    def __str__(self): return f'rank {self.rank}'
     def __init__(self, rank): self.rank = rank
     def __eq__(self, other): return self.rank == other.rank
     def __lt__(self, other): return self.rank < other.rank
@@ -84,6 +89,9 @@ ITERTOOLS = [
     "> list(islice(chain($ints, $smalls), `$int % 3 ; 1, $int % 5`))",
     "> list(combinations_with_replacement($smalls[:3], 2))",
     "> [sum(row) for row in product($smalls[:2], repeat=$int % 3)]",
+    "> list(`islice(count($small, 2), 3) ; repeat($str, $small) ; islice($smalls, $int % 2, None, 2)`)",
+    "> list(zip_longest($smalls, $smalls` ; , fillvalue=9`)), [list(own) for own in permutations($smalls[:3])]",
+    "> sorted($smalls, key=functools.cmp_to_key(lambda a, b: a % 3 - b % 3)` ; , reverse=True`)",
     "> functools.reduce(functools.partial(lambda by, a, b: a * by - b, $finite), $finites` ; , 0.5`)",
 ]
 STATISTICS = [
@@ -94,6 +102,10 @@ STATISTICS = [
     "> bisect.`bisect_left ; bisect_right`(sorted($numbers), $float)",
     "> [list(column) for column in zip(*[(k, k * $small) for k in $smalls])]",
     "> `$int.bit_count() ; bin($int).count('1') ; ($small << 40).bit_count()`",
+    "@@ = []\nfor k in $smalls: `heapq.heappush ; bisect.insort`(@@, k)\n> list(@@), heapq.heappop(@@), @@",
+    "> `statistics.mode($smalls) ; math.isqrt($int) ; $int.bit_length() ; $float.is_integer() ; math.gamma($finite)`",
+    "@@ = complex($finite, $small) `+ ; - ; * ; /` `($small + 0.5j) ; $finite`\n"
+    "> `@@.real, @@.imag ; (@@.conjugate() ** 2).imag ; @@ == $small`",
     "> cached($small` ; , by=3`), cached($small)[1]",
     "> cached_root($finite` ; , $str`)",
 ]
@@ -103,6 +115,9 @@ PRINTS = [
     "print('{0} {x:$spec} {0!r}'.format(`$int ; $str ; $bool`, x=$float))",
     "print(format($float, '$spec'), 'n = ' + str($int) + $str, sep=`'|' ; ''`)",
     'print(f"{$float:$spec} {$int:`03d ; , ; b`} {$bool}", $smalls, ($str, $float))',
+    "print(`Ranked($small) ; Data($small)`)",
+    "try: raise `ValueError ; KeyError`(`'bad' ; $text`)\n"
+    "except (ValueError, KeyError) as @@: `print(@@) ; yield str(@@)`",
     "print(`$array ; collections.Counter($smalls) ; {k: $str for k in $smalls} ; collections.deque($smalls)`)",
 ]
 STRINGS = [
@@ -126,6 +141,7 @@ STARRED = [
     "> list((*$smalls, $small)), [$small, *$smalls, *$smalls]",
     "def @@(a, b=7, c=8): return a - 2 * b + 3 * c\n> @@(`1, *$smalls[:2] ; *$smalls[:2], 1 ; *$smalls`)",
     "def @@(*given): return len(given), sum(given)\n> @@(*$smalls[:4]` ; , $small`)",
+    "> spread(`1, *$smalls ; *$smalls ; *$smalls, *$smalls`), tuple($smalls)",
     "@@, *@@_rest = `($small, *$smalls) ; $smalls`\n> @@, @@_rest",
 ]
 OBJECTS = [
@@ -136,6 +152,11 @@ OBJECTS = [
     "@@_copy.seen.append($small)\n@@.value += 1\n> @@.seen, @@_copy.value, @@ == @@_copy",
     "@@ = Base($float)\nif $bool: setattr(@@, 'late', $int)\nif $bool: `delattr(@@, 'late') ; del @@.value`\n"
     "> vars(@@).get('late'), hasattr(@@, 'value')",
+    "@@ = [lambda k: k + 1, lambda k: -k]\nif $bool: @@.`append(lambda k: k * k) ; reverse()`\n"
+    "> [own($small) for own in @@], @@[$small](2)",
+    "@@ = $small\n> [name for name, cut in [('low', lambda: @@ < $small), ('odd', lambda: @@ % 2)] if cut()]",
+    "> `dataclasses.asdict(Data($small, $smalls)) ; vars(Base($float))`",
+    "> list(countdown($small))",
     "with contextlib.suppress(`IndexError ; ZeroDivisionError`): yield {'@@': 6 // $smalls[$small]}",
     "def @@(n): return n and 1 + @@(n - 1)\n> @@($small + 1)",
 ]

@@ -241,7 +241,10 @@ class Writer:
                 compared,
                 *[same_type] * 2 * (not self.on_plain),
             ],
-            STR: [lambda: f"{sub()}[{self.index()}:]"],
+            STR: [
+                lambda: f"{sub()}[{self.index()}:]",
+                lambda: self.pick([f"({sub()} + {sub()})", f"('%s_%d' % ({sub()}, {sub(INT)}))"]),
+            ],
         }
         return self.pick(general + special[kind])()
 

@@ -190,7 +190,7 @@ def _attribute(t: Flow, value: Value, name: str) -> Value:
         t.mismatch(f"{sequences.capital(value.describe())} has no attribute {name!r}.{hint}", _certain(shape, name))
     if is_string(shape) or shape.cls is dict:
         return Value(Function(partial(strings.method if is_string(shape) else dicts.method, t, value, name)))
-    if isinstance(shape, Number) and shape.numpy and name == "item":
+    if isinstance(shape, Number) and shape.numpy and name in ("item", "tolist"):
         return Value(Function(lambda arguments, keywords: numbers.plain(value)))
     t.refuse(f"{value.describe()}.{name} is not compiled.")
 
