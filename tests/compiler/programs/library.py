@@ -116,8 +116,6 @@ PRINTS = [
     "print(format($float, '$spec'), 'n = ' + str($int) + $str, sep=`'|' ; ''`)",
     'print(f"{$float:$spec} {$int:`03d ; , ; b`} {$bool}", $smalls, ($str, $float))',
     "print(`Ranked($small) ; Data($small)`)",
-    "try: raise `ValueError ; KeyError`(`'bad' ; $text`)\n"
-    "except (ValueError, KeyError) as @@: `print(@@) ; yield str(@@)`",
     "print(`$array ; collections.Counter($smalls) ; {k: $str for k in $smalls} ; collections.deque($smalls)`)",
 ]
 STRINGS = [
@@ -132,16 +130,19 @@ STRINGS = [
     "> $text.`strip ; lstrip ; rstrip`(` ; $piece`), $text.replace($piece, $str)",
     "> $text.`zfill ; ljust ; rjust ; center`($int % 9)",
     "> $text.`upper ; lower ; title ; isdigit ; isalpha ; swapcase ; split`()",
-    '> `int ; float`(`str($int) ; f" {$small}0" ; $str`)',
+    '> `int ; float`(`str($int) ; f" {$small}0" ; str($small) + $str`)',
     '@@ = {}\nfor k in $smalls: @@[f"{$str}{k}"] = k\n> list(@@.items()), $text in @@',
     "@@ = ''\nfor k in $smalls: @@ += `str(k) ; $str ; 'ab'[k % 2]`\n> @@, @@ $order $text, sorted(@@)",
 ]
 STARRED = [
+    "> [list(own) for own in `product(*[range(k % 3) for k in $smalls[:3]]) ; zip(*[[k, 1, -k] for k in $smalls])`]",
+    "> [list(own) for own in `combinations ; permutations`($smalls[:4], $int % 4)]",
+    "> list({**dict(enumerate($smalls)), $small: 9}.items())",
     "> `min ; max`(*$smalls, $small, 0), list(chain(*[range(k) for k in $smalls]))",
     "> list((*$smalls, $small)), [$small, *$smalls, *$smalls]",
     "def @@(a, b=7, c=8): return a - 2 * b + 3 * c\n> @@(`1, *$smalls[:2] ; *$smalls[:2], 1 ; *$smalls`)",
     "def @@(*given): return len(given), sum(given)\n> @@(*$smalls[:4]` ; , $small`)",
-    "> spread(`1, *$smalls ; *$smalls ; *$smalls, *$smalls`), tuple($smalls)",
+    "> spread(`1, *$smalls ; *$smalls ; *$smalls, *$smalls`), (0, *$smalls)",
     "@@, *@@_rest = `($small, *$smalls) ; $smalls`\n> @@, @@_rest",
 ]
 OBJECTS = [
@@ -156,6 +157,9 @@ OBJECTS = [
     "> [own($small) for own in @@], @@[$small](2)",
     "@@ = $small\n> [name for name, cut in [('low', lambda: @@ < $small), ('odd', lambda: @@ % 2)] if cut()]",
     "> `dataclasses.asdict(Data($small, $smalls)) ; vars(Base($float))`",
+    "try: raise ValueError(`'bad' ; $text`)\nexcept ValueError as @@: `print(@@) ; yield str(@@)`",
+    "@@ = iter($smalls)\n> next(@@, -9), next(@@` ; , -9`)",
+    "if $bool: @@ = lambda k: k + 1\nelse: @@ = lambda k: -k\n> @@($small), $float.real",
     "> list(countdown($small))",
     "with contextlib.suppress(`IndexError ; ZeroDivisionError`): yield {'@@': 6 // $smalls[$small]}",
     "def @@(n): return n and 1 + @@(n - 1)\n> @@($small + 1)",

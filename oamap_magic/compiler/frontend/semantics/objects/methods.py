@@ -14,6 +14,7 @@ from .. import numbers
 
 _MIRRORED = {"==": "==", "!=": "!=", "<": ">", "<=": ">=", ">": "<", ">=": "<="}
 _ARRAY_LIKE = ("__len__", "__getitem__", "__array__", "__array_ufunc__", "__array_priority__")
+_SETS = set, frozenset
 Attempt = tuple[Any, Value, Value]
 Otherwise = Callable[[], Value]
 
@@ -93,7 +94,8 @@ def _is_subclass(a: Value, b: Value) -> bool:
 
 def arithmetic(t: Flow, symbol: str, a: Value, b: Value, otherwise: Otherwise) -> Value:
     names = f"__{OPERATORS[symbol]}__", f"__r{OPERATORS[symbol]}__"
-    if a.shape.cls is b.shape.cls:
+    # A set never leaves another kind of set to answer.
+    if a.shape.cls is b.shape.cls or all(is_object(own) and real_class(own.cls) in _SETS for own in (a.shape, b.shape)):
         attempts: list[Attempt] = [(written(t, a.shape, names[0]), a, b)]
     else:
         overrides = _is_subclass(a, b) and defined(b.shape.cls, names[1]) is not defined(a.shape.cls, names[1])
