@@ -24,6 +24,11 @@ FORMS = r"""
     \ case\ Base \ del\ v zip\(\* nlargest nsmallest statistics\.mean statistics\.median statistics\.stdev
     statistics\.pvariance fsum bisect_ accumulate\( takewhile\( dropwhile\( starmap\( compress\(
     groupby\( islice\( repeat= reduce\(
+    np\.percentile np\.nanmean np\.bincount np\.pad np\.polyval np\.select \.reduce\(np \.at\( np\.r_ out=v errstate
+    \.reshape\( keepdims np\.einsum np\.column_stack np\.ix_ fill_diagonal triu_indices linalg\.solve
+    np\.cov \.outer\(np
+    \.join\( \.split\( \.zfill\( \.replace\(' \(f"\{ \(repr\( \*v\w+_rest max\(\* spread\( product\(\* \{\*\*dict
+    frozenset\( deepcopy\( zip_longest\( cmp_to_key heappush complex\( countdown\( asdict\( \ iter\( \[lambda\ k
     bit_count bin\( cached\( cached_root\( print\('% print\(.*\.format\( print\(format\( print\(f"
 """
 

@@ -34,6 +34,8 @@ case(lambda e: (max(0.0, *[m.pt for m in e.Muon], -1.0), list(chain(*[j.hits for
 case(lambda e: list((e.n, *[m.charge for m in e.Muon])))  # noqa: C410
 case(lambda e: math.atan2(*[m.charge - 1 for m in e.Muon]))
 case(lambda e: RUNS.get(str(e.n), [0])[-1])
+case(lambda e: [*{"x": e.x}.values(), e.y])
+case(lambda e: (sorted(frozenset(e.pair[:1]) | {e.m}), sorted({e.n, e.m} - frozenset([e.m]))))
 
 
 @case

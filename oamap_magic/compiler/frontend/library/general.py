@@ -26,6 +26,7 @@ from ..builder.scopes import Scopes
 from ..builder.shapes import (
     Bundle,
     Choice,
+    DictView,
     FlatArray,
     Item,
     Local,
@@ -322,11 +323,8 @@ def _isinstance(t: Scopes, value: Value, wanted: Value, /) -> Value:
             if hasattr(shape.cls, "_oamap_place_") and any(type(kind) is RecordClass for kind in kinds):
                 t.refuse(f"A record of the notebook cannot be tested against type(). {WHICH_RECORD}")
             return isinstance(shape.object, kinds)
-        if (
-            isinstance(shape, Transient)
-            and not is_object(shape)
-            and all(isinstance(kind, type) and kind.__module__ == "builtins" for kind in kinds)
-        ):
+        has_no_class = shape.cls is DictView or (isinstance(shape, Transient) and not is_object(shape))
+        if has_no_class and all(any(kind is own for own in (object, *_OF_DATA)) for kind in kinds):
             return object in kinds or (str in kinds and isinstance(shape, Formatted))
         classes = tuple(kind for kind in kinds if isinstance(kind, type))
         answers = {issubclass(cls, classes) for cls in attributes.possible_classes(t, shape)} if classes else {False}
@@ -339,6 +337,8 @@ def _isinstance(t: Scopes, value: Value, wanted: Value, /) -> Value:
     return number(t.is_one_of(value, passes))
 
 
+# No function, iterator or view of a dict is one of these.
+_OF_DATA = bool, int, float, complex, str, bytes, list, tuple, range, slice, dict, set, frozenset, type, type(None)
 _ORDINARY_CHECKS = (type.__instancecheck__, abc.ABCMeta.__instancecheck__)
 
 
