@@ -1,8 +1,9 @@
-"""The lazy functions of `itertools`, `deque`, `OrderedDict`, `np.histogram` and products with a matrix."""
+"""The lazy functions of `itertools`, `deque`, `array`, `OrderedDict`, `np.histogram` and products with a matrix."""
 
 import itertools as it
 import math
 import operator
+from array import array
 from collections import OrderedDict, deque
 
 import numpy as np
@@ -62,6 +63,42 @@ def a_queue(e):
         if abs(k) > 1:
             todo.extend([int(k / 2)])
     return order, isinstance(todo, deque), isinstance(todo, list)
+
+
+@case
+def branch_buffers(e):
+    count, single, double = array("i", [0]), array("f", 3 * [0]), array("d", e.ks)
+    for x in e.xs[:3]:
+        single[count[0]] = x / 3
+        count[0] += True
+    double.append(np.float32(0.1))
+    return count[-1], list(single), double[::-2].tolist(), sum(double), 0 in single, isinstance(single, array)
+
+
+@case
+def a_buffer_checks_the_index_and_then_the_item(e):
+    whole, found = array("i", [0, 0]), []
+    for k in e.ks:
+        try:
+            whole[k] = k * 2**30
+            whole[k] = 0.5
+        except (IndexError, OverflowError, TypeError):
+            found.append(whole.tolist())
+    return found
+
+
+class Momentum:
+    def __init__(self, x):
+        self.x = x
+
+    def __add__(self, other):
+        return Momentum(self.x + other.x)
+
+
+@case
+def lists_that_pair_an_object_with_a_number(e):
+    pairs = [[Momentum(x), x] for x in e.xs]
+    return [(pairs[0][0] + pair[0]).x + pair[1] for pair in pairs], len(pairs) > 2 and (pairs[1][1] + pairs[2][0]).x
 
 
 @case

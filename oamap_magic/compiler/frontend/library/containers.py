@@ -1,5 +1,6 @@
-"""The table for dicts and sets whose keys vary, and for `deque`, `heapq` and `statistics`."""
+"""The table for dicts and sets whose keys vary, and for `deque`, `array`, `heapq` and `statistics`."""
 
+import array
 import bisect
 import collections
 import heapq
@@ -8,7 +9,7 @@ import statistics
 from functools import cmp_to_key, partial
 from typing import Any
 
-from ...prelude import containers, queues, standard
+from ...prelude import containers, queues, standard, typed
 from ..builder.lifting import lift, lower
 from ..builder.scopes import Scopes
 from ..builder.shapes import Bundle, Choice, Local, OneOf
@@ -25,6 +26,7 @@ replace(collections.defaultdict, containers.new_defaultdict)
 replace(collections.Counter, containers.new_counter)
 replace(collections.OrderedDict, containers.new_ordered_dict)
 replace(collections.deque, queues.new_deque)
+replace(array.array, typed.new_array)
 replace(math.fsum, standard.fsum)
 replace(math.dist, standard.distance)
 replace(heapq.heappush, standard.heappush)

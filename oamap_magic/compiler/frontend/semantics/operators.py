@@ -21,6 +21,7 @@ from ..builder.values import (
     bundle,
     is_data_list,
     is_ndarray,
+    is_object,
     is_record,
     is_sequence,
     is_string,
@@ -104,7 +105,8 @@ def _builtin(t: Flow, name: str, a: Value, b: Value) -> Value:
             if isinstance(many.shape, Bundle) and _kind(many.shape) is tuple and count is not None and count <= 64:
                 return bundle(many.items * count)
             return sequences.as_class(t.call(prelude.repeated, many, number(times.atom)), _kind(many.shape))
-    if any(
+    # An object's own methods have been tried, so with a number or another object there is no more for Python to try.
+    if not all(is_object(shape) or shape.cls in (bool, int, float) for shape in (x, y)) and any(
         isinstance(shape, Bundle | Static | Instance) and shape.cls not in (tuple, list, type(None)) for shape in (x, y)
     ):
         t.refuse(f"{name!r} is not compiled for {a.describe()} and {b.describe()}.")

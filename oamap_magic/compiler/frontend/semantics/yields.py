@@ -293,7 +293,7 @@ def _exported(t: Flow, path: tuple[Any, ...], value: Value) -> Value:
                 return _exported(t, path, t.call(method, member))
             if not is_dataclass(shape.cls) or _holds_its_like(t, shape):
                 fix = "Yield a dict of its attributes, or make the class a dataclass that does not hold its like."
-                t.refuse(f"This {member.describe()} cannot be collected. {fix}")
+                t.mismatch(f"This {member.describe()} cannot be collected. {fix}")
             return _fields(t, path, storage.as_fields(t, member).entries)
         if isinstance(shape, Bundle) and shape.cls is not slice and (shape.keys is not None or shape.cls is tuple):
             keys = shape.keys if shape.keys is not None else tuple(map(str, range(len(shape.items))))
