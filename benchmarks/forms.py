@@ -3,12 +3,14 @@
 python -m benchmarks.forms [FORM ...]
 """
 
+import cmath
+import copy
 import heapq
 import math
 import statistics
 import sys
 import time
-from collections import Counter, defaultdict
+from collections import Counter, defaultdict, deque
 from itertools import combinations
 
 import numpy as np
@@ -295,6 +297,95 @@ def mean(event):
 def mean_plain(event):
     if pts := [jet.pt for jet in event.Jet]:
         return sum(pts) / len(pts)
+
+
+def median(event):
+    if event.Jet:
+        return statistics.median(event.Jet.pt)
+
+
+def median_plain(event):
+    if pts := sorted(event.Jet.pt):
+        half = len(pts) // 2
+        return pts[half] if len(pts) % 2 else (pts[half - 1] + pts[half]) / 2
+
+
+def unzipped(event):
+    if pairs := [(jet.pt, jet.eta) for jet in event.Jet]:
+        pts, etas = zip(*pairs, strict=True)
+        return sum(pts) + max(etas)
+
+
+def unzipped_plain(event):
+    if pairs := [(jet.pt, jet.eta) for jet in event.Jet]:
+        return sum([pair[0] for pair in pairs]) + max([pair[1] for pair in pairs])
+
+
+def window(event):
+    last = deque(maxlen=3)
+    for p in event.GenPart:
+        last.append(p.pt)
+    return sum(last)
+
+
+def window_plain(event):
+    last = []
+    for p in event.GenPart:
+        last.append(p.pt)
+        if len(last) > 3:
+            last.pop(0)
+    return sum(last)
+
+
+def copied(event):
+    rows = copy.deepcopy([[jet.pt, jet.eta] for jet in event.Jet])
+    return sum(row[0] for row in rows)
+
+
+def copied_plain(event):
+    rows = [list(row) for row in [[jet.pt, jet.eta] for jet in event.Jet]]
+    return sum(row[0] for row in rows)
+
+
+def flow(event):
+    return abs(sum(cmath.rect(jet.pt, jet.phi) for jet in event.Jet))
+
+
+def flow_plain(event):
+    x, y = 0.0, 0.0
+    for jet in event.Jet:
+        x, y = x + jet.pt * math.cos(jet.phi), y + jet.pt * math.sin(jet.phi)
+    return math.hypot(x, y)
+
+
+def named(event):
+    return len({f"{p.pdgId}_{p.status}" for p in event.GenPart})
+
+
+def named_plain(event):
+    seen = []
+    for p in event.GenPart:
+        if (p.pdgId, p.status) not in seen:
+            seen.append((p.pdgId, p.status))
+    return len(seen)
+
+
+def mothers(particles, index):
+    if index >= 0:
+        yield index
+        yield from mothers(particles, particles[index].genPartIdxMother)
+
+
+def ancestry(event):
+    return sum(mothers(event.GenPart, len(event.GenPart) - 1))
+
+
+def ancestry_plain(event):
+    chain, index = [], len(event.GenPart) - 1
+    while index >= 0:
+        chain.append(index)
+        index = event.GenPart[index].genPartIdxMother
+    return sum(chain)
 
 
 FORMS = [name.removesuffix("_plain") for name in list(globals()) if name.endswith("_plain")]

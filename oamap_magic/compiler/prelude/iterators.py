@@ -192,9 +192,11 @@ def product_of(lists: Any) -> Any:
     return choices([to_list(own) for own in lists])
 
 
-def columns(rows: list[Any]) -> Iterator[Any]:
+def columns(rows: list[Any], strict: bool) -> Iterator[Any]:
     """`zip` of any number of sequences."""
     at = 0
     while rows and all(at < len(row) for row in rows):
         yield tuple([item(row, at) for row in rows])
         at += 1
+    if strict and any(at < len(row) for row in rows):
+        raise ValueError("zip() lengths differ")

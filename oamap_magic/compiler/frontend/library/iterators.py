@@ -296,7 +296,7 @@ def _product(t: Scopes, /, *iterables: Value, repeat: Value = constant(1)) -> Va
     return _nest(t, pools * _count(t, repeat, "repeat"), lambda over, taken: over.start)
 
 
-def transposed(t: Scopes, given: Value) -> Value | None:
+def transposed(t: Scopes, given: Value, is_strict: bool) -> Value | None:
     """`zip(*rows)`, for any number of tuples of one length. None if the number of rows is fixed."""
     if isinstance(given.shape, Bundle):
         return None
@@ -307,7 +307,7 @@ def transposed(t: Scopes, given: Value) -> Value | None:
         if isinstance(given.shape, Span) and given.slots[1].known is not None:
             return None
         if all(map(is_sequence, members(row))):
-            return t.call(iterators.columns, rows)
+            return t.call(iterators.columns, rows, constant(is_strict))
         t.refuse(f"zip(*rows) is compiled for rows that are lists or tuples, not {row.describe()}.")
     columns = []
     for at in range(len(row.items)):

@@ -435,9 +435,12 @@ def _call(node: ast.Call, t: Scopes) -> Value:
     if method is not None and not isinstance(t.narrowed(callee).shape, OneOf):
         callee, method = _located_attribute(t, node.func, callee, method), None
     function = callee.shape.object if isinstance(callee.shape, Static) and method is None else None
-    if function is zip and [type(own) for own in node.args] == [ast.Starred] and not node.keywords:
+    if function is zip and [type(own) for own in node.args] == [ast.Starred] and _is_plain_strict(node.keywords):
         rows = t.narrowed(t.evaluate(node.args[0].value))  # type: ignore[attr-defined]
-        return transposed(t, rows) or t.call(zip, *unrolled(t, rows, "What * unpacks here"))
+        strict = t.evaluate(node.keywords[0].value) if node.keywords else constant(False)
+        if columns := transposed(t, rows, bool(strict.atom.known)):
+            return columns
+        return t.invoke(callee, list(unrolled(t, rows, "What * unpacks here")), {"strict": strict})
     arguments = _arguments(t, function, node.args)
     keywords: dict[str, Value] = {}
     for keyword in node.keywords:
@@ -454,6 +457,10 @@ def _call(node: ast.Call, t: Scopes) -> Value:
         return t.split(callee, lambda member: t.invoke(attributes.attribute(t, member, method), given, keywords))
 
     return starred.call(t, function, arguments, keywords, call)
+
+
+def _is_plain_strict(keywords: list[ast.keyword]) -> bool:
+    return all(ast.unparse(keyword) in ("strict=True", "strict=False") for keyword in keywords)
 
 
 def _arguments(t: Scopes, function: object, nodes: list[ast.expr]) -> list[Value]:
