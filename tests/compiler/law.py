@@ -18,6 +18,7 @@ from oamap_magic.compiler.backend.runner import Runner
 from oamap_magic.compiler.kernels import arrays_for
 from oamap_magic.compiler.memo import Memo
 from oamap_magic.engine.execution.reading import ChunkReader, Read
+from oamap_magic.native import jit
 from oamap_magic.proxy.lists import ListProxy
 from oamap_magic.proxy.masks import Mask
 from oamap_magic.proxy.records import RecordValue
@@ -112,6 +113,10 @@ def optimised(native):
     return native
 
 
+def _loaded_or_built(module, effort):
+    return jit.load(module, effort) or jit.build(module, effort)
+
+
 @contextmanager
 def passes(on, optimise=False):
     """Our passes, and LLVM's. Without the latter, a kernel stays as it starts."""
@@ -121,6 +126,9 @@ def passes(on, optimise=False):
         patch.setattr(program, "run_passes", lambda kernel, _: run_passes(kernel, on))
         patch.setattr(Runner, "native", lambda *given: optimised(native(*given)) if optimise else native(*given))
         patch.setattr(build, "SECONDS_A_LINE", math.inf)
+        if optimise:
+            # As if it were on the disk, so that no first code is made in vain.
+            patch.setattr(build, "jit", SimpleNamespace(**vars(jit) | {"load": _loaded_or_built}))
         yield
 
 

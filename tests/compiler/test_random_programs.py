@@ -26,7 +26,7 @@ FORMS = r"""
     groupby\( islice\( repeat= reduce\(
     np\.percentile np\.nanmean np\.bincount np\.pad np\.polyval np\.select \.reduce\(np \.at\( np\.r_ out=v errstate
     \.reshape\( keepdims np\.einsum np\.column_stack np\.ix_ fill_diagonal triu_indices linalg\.solve
-    np\.cov \.outer\(np
+    np\.cov \.outer\(np array\.array\(
     \.join\( \.split\( \.zfill\( \.replace\(' \(f"\{ \(repr\( \*v\w+_rest max\(\* spread\( product\(\* \{\*\*dict
     frozenset\( deepcopy\( zip_longest\( cmp_to_key heappush complex\( countdown\( asdict\( \ iter\( \[lambda\ k
     bit_count bin\( cached\( cached_root\( print\('% print\(.*\.format\( print\(format\( print\(f"

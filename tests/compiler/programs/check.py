@@ -18,6 +18,7 @@ import pytest
 
 import oamap_magic as oam
 from oamap_magic.compiler import program as compiler
+from oamap_magic.compiler.ir.copying import copied
 from tests.compiler.law import MEMOS, Plain, agree, at_cut, compare_compiled, outcome, passes
 
 from .data import random_record, random_value, schema
@@ -83,6 +84,8 @@ def check(seed):
     values, notebook, oracle = 0, ModuleType("random_notebook"), ModuleType("random_oracle")
     oracle.fits = fits
     sys.modules |= {module.__name__: module for module in (notebook, oracle)}
+    # LLVM optimises a third of the programs. An edit tests the memo, which the second run must therefore share.
+    MEMOS[True, False] = MEMOS[True, True]
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".* puts one list after the other")
@@ -95,12 +98,7 @@ def check(seed):
                 expected, texts = _expected(
                     notebook.program, oracle.program, events, objects if program.on_plain else []
                 )
-                for on in (True, False) if seed % 4 == 0 else (True,):
-                    with passes(on, optimise=seed % 3 == 0), _translated_once():
-                        _compare(notebook.program, events, expected, texts)
-                        if seed % 4 == 1:
-                            with at_cut(seed // 4):
-                                _compare(notebook.program, events, expected, texts)
+                _compare_each_way(seed, seed % 3 == 0 and number == 0, notebook.program, events, expected, texts)
                 values += sum(len(own) for own in expected if not isinstance(own, type))
     except oam.CompileError as refusal:
         return Verdict(seed, "refused", program.exotic, detail=str(refusal))
@@ -109,6 +107,34 @@ def check(seed):
     finally:
         MEMOS.clear()
     return Verdict(seed, "agreed", program.exotic, values)
+
+
+def _compare_each_way(seed, optimise, *comparison):
+    """A quarter of the programs also run split at a cut, and a quarter without passes."""
+    with _inferred_once():
+        with passes(True, optimise), _translated_once():
+            _compare(*comparison)
+            if seed % 4 == 1:
+                with at_cut(seed // 4):
+                    _compare(*comparison)
+        if seed % 4 == 0:
+            with passes(False), _translated_once():
+                _compare(*comparison)
+
+
+@contextmanager
+def _inferred_once():
+    """With and without our passes, a kernel starts as the same typed tree."""
+    infer, known = compiler.infer, {}
+
+    def once(function, places, mode, params, indexed):
+        key = places, mode, indexed
+        translator, kernel = known[key] = known.get(key) or infer(function, places, mode, params, indexed)
+        return translator, copied(kernel)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(compiler, "infer", once)
+        yield
 
 
 @contextmanager

@@ -66,6 +66,8 @@ CONTAINERS = [
     "> @@.`pop ; popleft`(), list(@@), $small in @@",
     "@@ = collections.deque(maxlen=3)\n@@.extend($floats)\n> @@[$small] if $bool else len(@@) / 2",
     "@@ = collections.deque($smalls)\nwhile @@:\n    k = @@.popleft()\n    if k > 1: @@.append(k - 2)\n    yield k",
+    "@@ = array.array(`'d', $floats ; 'f', $finites ; 'i', $smalls ; 'd', [0.0]`)\n"
+    "`@@.append($small) ; @@[$small] = $small ; @@[0] += 1`\n> list(@@), len(@@), @@[-1] * 3",
     "match {'a': $small, 'b': $str}:\n    case {'a': 0 | 1, 'b': @@}: yield @@\n    case {'c': _}: yield 1\n"
     "    case {'a': @@_a}: yield @@_a",
     "@@ = {frozenset($smalls): 1, frozenset((1, $small)): 2}\n> @@.get(frozenset($smalls)), len(@@)",

@@ -11,7 +11,7 @@ from .data import BOOL, FLOAT, INT, STR
 
 IMPORTS = """\
 import bisect, collections, contextlib, copy, dataclasses, enum, functools, heapq, math, operator, statistics
-import types, typing
+import array, types, typing
 from itertools import *
 import numpy as np
 """
