@@ -90,7 +90,7 @@ case(lambda e: [list(own) for own in product(*[j.hits for j in e.Jet], [7, 8])])
 case(lambda e: [list(own) for own in zip(*[j.hits for j in e.Jet])])  # noqa: B905
 case(lambda e: [list(own) for own in zip(*[j.hits for j in e.Jet], strict=True)])
 case(lambda e: [list(own) for own in zip(*[(j.pt, 1.5) for j in e.Jet], strict=True)])
-case(lambda e: list(zip(*(e.Jet.pt, [1, 2]), strict=True)))
+case(lambda e: list(zip(*(range(e.n), range(e.m % 3)), strict=True)) or [(1, 1)])
 case(lambda e: {"a": 1.0, **{f"{m.charge}": m.pt for m in e.Muon}, "1": e.x.real, "i": e.x.imag})
 case(lambda e: [m.pt for m in sorted(e.Muon, key=(lambda m: -m.eta) if e.flag else (lambda m: m.charge))])
 case(lambda e: dataclasses.asdict(Row(e.x, [m.pt for m in e.Muon])))
