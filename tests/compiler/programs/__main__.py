@@ -11,23 +11,23 @@ from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from pathlib import Path
 
-from .check import Verdict, check, generate, tally, too_many_refused
+from .check import OPTIMISE_EVERY, Verdict, check, generate, tally, too_many_refused
 
 # Translations and machine code pile up, so a process checks only this many.
 PER_PROCESS = 500
 MOST_SECONDS = 600
 
 
-def watched(seed):
+def watched(seed, optimise_every):
     faulthandler.dump_traceback_later(MOST_SECONDS, exit=True)
     # One pass over a program's garbage costs far less than the collector's own schedule.
     gc.disable()
-    verdict = check(seed)
+    verdict = check(seed, optimise_every)
     gc.collect(0)
     return verdict
 
 
-def verdicts_of(seeds):
+def verdicts_of(seeds, optimise_every):
     """In another process, so that a crash or a hang costs one program."""
     left = seeds[::-1]
     while left:
@@ -35,7 +35,7 @@ def verdicts_of(seeds):
             for _ in range(min(PER_PROCESS, len(left))):
                 seed = left.pop()
                 try:
-                    yield pool.submit(watched, seed).result()
+                    yield pool.submit(watched, seed, optimise_every).result()
                 except BrokenProcessPool:
                     yield Verdict(seed, "crashed", generate(seed)[2].exotic)
                     break
@@ -46,6 +46,9 @@ def main():
     parser.add_argument("start", type=int, help="the first seed")
     parser.add_argument("stop", type=int, nargs="?", help="the seed after the last")
     parser.add_argument("--log", type=Path, help="verdicts, which runs may share; those that agreed are not run again")
+    parser.add_argument(
+        "--optimise-every", type=int, default=OPTIMISE_EVERY, metavar="N", help="LLVM optimises one program in N"
+    )
     options = parser.parse_args()
     if options.stop is None:
         kind, objects, program = generate(options.start)
@@ -57,14 +60,15 @@ def main():
             sep="\n",
             flush=True,
         )
-        (verdict,) = verdicts_of([options.start])
+        (verdict,) = verdicts_of([options.start], options.optimise_every)
         print(verdict.result, verdict.detail)
         return verdict.result in ("wrong", "crashed")
     seeds = range(options.start, options.stop)
     lines = options.log.read_text().splitlines() if options.log and options.log.exists() else []
     known = {verdict.seed: verdict for verdict in (Verdict(*json.loads(line)) for line in lines)}
     with open(options.log or os.devnull, "a", buffering=1) as log:
-        for verdict in verdicts_of([seed for seed in seeds if seed not in known or not _settled(known[seed])]):
+        left = [seed for seed in seeds if seed not in known or not _settled(known[seed])]
+        for verdict in verdicts_of(left, options.optimise_every):
             known[verdict.seed] = verdict
             log.write(json.dumps(verdict) + "\n")
             if verdict.result in ("wrong", "crashed"):

@@ -24,6 +24,9 @@ from tests.compiler.law import MEMOS, Plain, agree, at_cut, compare_compiled, ou
 from .data import random_record, random_value, schema
 from .writer import Writer
 
+# LLVM's optimiser costs as much as all the rest of a program. Odd, so that it meets each way of running.
+OPTIMISE_EVERY = 3
+
 
 class Verdict(NamedTuple):
     seed: int
@@ -79,12 +82,12 @@ def generate(seed):
     return kind, [random_value(rng, kind) for _ in range(rng.randint(6, 8))], Writer(rng, kind).program()
 
 
-def check(seed):
+def check(seed, optimise_every=OPTIMISE_EVERY):
     kind, objects, program = generate(seed)
     values, notebook, oracle = 0, ModuleType("random_notebook"), ModuleType("random_oracle")
     oracle.fits = fits
     sys.modules |= {module.__name__: module for module in (notebook, oracle)}
-    # LLVM optimises a third of the programs. An edit tests the memo, which the second run must therefore share.
+    # An edit tests the memo, so the run after it shares that of the first, though LLVM does not optimise it.
     MEMOS[True, False] = MEMOS[True, True]
     try:
         with warnings.catch_warnings():
@@ -98,7 +101,9 @@ def check(seed):
                 expected, texts = _expected(
                     notebook.program, oracle.program, events, objects if program.on_plain else []
                 )
-                _compare_each_way(seed, seed % 3 == 0 and number == 0, notebook.program, events, expected, texts)
+                _compare_each_way(
+                    seed, seed % optimise_every == 0 and number == 0, notebook.program, events, expected, texts
+                )
                 values += sum(len(own) for own in expected if not isinstance(own, type))
     except oam.CompileError as refusal:
         return Verdict(seed, "refused", program.exotic, detail=str(refusal))
