@@ -43,6 +43,7 @@ MOST_ARGUMENTS = 1000
 _programs: "Memo[Program]" = Memo()
 # By a function's name and `is_data`, the attributes of the sample that it last needed: a guess at its key in the memo.
 _of_sample: dict[Hashable, set[str]] = {}
+_AHEAD = "A recursive generator runs to its end at once, and fails where Python does not get. Have it stop before that."
 
 
 def translate(
@@ -265,6 +266,8 @@ class Program:
             failure, item = kernels.main.interface.failures[status // FAILURE - 1], status % FAILURE
             if failure.position is not None and (file := self._files.get(failure.position.filename)):
                 failure = replace(failure, position=replace(self._edit.moved(failure.position), filename=file))
+            if self._facts.runs_ahead and failure.error not in (CompileError, OverflowError):
+                failure = replace(failure, error=CompileError, message=_AHEAD)
             arguments = (failure.message, failure.position) if failure.error is CompileError else (failure.message,)
             error, position = host.error or failure.error(*arguments), failure.position
             # A batched function may be called again, which an oam.python function may not.

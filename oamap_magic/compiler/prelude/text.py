@@ -13,6 +13,11 @@ def built(formatted: Any) -> Any:
     return formatted
 
 
+def preserved(value: Any) -> Any:
+    """A primitive: a copy that is spelled as the value is now, whatever becomes of that."""
+    raise NotImplementedError
+
+
 def method(text: str, name: str, /, *arguments: Any, **keywords: Any) -> Any:
     """A primitive: a method of a string that varies, or with arguments that do."""
     return getattr(text, name)(*arguments, **keywords)

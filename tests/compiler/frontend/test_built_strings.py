@@ -41,6 +41,27 @@ def shows_a_list_as_it_is_then(e):
 
 
 @case
+def shows_nested_lists_as_they_are_then(e):
+    rows = [[e.n, e.m, 1, 2, 3]]
+    yield f"{rows!r} {rows[0].pop()} {(rows, 1)} {rows[0].pop()}"
+    yield "%s %s" % (rows, rows[0].pop()), "%s %d" % (rows, rows[0].pop())  # noqa: UP031
+
+
+@case
+def fails_at_the_first_field(e):
+    try:
+        return f"{e.maybe:.1f} {1 // e.n}"
+    except ZeroDivisionError:
+        return "none"
+
+
+@case
+def unpacks_a_lone_list_after_the_keywords(e):
+    values = [e.n, e.m, 99]
+    return max(*values, key=values.pop() and abs)
+
+
+@case
 def as_keys(e):
     counts = Counter(f"{m.charge}_{m.pt:.0f}" for m in e.Muon)
     return counts.most_common(), {"3j": 1.0, "7j": 2.0}.get(str(e.n) + "j"), f"{e.n}" in ("1", "0")
@@ -125,3 +146,19 @@ def test_an_int_that_became_a_float_is_not_spelled_as_one(function):
 
 def test_a_format_spells_ints_and_floats_alike():
     holds(lambda e: f"{sum(m.pt for m in e.Muon):g} {min(abs(e.x), 2):.{abs(e.m)}f}", with_passes=[True])
+
+
+def test_a_message_shows_things_as_they_were(capsys):
+    def function(e):
+        values, counts, array = [e.n, e.m], Counter([e.n]), np.array([e.n])
+        print(f"{values}", values.pop(), str(values) + str(values.pop()), end=str(values.append(1)))
+        line = f"{counts} {array}"
+        counts[e.m] += 1
+        array += 1
+        print(line)
+
+    data = oam.from_objects(EVENTS)
+    oam.collect(function, data, compiled=False)
+    wanted = capsys.readouterr().out
+    oam.collect(function, data)
+    assert capsys.readouterr().out == wanted

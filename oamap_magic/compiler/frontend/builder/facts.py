@@ -79,6 +79,8 @@ class Facts:
         """The displays whose dict or set proves to need keys that vary, or to be changed under several names."""
         self.numbers_replaced = False
         """Whether each replaced record gets a serial number, because the code asks if two are one."""
+        self.runs_ahead = False
+        """Whether a generator is run further than Python may run it, and so may meet an error that Python does not."""
         self.builds_text = False
         """Whether a string may lie in the heap, and so must be copied if it is to outlive its entry."""
         self.widens_ints = False
@@ -115,7 +117,7 @@ class Facts:
         """What filling histograms and collecting need, which holds no reference to a dataset."""
         few = Facts()
         few.outputs, few.labels, few.sources, few.arrays = self.outputs, self.labels, self.sources, self.arrays
-        few._tags = self._tags
+        few._tags, few.runs_ahead = self._tags, self.runs_ahead
         return few
 
     def premises(self) -> Hashable:

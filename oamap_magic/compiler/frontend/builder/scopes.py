@@ -19,8 +19,8 @@ from .facts import Facts
 from .flow import Flow
 from .joins import Target, name_slots
 from .lifting import lift
-from .shapes import Caught, Local, Marker, OneOf
-from .values import AMBIGUOUS, MISSING, NONE, UNBOUND, Formatted, Value, members, parts
+from .shapes import Caught, Marker, OneOf
+from .values import AMBIGUOUS, MISSING, NONE, UNBOUND, Value, members
 
 SHARED = "Yield the values instead: oam.run counts them, and oam.collect gives them as a list."
 _SCOPES = (ast.FunctionDef, ast.AsyncFunctionDef, ast.Lambda, ast.ClassDef)
@@ -212,10 +212,6 @@ class Scopes(Flow):
         frame = self.owner(name)
         if frame is None:
             self.refuse(f"Compiled code cannot assign to the outer variable {name!r}. {SHARED}")
-        if isinstance(value.shape, Formatted) and any(
-            isinstance(p, Local) for v in value.shape.values for p in parts(v.shape)
-        ):
-            self.refuse("A formatted string that shows a list cannot be kept. Write it in the call of print.")
         name_slots(value, name if frame.shown else None)
         self.state.variables[frame, name] = value
 

@@ -9,10 +9,12 @@ from functools import partial
 from types import FunctionType, MemberDescriptorType, SimpleNamespace
 from typing import Any
 
+import numpy as np
+
 from ... import protocols
 from ...host.classes import ABSENT, defined, real_class
 from ...ir.tree import ZERO
-from ...prelude import containers, standard
+from ...prelude import containers, standard, text
 from ..builder.lifting import lift, required
 from ..builder.scopes import Scopes
 from ..builder.shapes import Bundle, Choice, Instance, Item, Local, Member, Number, Shape, Span, Static
@@ -26,11 +28,12 @@ from ..builder.values import (
     bundle,
     constant,
     is_data_list,
+    is_ndarray,
     is_object,
     is_string,
     number,
 )
-from ..semantics import attributes, heap
+from ..semantics import attributes, heap, strings
 from ..semantics.objects import lookup, storage
 from .table import rule
 
@@ -200,8 +203,8 @@ def _copy(t: Scopes, value: Value, /) -> Value:
     return t.split(value, one)
 
 
-@rule(copy.deepcopy)
-def _deepcopy(t: Scopes, value: Value, /) -> Value:
+def _deepcopy(is_shown: bool, t: Scopes, value: Value, /) -> Value:
+    """A copy that `is_shown` is only spelled, so it shares all that cannot change, and calls no hook."""
     copies = t.call(containers.Dict)
 
     def once(original: Value, fill: Callable[[Value], object], make: Callable[[], Value]) -> Value:
@@ -221,12 +224,16 @@ def _deepcopy(t: Scopes, value: Value, /) -> Value:
 
     def one(around: tuple[int, ...], own: Value) -> Value:
         shape = own.shape
-        if _is_its_own_copy(shape):
+        if not strings.can_change(t, shape) if is_shown else _is_its_own_copy(shape):
             return own
+        if is_shown and is_ndarray(shape):
+            return t.call(np.copy, own)
         is_plain = shape.cls in (list, tuple, dict) or issubclass(shape.cls, tuple) or is_object(shape)
         hooks = ("__deepcopy__", *_COPY_HOOKS[1:]) if not issubclass(shape.cls, tuple) else ("__deepcopy__",)
         cell = t.facts.cell(shape.cell) if isinstance(shape, Local | Instance) else -1
-        if (
+        if is_shown and cell in around:
+            t.refuse(f"This {own.describe()} holds its like, so it is spelled only at once. Print it by itself.")
+        if not is_shown and (
             not is_plain
             or not isinstance(shape, Bundle | Local | Instance)
             or _has_hook(shape, hooks)
@@ -252,6 +259,10 @@ def _deepcopy(t: Scopes, value: Value, /) -> Value:
     if isinstance(value.shape, Span) and value.shape.cls is list and not getattr(value.shape.content, "shape", True):
         return t.call(list, value)
     return deep(t.narrowed(value), ())
+
+
+rule(copy.deepcopy)(partial(_deepcopy, False))
+rule(text.preserved)(partial(_deepcopy, True))
 
 
 def _is_its_own_copy(shape: Shape) -> bool:

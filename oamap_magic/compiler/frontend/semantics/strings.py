@@ -15,9 +15,9 @@ from ...prelude import text as spelling
 from ..builder import enums
 from ..builder.flow import Flow
 from ..builder.lifting import evaluate, is_constant, lift, lower, show_types
-from ..builder.shapes import Bundle, Choice, Member, Number
+from ..builder.shapes import Bundle, Choice, Instance, Local, Member, Number, Shape
 from ..builder.turns import MOST_CASES
-from ..builder.values import TEXT, Formatted, Value, constant, is_string, members, number
+from ..builder.values import TEXT, Formatted, Value, constant, is_array, is_data_list, is_string, members, number
 
 # Up to this many constant strings get a branch each, where a table will not do.
 FEW = 32
@@ -98,11 +98,45 @@ def _only_shown(function: ast.AST) -> frozenset[ast.AST]:
     return frozenset(node for node in found if isinstance(node, ast.JoinedStr | ast.BinOp | ast.Call))
 
 
+def is_inert(node: ast.expr) -> bool:
+    """Whether working it out surely changes nothing."""
+    if isinstance(node, ast.FormattedValue):
+        return is_inert(node.value) and all(map(is_inert, getattr(node.format_spec, "values", ())))
+    return isinstance(node, ast.Constant | ast.Name)
+
+
+@functools.lru_cache(maxsize=2000)
+def _shown_at_once(function: ast.AST) -> frozenset[ast.AST]:
+    """The messages after which their call works out nothing."""
+    found = []
+    for node in ast.walk(function):
+        if isinstance(node, ast.Call):
+            busy = [own for own in (*node.args, *(word.value for word in node.keywords)) if not is_inert(own)]
+            found += busy[-1:]
+    return _only_shown(function).intersection(found)
+
+
+def can_change(t: Flow, shape: Shape) -> bool:
+    return any(
+        isinstance(own, Instance)
+        or (isinstance(own, Local) and not is_data_list(own))
+        or (is_array(own) and own.content.buffer.role == "heap")  # type: ignore[attr-defined]
+        for own in t.facts.reachable(shape)
+    )
+
+
+def as_it_is(t: Flow, value: Value) -> Value:
+    """A value that is spelled later than in Python must not change meanwhile."""
+    if isinstance(shape := value.shape, Formatted):
+        return Value(Formatted(shape.template, tuple(as_it_is(t, own) for own in shape.values), shape.spell))
+    return t.call(spelling.preserved, value) if can_change(t, t.narrowed(value).shape) else value
+
+
 def built(t: Any, shape: Formatted) -> Value:
     """A message is left for the interpreter to spell, if and when it is shown."""
-    if t.node in _only_shown(t.frame.node):
-        return Value(shape)
-    return t.call(spelling.built, Value(shape))  # type: ignore[no-any-return]
+    found: Value = Value(shape) if t.node in _only_shown(t.frame.node) else t.call(spelling.built, Value(shape))
+    is_kept = isinstance(found.shape, Formatted) and t.node not in _shown_at_once(t.frame.node)
+    return as_it_is(t, found) if is_kept else found
 
 
 def _from_table(t: Flow, function: Callable[..., Any], values: list[Value]) -> Value | None:

@@ -1,10 +1,12 @@
 """One rule for each kind of expression. What has no rule is refused."""
 
 import ast
+import dis
 import itertools
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import partial, singledispatch
+from functools import lru_cache, partial, singledispatch
 from typing import Any
 
 import numpy as np
@@ -13,12 +15,12 @@ from ... import prelude
 from ...host.classes import real_class
 from ...ir.operations import ARITHMETIC, COMPARISONS
 from ...ir.tree import Atom
-from ...prelude import containers
+from ...prelude import containers, text
 from ..builder import enums
 from ..builder.facts import Restart
 from ..builder.lifting import is_constant, key_of, lift, lower
 from ..builder.scopes import Frame, Scopes
-from ..builder.shapes import Bundle, Local, Member, Number, OneOf, Span, Static
+from ..builder.shapes import Bundle, Member, Number, OneOf, Span, Static
 from ..builder.values import (
     MISSING,
     NONE,
@@ -32,7 +34,6 @@ from ..builder.values import (
     is_string,
     is_transient,
     number,
-    parts,
     storable,
 )
 from ..library.iterators import transposed
@@ -116,7 +117,12 @@ def _slice(node: ast.Slice, t: Scopes) -> Value:
 def _binary(node: ast.BinOp, t: Scopes) -> Value:
     if isinstance(node.op, ast.MatMult):
         return t.split_all([t.evaluate(node.left), t.evaluate(node.right)], partial(_matrix_product, t))
-    name, a, b = arithmetic_name(t, node.op), t.evaluate(node.left), t.evaluate(node.right)
+    name, a = arithmetic_name(t, node.op), t.evaluate(node.left)
+    if isinstance(node.right, ast.Tuple) and _is_spelled_in_turn(node):
+        items = node.right.elts
+        b = bundle([_before(t, t.evaluate(item), items[at + 1 :]) for at, item in enumerate(items)])
+    else:
+        b = t.evaluate(node.right)
     return operators.binary(t, name, hidden(t, node.op, node.left, a, b), hidden(t, node.op, node.right, b, a))
 
 
@@ -441,7 +447,9 @@ def _call(node: ast.Call, t: Scopes) -> Value:
         if columns := transposed(t, rows, bool(strict.atom.known)):
             return columns
         return t.invoke(callee, list(unrolled(t, rows, "What * unpacks here")), {"strict": strict})
-    arguments = _arguments(t, function, node.args)
+    # A * that has no other argument beside it is unpacked after the keywords.
+    lone = node.args[0] if len(node.args) == 1 and isinstance(node.args[0], ast.Starred) else None
+    arguments = [t.evaluate(lone.value)] if lone else _arguments(t, function, node.args)
     keywords: dict[str, Value] = {}
     for keyword in node.keywords:
         value = t.evaluate(keyword.value)
@@ -449,6 +457,9 @@ def _call(node: ast.Call, t: Scopes) -> Value:
         if more.keys() & keywords.keys() or not all(isinstance(word, str) for word in more):
             t.mismatch("Each keyword must be a string, and be given once.")
         keywords |= more
+    if lone:
+        with t.at(lone):
+            arguments = starred.unpacked(t, arguments[0])
 
     def call(given: list[Value]) -> Value:
         if method is None:
@@ -534,6 +545,23 @@ def _yield_from(node: ast.YieldFrom, t: Scopes) -> Value:
     t.refuse("The result of 'yield from' is not compiled. Make it a statement of its own.")
 
 
+def _before(t: Scopes, value: Value, later: list[ast.expr]) -> Value:
+    """A value that Python spells before it works out the `later` ones, which may change it."""
+    return value if all(map(strings.is_inert, later)) else strings.as_it_is(t, value)
+
+
+@lru_cache(maxsize=2000)
+def _is_spelled_in_turn(node: ast.BinOp) -> bool:
+    """Whether this Python makes an f-string of `"..." % (a, b)`, as it does of the simpler templates."""
+    if not isinstance(node.op, ast.Mod) or not isinstance(node.right, ast.Tuple):
+        return False
+    if not all(isinstance(own, ast.Constant | ast.BinOp | ast.operator) for own in ast.walk(node.left)):
+        return False
+    items = "".join("*x," if isinstance(own, ast.Starred) else "x," for own in node.right.elts)
+    code = compile(f"({ast.unparse(node.left)}) % ({items})", "", "eval")
+    return any(own.opname.startswith("FORMAT_") for own in dis.get_instructions(code))
+
+
 @translate.register
 def _formatted(node: ast.JoinedStr, t: Scopes) -> Value:
     values: list[Value] = []
@@ -544,15 +572,20 @@ def _formatted(node: ast.JoinedStr, t: Scopes) -> Value:
         if isinstance(part, ast.Constant):
             return str(part.value).replace("{", "{{").replace("}", "}}")
         values.append(t.evaluate(part.value))
-        if any(isinstance(own, Local) for own in parts(values[-1].shape)) and part is not node.values[-1]:
-            # A later field may change the list.
-            spelled = t.call(str, values[-1])
-            if is_string(spelled.shape) and part.conversion < 0 and part.format_spec is None:
-                values[-1] = spelled
         if str in t.facts.stand_ins and is_string(values[-1].shape) and part.conversion in (ord("r"), ord("a")):
             t.refuse("!r is not compiled beside NumPy's strings. Convert those with str() before the function.")
         index, conversion = len(values) - 1, "" if part.conversion < 0 else f"!{chr(part.conversion)}"
-        return f"{{{index}{conversion}:{template(part.format_spec) if part.format_spec else ''}}}"
+        # From Python 3.13 on, a conversion comes before the format is worked out.
+        if conversion and part.format_spec and sys.version_info >= (3, 13):
+            values[index] = _before(t, values[index], part.format_spec.values)
+        spec = template(part.format_spec) if part.format_spec else ""
+        later = node.values[node.values.index(part) + 1 :] if part in node.values else []
+        values[index] = _before(t, values[index], later)
+        if spec and any(own.target for own in t.handlers) and not all(map(strings.is_inert, later)):
+            # An error of this format comes before one of a later field, which may be caught.
+            given = (*[NONE] * index, *values[index:])
+            t.call(text.built, Value(Formatted(f"{{{index}{conversion}:{spec}}}", given)))
+        return f"{{{index}{conversion}:{spec}}}"
 
     spelled = template(node)
     result = strings.as_labels(t, str.format, [t.label(spelled), *values])

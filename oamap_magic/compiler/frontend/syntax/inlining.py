@@ -14,7 +14,8 @@ from ...host.origins import is_ours
 from ..builder.joins import Handler, Target
 from ..builder.lifting import lift
 from ..builder.scopes import Frame, Scopes, is_generator, local_names
-from ..builder.values import Detached, Function, Value, dictionary, is_transient
+from ..builder.values import Detached, Formatted, Function, Value, dictionary, is_transient
+from ..semantics import strings
 from ..semantics.iteration import Consumer, generator
 from . import recursion, starred
 from .sharing import call_or_inline
@@ -103,6 +104,9 @@ def _call(
     name = getattr(node, "name", "<lambda>")
     if t.position is None:
         t.position = Position(function.__code__.co_filename, node.lineno, node.col_offset, function=name)
+    if not is_ours(function):
+        # What seemed a mere message, as in `self.info(...)`, may be kept.
+        arguments = [strings.as_it_is(t, own) if isinstance(own.shape, Formatted) else own for own in arguments]
     try:
         given = _bound(node, defaults, arguments, keywords)
     except TypeError as error:

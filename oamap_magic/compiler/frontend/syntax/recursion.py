@@ -37,6 +37,8 @@ from .sharing import Inline, apart
 # Bytes of a thread's stack that recursion may fill. Threads have twice this, or more.
 STACK = 2**21
 MOST_FORMS = 24
+# Values that an inner call of a generator may make before any is used. Python might have stopped at the first.
+MOST_AHEAD = 1_000_000
 Variable = tuple[Frame, str]
 
 
@@ -137,13 +139,21 @@ def generate(
     ):
         _refuse_generator(t, name)
 
+    too_many = f"An inner call of {name} yields over {MOST_AHEAD:,} values at once. Write it as a loop with a stack."
+
     def listed(own: dict[str, Value]) -> Value:
         found, before = heap.new_list(t), t.pushes
-        inline(own, functools.partial(heap.append, t, found))
+
+        def keep(value: Value) -> None:
+            t.check(t.op("<", heap.length(t, found), Const(MOST_AHEAD)), CompileError, too_many)
+            heap.append(t, found, value)
+
+        inline(own, keep)
         if t.pushes != before or any(isinstance(own, Local | Instance) for own in t.facts.reachable(found.shape)[1:]):
             _refuse_generator(t, name)
         return found
 
+    t.facts.runs_ahead = True
     iterate(t, call(t, name, this, parent, values, listed), consume)
     return NONE
 
