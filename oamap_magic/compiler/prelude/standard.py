@@ -248,11 +248,32 @@ def mode(data: Any) -> Any:
 
 def distance(p: Any, q: Any, /) -> float:
     steps = [float(x + 0) - float(y + 0) for x, y in zip(to_list(p), to_list(q), strict=True)]
-    if len(steps) > 3:
-        raise CompileError("dist is compiled for up to three dimensions. Take the root of a sum of squares.")
-    while len(steps) < 3:
-        steps.append(0.0)
-    return math.hypot(steps[0], steps[1], steps[2])
+    return hypot([abs(step) for step in steps])
+
+
+def _square(x: float) -> tuple[float, float]:
+    """The rounded square, and what the rounding lost."""
+    upper = _upper_half(x)
+    lower, square = x - upper, x * x
+    return square, ((upper * upper - square) + 2 * upper * lower) + lower * lower
+
+
+def hypot(sides: Any) -> float:
+    """Of numbers without a sign. As in Python, the squares are summed in two floats, and the root is then corrected."""
+    longest = 0.0
+    for side in sides:
+        longest = side if side > longest else longest
+    scale = 2.0**-600 if longest > 1e120 else 2.0**600 if longest < 1e-120 else 1.0
+    high, low = 0.0, 0.0
+    for side in sides:
+        square, lost = _square(side * scale)
+        high, more = _two_sum(high, square)
+        low += lost + more
+    if longest == math.inf or high == 0:
+        return longest
+    root = math.sqrt(high)
+    square, lost = _square(root)
+    return (root + ((high - square) - lost + low) / (root + root)) / scale
 
 
 def is_integer(x: float, /) -> bool:

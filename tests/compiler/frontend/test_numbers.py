@@ -99,6 +99,14 @@ def test_math_of_two(function):
     follows_python(lambda pair: function(*pair), list(product(FLOATS, FLOATS)), ulps=2)
 
 
+def test_hypot_of_more():
+    follows_python(lambda p: math.hypot(p[0], p[1], p[0]), list(product(FLOATS, FLOATS)), ulps=1)
+    rng = np.random.default_rng(1)
+    points = (rng.normal(size=(300, 4)) * 10.0 ** rng.integers(-200, 200, (300, 1))).tolist()
+    follows_python(lambda p: math.hypot(*p), points)
+    follows_python(lambda p: math.dist(p, [0, 0, 0, 0]), points)
+
+
 @pytest.mark.parametrize("function", [math.gcd, math.comb, divmod, lambda n, k: math.factorial(k)])
 def test_math_of_integers(function):
     follows_python(lambda pair: function(*pair), list(product([0, 5, 12, 66, -4], [0, 2, 8, 33, -1])))

@@ -18,7 +18,7 @@ from ...prelude.arrays import arranging, numerics
 from ..builder.lifting import lift
 from ..builder.scopes import Scopes
 from ..builder.shapes import Number
-from ..builder.values import FLOAT, INT, NONE, Value, constant, is_ndarray, is_sequence, number
+from ..builder.values import FLOAT, INT, NONE, Value, bundle, constant, is_ndarray, is_sequence, number
 from ..semantics import numbers, operators
 from . import formulas
 from .table import replace, rule
@@ -167,8 +167,8 @@ def _log(t: Scopes, x: Value, base: Value | None = None, /) -> Value:
 @rule(math.hypot)
 def _hypot(t: Scopes, /, *values: Value) -> Value:
     sides = [t.op("abs", numbers.as_float(t, value, "hypot")) for value in values]
-    if len(sides) > 3:
-        t.misfit("hypot is compiled for up to three numbers.")
+    if len(sides) > 2:
+        return t.call(standard.hypot, bundle([number(side) for side in sides]))
     return number(reduce(partial(t.op, "hypot"), sides or [Const(0.0)]))
 
 
