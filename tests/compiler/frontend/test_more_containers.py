@@ -26,6 +26,16 @@ def gap(a, b, scale=2.0):
     return (a - b) * scale
 
 
+@case
+def a_dict_that_may_lack_keys_is_compared_by_those_it_has(e):
+    found, more = {}, {"n": 1}
+    if e.Muon:
+        found["n"] = 1
+        more["pt"] = e.Muon[0].pt
+    return found != {}, more == {"n": 1}, (found,) == ({},), found in [{}, {"other": 1}]
+
+
+case(lambda e: [1, "a"][e.n > 100] % 4 + [2, "b"][e.n > 100])
 case(lambda e: gap(*[m.pt for m in e.Muon]))
 case(lambda e: gap(*[m.pt for m in e.Muon[1:]], *[len(j.hits) for j in e.Jet]))
 case(lambda e: Pair(*(m.pt for m in e.Muon[:2])))

@@ -55,6 +55,7 @@ PHRASES = arrays.PHRASES | {
 }
 
 CONTAINERS = [
+    "@@ = `{} ; {'b': 2}`\nif $small > 0: @@['a'] = 1\n> `@@ == {} ; @@ != {'b': 2} ; len(@@) ; list(@@) ; 'a' in @@`",
     "@@ = {}\nfor k in $smalls: @@[k] = @@.get(k, 0.0) + $finite\n> list(@@.`items ; keys ; values`()), @@[$small]",
     "@@ = dict(enumerate($smalls))\n> @@.`pop ; setdefault ; get`($small, 9), list(@@.items())",
     "@@ = {k: k for k in $smalls}\nif $small in @@: `del @@[$small] ; @@.popitem() ; @@.clear()`\n> list(@@)",

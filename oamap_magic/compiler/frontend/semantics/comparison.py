@@ -322,10 +322,11 @@ def _require_plain_equality(t: Flow, shape: Shape) -> None:
 def _equal_bundles(t: Flow, a: Value, b: Value, is_fresh: bool) -> Atom:
     for value in (a, b):
         _require_plain_equality(t, value.shape)
-    if (_family(a.shape) or a.shape.cls) is not (_family(b.shape) or b.shape.cls) or len(a.items) != len(b.items):
+    if (_family(a.shape) or a.shape.cls) is not (_family(b.shape) or b.shape.cls):
         return FALSE
     if a.shape.cls is not dict:
-        return _all_same(t, list(zip(a.items, b.items, strict=True)), is_fresh)
+        pairs = list(zip(a.items, b.items, strict=False))
+        return _all_same(t, pairs, is_fresh) if len(a.items) == len(b.items) else FALSE
     left, right = complete(t, a).entries, complete(t, b).entries
     exact = {getattr(own.shape, "exact_class", None) for own in (a, b)}
     if list(left) != list(right) and None not in exact:

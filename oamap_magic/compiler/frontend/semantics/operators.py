@@ -87,7 +87,8 @@ def _builtin(t: Flow, name: str, a: Value, b: Value) -> Value:
             return binary(t, name, *contents)
     if np.ndarray in (x.cls, y.cls) or any(isinstance(s, Number) and s.numpy and s.kind == "float" for s in (x, y)):
         t.refuse("NumPy's arithmetic is not compiled for these types. Convert a sequence with np.array().")
-    if any(is_string(shape) or isinstance(shape, Formatted) for shape in (x, y)):
+    is_number = name != "*" and (isinstance(x, Number) or (isinstance(y, Number) and name != "%"))
+    if not is_number and any(is_string(shape) or isinstance(shape, Formatted) for shape in (x, y)):
         built = strings.as_labels(t, ARITHMETIC[name][1], [a, b])
         built = built or strings.formatted(t, name, a, b)
         return built or t.refuse(f"{name!r} is not compiled for {a.describe()} and {b.describe()}. Use an f-string.")
