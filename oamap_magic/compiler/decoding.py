@@ -174,12 +174,16 @@ class Arguments:
         self.labels = list(facts.labels)
         self.copies: list[tuple[Any, Any]] = []
         self.instances: dict[int, Any] = {}
+        self.lists: dict[int, list[Any]] = {}
+        """By position, since one may be held twice, or hold itself."""
 
     def unchanged(self) -> bool:
         """The function got copies of lists and dicts, so the kernel would not see a change."""
         return all(_entries(given) == before for given, before in self.copies)
 
     def decode(self, shape: Shape, words: Sequence[int]) -> Any:
+        if isinstance(shape, Local) and shape.python_class is list and words[0] in self.lists:
+            return self.lists[words[0]]
         value = self._decode(shape, words)
         if (isinstance(value, list | dict) or is_object(shape)) and not isinstance(shape, Static | Member | OneOf):
             self.copies.append((value, _entries(value)))
@@ -210,7 +214,11 @@ class Arguments:
                 table = self.heap()[start : start + length * width].reshape(length, width).tolist()
                 if shape.python_class is None:
                     return self._joined(item, table)
-                return shape.python_class(self.decode(item, row) for row in table)
+                if shape.python_class is not list:
+                    return shape.python_class(self.decode(item, row) for row in table)
+                made = self.lists[words[0]] = list[Any]()
+                made += (self.decode(item, row) for row in table)
+                return made
             case Instance():
                 return self._instance(shape, words[0])
             case Bundle():

@@ -155,7 +155,9 @@ def test_a_message_shows_things_as_they_were(capsys):
         line = f"{counts} {array}"
         counts[e.m] += 1
         array += 1
-        print(line)
+        rows = [e.n]
+        rows.append(rows)
+        print(line, rows)
 
     data = oam.from_objects(EVENTS)
     oam.collect(function, data, compiled=False)
