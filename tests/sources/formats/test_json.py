@@ -1,5 +1,6 @@
 import gzip
 import json
+import sys
 
 import pytest
 
@@ -59,7 +60,8 @@ def test_optional_keys_do_not_stop_grouping(tmp_path):
         ("a.json", b'[\n"caf\xe9"]', "line 2: byte 0xe9.*UTF-8"),
         ("a.json", " \n", "empty"),
         ("a.jsonl", "1\n/* note\n2", "line 2, column 1"),
-        ("a.json", "// note\n[1,,\n]", "line 3, column 1"),
+        # From Python 3.13 on, json blames the comma and not the bracket.
+        ("a.json", "// note\n[1,,\n]", "line 2, column 3" if sys.version_info >= (3, 13) else "line 3, column 1"),
         ("a.json", "[" * 100 + "]" * 100, "limit on depth"),
         ("a.json", "[" * 200_000, "limit on depth"),
         ("a.json", f"[{2**64}]", "out of range"),
