@@ -204,3 +204,47 @@ def test_ties_land_where_numpy_puts_them_on_several_threads():
         return np.argsort(e.Jet.hadronFlavour).tolist()
 
     assert oam.to_python(oam.collect(function, events, threads=2)) == [function(e) for e in events]
+
+
+@pytest.mark.parametrize(
+    ("step", "error"),
+    [
+        (lambda a: a.astype(int), oam.CompileError),
+        (lambda a: np.int64(a[-1]), OverflowError),
+        (lambda a: np.arange(a[-1]), ValueError),
+        (lambda a: np.arange(1, 5, np.int64(len(a) - 5)), ValueError),
+        (lambda a: assign(a, [0, 1, 9], a[:2]), ValueError),
+        (lambda a: assign(np.outer(a, a), [0, 9], a[:2]), ValueError),
+    ],
+)
+def test_try_does_not_catch_what_numpy_would_not_raise(step, error):
+    def function(e):
+        try:
+            step(np.array(e.xs))
+        except (IndexError, ArithmeticError):
+            return 1
+        return 0
+
+    with pytest.raises(error):
+        oam.collect(function, DATA[10:11])
+
+
+def assign(array, index, values):
+    array[index] = values
+
+
+def test_a_power_that_may_stop_halfway_is_refused_inside_try():
+    def function(e):
+        k = np.array(e.ks)
+        try:
+            k **= k[::-1] + 0
+        except ValueError:
+            return k.tolist()
+
+    with pytest.raises(oam.CompileError, match="in place inside try"):
+        oam.collect(function, DATA)
+
+
+def test_linspace_raises_what_errstate_asks_for():
+    with np.errstate(invalid="raise"), pytest.raises(FloatingPointError):
+        oam.collect(lambda e: np.linspace(0, e.xs[-1], 3)[1], DATA[10:11])

@@ -87,6 +87,10 @@ class Facts:
         """Whether an int has met a float and become one, so that a float may be spelled otherwise than in Python."""
         self.spells_floats = False
         """Whether that matters."""
+        self.changes_arrays = False
+        """Whether an array is written to after it is made, so that a view can be told from a copy."""
+        self.guesses_views = False
+        """Whether that matters."""
         self.mixed_tables: set[Hashable] = set()
         """The keys of the buffers that hold a list of the notebook's ints and floats, all as floats."""
         self.keeps_ints = False

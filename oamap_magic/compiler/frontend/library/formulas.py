@@ -75,7 +75,7 @@ def remainder(x: float, y: float, /) -> float:
 
 def require_rising(values: Any) -> None:
     for index in range(len(values) - 1):
-        if not item(values, index) <= item(values, index + 1):
+        if not float(item(values, index)) <= float(item(values, index + 1)):
             raise CompileError("np.digitize and np.interp are compiled for rising edges only.")
 
 

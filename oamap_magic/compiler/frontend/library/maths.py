@@ -295,7 +295,12 @@ _ufunc(np.sign, _sign, 1)
 
 def _convert(cls: type, t: Scopes, value: Value) -> Value:
     shape, atom = Number(cls), _scalars(t, cls, (value,))[0].atom
+    if cls is np.float32 and value.shape.cls is np.int64:
+        atom = t.call(arrays.rounded_to_odd, value).atom
     whole = atom.kind == "float" and shape.kind == "int"
+    if whole and t.handlers and value.shape != FLOAT:
+        # NumPy raises nothing for its own floats, so there is nothing to catch.
+        t.check(t.op("<", t.op("abs", atom), Const(math.inf)), OverflowError, numbers.OVERFLOW)
     return numbers.numpy_value(t, numbers.to_int(t, atom) if whole else numbers.cast(t, atom, shape.kind), shape)
 
 

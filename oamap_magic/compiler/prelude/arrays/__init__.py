@@ -13,6 +13,7 @@ import numpy as np
 
 from ....errors import CompileError
 from .. import bisect, item, order_of
+from ..containers import refuse
 
 COUNT: Any = type(np.count_nonzero([1]))
 # NumPy adds up the weights of so many values at a time.
@@ -59,6 +60,12 @@ def cast(kind: Any, value: Any) -> Any:
     return kind(value)
 
 
+def rounded_to_odd(value: Any) -> float:
+    """An int64 as a float that gives the float32 which the integer does: to round twice may give another."""
+    whole = int(value)
+    return float(whole if -(2**53) <= whole <= 2**53 or not whole & 2047 else whole & ~2047 | 2048)
+
+
 def kind_of(array: Any) -> Any:
     return array.dtype.type
 
@@ -88,6 +95,19 @@ def select(array: Any, index: Any) -> Any:
 
 def assign(array: Any, index: Any, value: Any) -> None:
     array[index] = value
+
+
+def note_change() -> None:
+    """For what writes to an array of the user's other than by `assign` or `update`."""
+
+
+def are_changed() -> bool:
+    """Whether the code writes to any array after making it."""
+    return True
+
+
+def is_in_try() -> bool:
+    return False
 
 
 def has_kind(value: Any, kind: Any) -> bool:
@@ -131,6 +151,11 @@ def fill(array: Any, value: Any, /) -> None:
         store(array, at, value)
 
 
+def fill_in_place(array: Any, value: Any, /) -> None:
+    note_change()
+    fill(array, value)
+
+
 def filled(length: int, value: Any, kind: Any) -> Any:
     result = blank(kind, length)
     fill(result, value)
@@ -140,6 +165,8 @@ def filled(length: int, value: Any, kind: Any) -> Any:
 def stepped(start: float, stop: float, step: float) -> Any:
     """`np.arange` of floats."""
     turns = (stop - start) / step
+    if not math.isfinite(turns):
+        raise ValueError("arange: cannot compute length")
     tiny = turns == 0 and stop != start and math.copysign(1.0, turns) > 0
     result = blank(np.float64, max(math.ceil(turns), int(tiny)))
     for at in range(len(result)):
@@ -149,9 +176,11 @@ def stepped(start: float, stop: float, step: float) -> Any:
 
 def spaced(start: float, stop: float, count: int, endpoint: bool = True) -> Any:
     result, gaps = blank(np.float64, count), count - 1 if endpoint else count
-    step = (stop - start) / max(gaps, 1)
+    # As NumPy's number, so that what np.errstate makes an error is one.
+    span = np.float64(stop) - start
+    step = span / max(gaps, 1)
     for at in range(count):
-        value = at * step if step != 0 or gaps == 0 else at / gaps * (stop - start)
+        value = at * step if step != 0 or gaps == 0 else at / gaps * span
         store(result, at, stop if 0 < at == gaps else value + start)
     return result
 
@@ -190,6 +219,21 @@ def places(values: Any, index: Any) -> Any:
             raise IndexError("index is out of bounds")
         store(result, at, int(given) + len(values) if given < 0 else int(given))
     return result
+
+
+def require_inside(array: Any, index: Any, value: Any) -> None:
+    """Of an assignment. NumPy looks at the shape of the values before the indices, which only a handler can tell."""
+    if is_in_try() and not is_number(value):
+        try:
+            array[index]
+        except IndexError:
+            raise CompileError("Inside try, an array is assigned only at indices that fit. Test them first.") from None
+
+
+def require_atomic(function: Any, out: Any) -> None:
+    """NumPy keeps what it has written when it meets a negative exponent."""
+    if is_in_try() and (function is operator.pow or function is np.power) and not is_float(out):
+        refuse("A power of integers is not compiled in place inside try. Write a = a ** b.")
 
 
 def taken(array: Any, index: Any) -> Any:
@@ -277,7 +321,7 @@ def std(array: Any, *, ddof: Any = 0) -> Any:
 
 def average(array: Any, *, weights: Any = None) -> Any:
     if weights is None:
-        return mean(array) if len(array) else 1 / len(array)
+        return mean(array)
     weights = np.asarray(weights)
     if len(weights) != len(array):
         raise TypeError("Axis must be specified when shapes of a and weights differ.")
@@ -377,6 +421,7 @@ def sort(array: Any, *, kind: Any = None, stable: Any = None) -> Any:
 
 
 def sort_in_place(array: Any) -> None:
+    note_change()
     scatter(array, range(len(array)), sort(array))
 
 

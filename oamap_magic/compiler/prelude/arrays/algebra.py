@@ -8,7 +8,7 @@ from ....errors import CompileError
 from .. import arrays
 from ..containers import refuse
 from . import axes, blank, kind_from, kind_of, store, strided
-from .matrices import as_column, at_least_2d, is_matrix, is_whole, packed
+from .matrices import as_column, at_least_2d, in_one_row, is_matrix, is_whole, packed
 
 
 def dot(a: Any, b: Any, /) -> Any:
@@ -29,7 +29,7 @@ def inner(a: Any, b: Any, /) -> Any:
 
 
 def outer(a: Any, b: Any, /) -> Any:
-    return as_column(np.ravel(a)) * np.ravel(b)
+    return as_column(in_one_row(a)) * in_one_row(b)
 
 
 def outer_of(function: Any, a: Any, b: Any, /) -> Any:

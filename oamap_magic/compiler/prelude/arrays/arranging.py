@@ -40,6 +40,9 @@ def joined_in_turn(parts: Any, prepare: Any, axis: Any) -> Any:
         part = prepare(parts[at] if is_number(parts[at]) else np.asarray(parts[at]))
         if is_matrix(part) and part._is_turned():
             raise CompileError("A list of arrays is not joined if some are transposes. Use their copy().")
+        if kind_of(at_least_2d(part)._items) is np.float32 and kind_of(at_least_2d(result)._items) is np.int32:
+            # That may be what int16 and uint16 have made, which NumPy would join with it as float32.
+            raise CompileError("The type of this array would depend on its parts. Give them one type, with astype().")
         result = np.concatenate((result, part), axis)
     return result
 
@@ -104,6 +107,7 @@ def into(function: Any, out: Any, where: Any, *operands: Any) -> Any:
     """A ufunc with `out=`. Items that `where` leaves out are not computed, so they raise nothing."""
     if not isinstance(out, np.ndarray):
         refuse("A ufunc is compiled with where= if out= is an array.")
+    arrays.require_atomic(function, at_least_2d(out)._items)
     chosen = np.ones(out.shape, np.bool_) & (where if is_number(where) else np.asarray(where))
     if kind_of(at_least_2d(chosen)._items) is not np.bool_:
         raise CompileError("where= is compiled for booleans.")
@@ -261,6 +265,8 @@ def tile(array: Any, reps: Any) -> Any:
         return packed(tile(tile(array, reps[1]), reps[0]), (int(reps[0]), len(array) * int(reps[1])))
     if not is_whole(reps):
         refuse("np.tile is compiled for a count, or a pair of counts.")
+    if reps < 0 and not len(array):
+        raise CompileError("np.tile is compiled for a count that is not negative.")
     if reps < 0:
         raise ValueError("negative dimensions are not allowed")
     result = blank(kind_of(array), len(array) * int(reps))

@@ -8,7 +8,7 @@ from ....errors import CompileError
 from .. import arrays
 from ..containers import refuse
 from . import blank, kind_from, kind_of, store
-from .matrices import as_column, as_row, converted, is_matrix, is_whole, packed
+from .matrices import as_column, as_row, converted, in_one_row, is_matrix, is_whole, packed
 
 
 def _require_known(matrix: Any) -> None:
@@ -149,7 +149,7 @@ def on_items(function: Any, matrix: Any, *given: Any, **options: Any) -> Any:
 
 
 def isin(array: Any, wanted: Any, /, *, invert: Any = False) -> Any:
-    found = arrays.isin(np.ravel(array), np.ravel(wanted), invert=invert)
+    found = arrays.isin(in_one_row(array), in_one_row(wanted), invert=invert)
     return packed(found, array._shape) if is_matrix(array) else found
 
 

@@ -10,6 +10,7 @@ from ...host.classes import stands_for
 from .. import arrays, following, item, slice_of
 from ..containers import refuse
 from . import blank, is_number, kind_of, store, strided
+from .overlaps import require_separate, start_of
 
 # From this size on, NumPy may write a result over an operand, which then decides how it lies.
 REUSED_FROM = 32768
@@ -46,6 +47,9 @@ class Matrix:
         """Whether one step leads through all its items, row by row."""
         return not self._is_wide() or self._steps[0] == self._shape[1] * self._steps[1]
 
+    def _is_same(self, other: Any) -> bool:
+        return bool(start_of(self._items) == start_of(other._items)) and self._steps == other._steps
+
     def _flat(self) -> Any:
         """A view, of one that is even."""
         return strided(self._items, 0, 0, self.size, self._steps[0] if self._shape[1] == 1 else self._steps[1])
@@ -59,6 +63,7 @@ class Matrix:
 
     def _set(self, values: Any) -> None:
         """From a flat array that shares nothing with it."""
+        arrays.note_change()
         for row in range(self._shape[0]):
             for column in range(self._shape[1]):
                 store(self._row(row), column, item(values, row * self._shape[1] + column))
@@ -151,8 +156,14 @@ class Matrix:
 
     def __setitem__(self, index: Any, value: Any) -> None:
         if is_matrix(index):
+            if kind_of(self._items) is np.bool_ and not self._is_same(index):
+                require_separate(parts(self), parts(index))
+            if isinstance(value, np.ndarray):
+                require_separate(parts(self), parts(at_least_2d(value)))
             return _scatter(self, self._mask(index), value)
         rows, columns = _pair(index)
+        if not (_is_plain(rows) and _is_plain(columns)):
+            arrays.require_inside(self, index, value)
         if is_matrix(rows) or is_matrix(columns):
             self._set_block(rows, columns, value)
         elif is_whole(rows):
@@ -233,6 +244,11 @@ def at_least_2d(array: Any) -> Any:
     return array if is_matrix(array) else as_row(array)
 
 
+def in_one_row(array: Any) -> Any:
+    """To read only."""
+    return array.flatten() if is_matrix(array) else array
+
+
 def parts(matrix: Any) -> Any:
     return matrix._items, matrix._shape, matrix._steps
 
@@ -255,6 +271,10 @@ def is_whole(index: Any) -> bool:
     if isinstance(index, (bool, np.bool_)):
         refuse("NumPy takes a boolean index as a mask. Convert it with int().")
     return isinstance(index, (int, np.integer))
+
+
+def _is_plain(index: Any) -> bool:
+    return isinstance(index, (slice, int, np.integer))
 
 
 def _position(index: Any) -> Any:
@@ -384,9 +404,16 @@ def full_like(matrix: Any, value: Any, dtype: Any) -> Any:
     return laid_out(items, matrix._shape, matrix._is_turned(), matrix._is_known)
 
 
+def _require_known_view(matrix: Any) -> None:
+    """NumPy gives a view or a copy by how it holds the array, which shows once either is changed."""
+    if arrays.are_changed() and start_of(matrix._items) is not None and matrix._is_wide() and not matrix._is_known:
+        raise CompileError("Whether this is a view depends on how NumPy holds the array. Use its copy().")
+
+
 def ravel(array: Any) -> Any:
     """A view only if the items are side by side."""
     matrix = at_least_2d(array)
+    _require_known_view(matrix)
     if matrix._is_even() and (matrix.size < 2 or arrays.step_of(matrix._flat()) == 1):
         return matrix._flat()
     return matrix.flatten()
@@ -398,6 +425,7 @@ def reshape_method(array: Any, *shape: Any) -> Any:
 
 def reshape(array: Any, shape: Any, /) -> Any:
     matrix = at_least_2d(array)
+    _require_known_view(matrix)
     items = matrix._flat() if matrix._is_even() else matrix.flatten()
     if not isinstance(shape, tuple):
         return strided(items, 0, 0, _sizes(matrix.size, 1, shape)[1], arrays.step_of(items))

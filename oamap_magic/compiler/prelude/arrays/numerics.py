@@ -9,7 +9,10 @@ from ....errors import CompileError
 from .. import arrays, item
 from ..containers import refuse
 from . import blank, is_number, kind_from, kind_of, store
-from .matrices import at_least_2d, is_matrix, packed
+from .matrices import at_least_2d, in_one_row, is_matrix, packed
+
+# A check of the order would cost far more than a search of a longer table.
+LONGEST_CHECKED = 1000
 
 
 def _kind(value: Any) -> Any:
@@ -27,11 +30,18 @@ def _is_float(value: Any) -> bool:
 
 def mapped(function: Any, kind: Any, values: Any) -> Any:
     """A function of one number, on an array."""
-    items = values.flatten() if is_matrix(values) else values
+    items = in_one_row(values)
     result = blank(kind, len(items))
     for at, value in enumerate(items):
         store(result, at, function(value))
     return packed(result, values._shape) if is_matrix(values) else result
+
+
+def require_sorted(values: Any) -> None:
+    """Otherwise what NumPy finds for one value depends on those that it has sought before."""
+    for at in range(1, len(values) if len(values) <= LONGEST_CHECKED else 0):
+        if not item(values, at - 1) <= item(values, at) and item(values, at) == item(values, at):
+            raise CompileError("np.searchsorted needs an array that is sorted. Use np.sort on it.")
 
 
 def _quantile(ordered: Any, q: Any) -> Any:
@@ -182,7 +192,8 @@ def select(condlist: Any, choicelist: Any, default: Any = 0) -> Any:
         if _kind(np.asarray(condlist[at])) is not np.bool_:
             raise TypeError("np.select needs conditions that are boolean arrays")
         result = np.where(condlist[at], _wide(choicelist[at]), result)
-    return result
+    # NumPy fills a new array, which lies row by row whatever the choices do.
+    return result.copy() if is_matrix(result) else result
 
 
 def _wide(value: Any) -> Any:
@@ -224,4 +235,4 @@ def from_iterable(iter: Any, dtype: Any, count: Any = -1) -> Any:
 def only_item(array: Any) -> Any:
     if array.size != 1:
         raise ValueError("only an array of size 1 has a single value")
-    return np.ravel(array)[0].item()
+    return array.flatten()[0].item()

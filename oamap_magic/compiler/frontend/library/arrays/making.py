@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .....errors import CompileError
 from ....ir.tree import Const
 from ....prelude import arrays
 from ....prelude.arrays import arranging, asked, matrices
@@ -88,6 +89,8 @@ def _wide(t: Scopes, value: Value) -> Value:
 def _arange(t: Scopes, first: Value, second: Value = NONE, /, step: Value = constant(1), dtype: Value = NONE) -> Value:  # noqa: B008
     def one(*ends: Value) -> Value:
         floats = [_wide(t, end) for end in ends]
+        if any(issubclass(end.shape.cls, np.generic) for end in ends):
+            t.check(t.op("!=", floats[2].atom, Const(0.0)), CompileError, "np.arange needs a step that is not zero.")
         if any("float" in end.shape.kinds for end in ends):
             if dtype != NONE and kind_named(t, dtype) is not np.float64:
                 t.refuse("Use astype() after this np.arange.")

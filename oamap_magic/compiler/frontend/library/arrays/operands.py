@@ -34,6 +34,7 @@ from ...semantics import heap, masks, numbers, sequences
 
 LONGEST_ARRAY = 2**40
 FLAT = "Arrays of numbers in one or two dimensions are compiled. Keep an array for each part, in a tuple or a list."
+NOT_FINITE = "An array of integers is not given NaN or an infinity inside try. Test with np.isfinite first."
 
 
 def table_of(array: Value) -> FlatArray:
@@ -63,7 +64,12 @@ def cast(t: Scopes, kind: type, value: Value) -> Value:
             t.mismatch(f"An array cannot hold {member.describe()}. {FLAT}")
         if member.shape == shape:
             return member
+        if kind is np.float32 and member.shape.cls is np.int64:
+            member = t.call(arrays.rounded_to_odd, member)
         whole = member.atom.kind == "float" and shape.kind == "int"
+        if whole and t.handlers:
+            # NumPy raises for a number but not for an array, and keeps what it has written until then.
+            t.check(t.op("<", t.op("abs", member.atom), Const(np.inf)), CompileError, NOT_FINITE)
         atom = numbers.to_int(t, member.atom) if whole else numbers.cast(t, member.atom, shape.kind)
         return numbers.numpy_value(t, atom, shape)
 

@@ -13,13 +13,14 @@ import numpy as np
 from .....errors import CompileError
 from ....host.classes import OPERATORS
 from ....ir.operations import ARITHMETIC
-from ....ir.tree import ONE, ZERO, Atom, Const
+from ....ir.tree import LONGEST, ONE, ZERO, Atom, Const
 from ....prelude import arrays
-from ....prelude.arrays import matrices
+from ....prelude.arrays import matrices, overlaps
 from ...builder.lifting import lift, lower
 from ...builder.scopes import Scopes
 from ...builder.shapes import Bundle, FlatArray, Number, ReadOnly, Span
 from ...builder.values import (
+    NONE,
     Value,
     bundle,
     constant,
@@ -47,10 +48,16 @@ from .operands import (
 _IN_PLACE = {ARITHMETIC[symbol][1]: getattr(operator, f"i{name}") for symbol, name in OPERATORS.items()}
 
 
+def _size(t: Scopes, size: Atom) -> Atom:
+    """With the limits of a size. It may be a variable of the user's, which has none where no array is made of it."""
+    size = size if size.low >= 0 else t.larger(size, ZERO)
+    return size if size.high <= LONGEST else t.smaller(size, Const(LONGEST))
+
+
 def broadcast(t: Scopes, lengths: list[Atom]) -> Atom:
     length = ZERO if ZERO in lengths else lengths[0]
     for other in lengths[1:] if length != ZERO else ():
-        length = t.bounded(t.op("select", t.op("==", length, ONE), other, length))
+        length = _size(t, t.op("select", t.op("==", length, ONE), other, length))
     for own in lengths:
         if own != length:
             fits = t.any_of(t.op("==", own, length), t.op("==", own, ONE))
@@ -61,7 +68,13 @@ def broadcast(t: Scopes, lengths: list[Atom]) -> Atom:
 def _kind_of_result(t: Scopes, function: Any, operands: list[Value]) -> type:
     if function is operator.pow and is_array(operands[0].shape) and kind_of(operands[0]) is np.bool_:
         t.refuse("** is not compiled for an array of booleans. Convert it with astype(int).")
-    return kind_from(t, function, *operands)
+    kind = kind_from(t, function, *operands)
+    if issubclass(kind, np.integer) and (isinstance(function, np.ufunc) or function in _IN_PLACE):
+        # NumPy converts Python's integers first, so one that does not fit raises even beside an empty array.
+        for own in operands:
+            if own.shape.cls is int:
+                cast(t, kind, own)
+    return kind
 
 
 def _fill(t: Scopes, function: Any, result: Value, operands: list[Value]) -> None:
@@ -77,14 +90,14 @@ def _fill(t: Scopes, function: Any, result: Value, operands: list[Value]) -> Non
 
 def _strided(t: Scopes, array: Value, at: Atom, stride: Atom, length: Atom, step: Atom) -> Value:
     first = t.op("+", array.slots[0], t.op("*", at, stride))
-    return Value(array.shape, (first, t.bounded(length), step))
+    return Value(array.shape, (first, _size(t, length), step))
 
 
 def _in_two_dimensions(t: Scopes, function: Any, operands: tuple[Value, ...]) -> Value:
     wide = {at: t.call(matrices.at_least_2d, own) for at, own in enumerate(operands) if is_ndarray(own.shape)}
     shape, is_turned, is_known = t.call(matrices.layout, bundle(list(wide.values()))).items
     seen = [t.call(matrices.parts, t.call(matrices.seen_as, own, shape, is_turned)).items for own in wide.values()]
-    height, width = (t.bounded(size.atom) for size in seen[0][1].items)
+    height, width = (_size(t, size.atom) for size in seen[0][1].items)
 
     def one(*items: Value) -> Value:
         kind = _kind_of_result(
@@ -126,8 +139,23 @@ def _each(t: Scopes, function: Value, /, *operands: Value) -> Value | None:
     return with_any(t, operands, partial(item_by_item, t, lower(t, function)))
 
 
+@rule(arrays.note_change)
+def _note_change(t: Scopes) -> Value:
+    t.facts.changed |= t.facts.guesses_views and not t.facts.changes_arrays
+    t.facts.changes_arrays = True
+    return NONE
+
+
+@rule(arrays.are_changed)
+def _are_changed(t: Scopes) -> Value:
+    t.facts.guesses_views = True
+    return constant(t.facts.changes_arrays)
+
+
 @rule(arrays.update)
 def _update(t: Scopes, function: Value, array: Value, operand: Value) -> Value | None:
+    _note_change(t)
+
     def one(array: Value, own: Value) -> None:
         if is_matrix(array):
             t.call(matrices.update, function, array, own)
@@ -135,6 +163,8 @@ def _update(t: Scopes, function: Value, array: Value, operand: Value) -> Value |
         if is_matrix(own):
             t.mismatch("A flat array cannot take a result of two dimensions.", ValueError)
         kind_from(t, _IN_PLACE[lower(t, function)], array, own)
+        if t.handlers:
+            t.call(arrays.require_atomic, function, array)
         result = item_by_item(t, lower(t, function), array, own)
         fits = t.op("==", sequences.length(t, result), sequences.length(t, array))
         t.check(fits, ValueError, "non-broadcastable output operand")
@@ -171,22 +201,37 @@ def _select(t: Scopes, array: Value, index: Value) -> Value:
 
 
 def _assign(t: Scopes, array: Value, index: Value, value: Value) -> Value | None:
-    def scatter(target: Value, chosen: Value) -> Value:
+    _note_change(t)
+
+    def may_overlap(other: Value) -> bool:
+        return is_array(other.shape) and not has_rows(t, other.shape) and kind_of(other) is kind_of(array)
+
+    def scatter(target: Value, chosen: Value, require: Any) -> Value:
         def one(own: Value) -> Value:
+            if require is not None and may_overlap(own):
+                t.call(require, target, chosen, own)
             is_number = isinstance(own.shape, Number)
             values = cast(t, kind_of(array), own) if is_number else as_flat(t, own, kind_of(array), copy=True)
             return t.call(arrays.scatter, target, chosen, values)
 
         return t.split(value, one)
 
+    def by_index(key: Value) -> Value:
+        if t.handlers:
+            t.call(arrays.require_inside, array, key, value)
+        chosen, is_mask = t.call(arrays.places, array, key), kind_of(key) is np.bool_
+        if is_mask and may_overlap(key):
+            t.call(overlaps.require_apart, array, t.call(range, number(array.slots[1])), key)
+        return scatter(array, chosen, overlaps.require_apart if is_mask else None)
+
     def at(key: Value) -> Value | None:
         if key.shape.cls is slice:
             view = sequences.sliced(t, array, *key.items)
-            return scatter(view, t.call(range, number(view.slots[1])))
+            return scatter(view, t.call(range, number(view.slots[1])), overlaps.require_safe_slice)
         if isinstance(key.shape, Bundle) and key.shape.cls is tuple and len(key.items) == 1:
             return _assign(t, array, key.items[0], value)
         if is_sequence(key.shape) and not issubclass(key.shape.cls, tuple):
-            return _index_array(t, key, lambda own: scatter(array, t.call(arrays.places, array, own)))
+            return _index_array(t, key, by_index)
         if key.shape.cls is tuple and isinstance(key.shape, Bundle):
             t.mismatch(f"A flat array does not take {len(key.items)} indices.", IndexError)
         store(t, array, sequences.position(t, array, key), value)
@@ -262,6 +307,9 @@ _on_each_type(
 )
 _on_each_type(arrays.strided, lambda t, array, *given: _strided(t, array, *(own.atom for own in given)))
 _on_each_type(arrays.step_of, lambda t, array: number(array.slots[2]))
+_on_each_type(
+    overlaps.start_of, lambda t, array: number(array.slots[0]) if table_of(array).buffer.role == "heap" else NONE
+)
 _on_each_type(arrays.select, _select)
 _on_each_type(arrays.assign, _assign)
 _on_each_type(arrays.read_only, _read_only)
@@ -269,6 +317,7 @@ _on_each_type(arrays.address_of, _address)
 _on_each_type(arrays.sort_as_numpy, _sort_as_numpy)
 _on_each_type(arrays.pairwise_sum, _pairwise_sum)
 rule(matrices.is_matrix)(lambda t, value: number(t.is_one_of(value, lambda own: own.cls is matrices.Matrix)))
+rule(arrays.is_in_try)(lambda t: constant(bool(t.handlers)))
 rule(arrays.cast)(lambda t, kind, value: t.split(kind, lambda own: cast(t, lower(t, own), value)))
 rule(arrays.kind_of)(lambda t, array: t.split(array, lambda own: lift(t, kind_of(own))))
 rule(arrays.is_float)(lambda t, array: t.split(array, lambda own: constant(issubclass(kind_of(own), np.floating))))

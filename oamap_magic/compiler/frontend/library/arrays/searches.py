@@ -43,7 +43,9 @@ def _search(t: Scopes, values: Value, wanted: Value, right: bool, user: str) -> 
         if not isinstance(member.shape, Number):
             t.mismatch(f"np.{user} needs numbers, not {member.describe()}.")
         # NumPy makes an array of the number first, so it is never narrowed to the type of the other.
-        strong = Value(Number(np.dtype(member.shape.cls).type), member.slots)
+        # Nor is a Python float in the table narrowed to the type of the number.
+        kind = np.float64 if member.shape.kind == "float" else np.dtype(member.shape.cls).type
+        strong = Value(Number(kind), member.slots)
         return Value(Number(np.int64), t.call(formulas.search_sorted, values, strong, constant(right)).slots)
 
     _flat(t, values, user)
@@ -55,6 +57,8 @@ def _searchsorted(t: Scopes, /, a: Value, v: Value, side: Value | None = None) -
     which = "left" if side is None else required(t, side, "side")
     if which not in ("left", "right"):
         t.mismatch("side must be 'left' or 'right'.")
+    if any(is_sequence(own) or is_ndarray(own) for own in members(v.shape)):
+        t.call(numerics.require_sorted, _flat(t, a, "searchsorted"))
     return _search(t, a, v, which == "right", "searchsorted")
 
 
