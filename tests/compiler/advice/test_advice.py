@@ -95,6 +95,7 @@ WITHOUT_A_ROW = [
     "other types each time",
     "too many different types",
     "of a compound correction",  # for an operation that correctionlib does not have yet
+    "Before NumPy 2.4",
     # Only later versions of Python can say these.
     "functools.Placeholder",
     "Type parameters",

@@ -85,6 +85,15 @@ def test_it_is_what_numpy_does(line):
     assert seen == ({"equal", "refused"} if words else {"equal"})
 
 
+def test_float64_of_an_array_is_compiled_where_it_is_always_an_array():
+    function = function_of("np.float64(a)", "view")
+    if np.lib.NumpyVersion(np.__version__) < "2.4.0":
+        with pytest.raises(oam.CompileError, match="one item is a number"):
+            oam.collect(function, DATA)
+    else:
+        agrees(function, DATA)
+
+
 def test_eig_is_compiled_where_it_gives_real_numbers():
     def function(e):
         return np.linalg.eig(np.array([[2.0, 1.0], [1.0, len(e.xs)]])).eigenvectors.tolist()

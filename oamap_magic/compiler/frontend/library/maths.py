@@ -102,6 +102,8 @@ def _ufunc(function: Any, one: Callable[..., Value], count: int) -> None:
 
     def on_members(t: Scopes, *values: Value) -> Value:
         if any(is_sequence(own.shape) or is_ndarray(own.shape) for own in values):
+            if function is np.float64 and is_ndarray(values[0].shape) and np.lib.NumpyVersion(np.__version__) < "2.4.0":
+                t.refuse("Before NumPy 2.4, np.float64 of an array of one item is a number. Use np.asarray(x, float).")
             if isinstance(function, type):
                 return t.call(np.asarray, *values, lift(t, function))
             return t.call(arrays.each, lift(t, function), *values)
