@@ -37,6 +37,8 @@ def a_dict_that_may_lack_keys_is_compared_by_those_it_has(e):
 
 case(lambda e: [1, "a"][e.n > 100] % 4 + [2, "b"][e.n > 100])
 case(lambda e: gap(*[m.pt for m in e.Muon]))
+case(lambda e: (lambda a, b, c=None: a.pt - b.pt if c is None else a - c)(*e.Muon[:2]))
+case(lambda e: "%(n)dmu %%(n)d %(x)+.2f %(n)s" % {"x": e.x, "n": e.n})  # noqa: UP031
 case(lambda e: gap(*[m.pt for m in e.Muon[1:]], *[len(j.hits) for j in e.Jet]))
 case(lambda e: Pair(*(m.pt for m in e.Muon[:2])))
 case(lambda e: (lambda first, *rest: first + len(rest))(*[m.charge for m in e.Muon]))

@@ -94,6 +94,26 @@ class Momentum:
     def __add__(self, other):
         return Momentum(self.x + other.x)
 
+    def __radd__(self, other):
+        return self if other == 0 else NotImplemented
+
+    def __matmul__(self, other):
+        return self.x * other.x
+
+
+@case
+def a_sum_of_objects_and_their_product(e):
+    if e.xs:
+        yield sum(map(Momentum, e.xs)) @ Momentum(2), (len(e.ks) % 3 + Momentum(1.5)).x
+
+
+@case
+def a_cut_may_be_a_number_or_a_function(e):
+    def limit(cut):
+        return cut(len(e.xs)) if callable(cut) else cut
+
+    return limit(0.4), limit(lambda n: n / 2), limit(math.sqrt), callable(None), operator.getitem(e.ks, 0)
+
 
 @case
 def lists_that_pair_an_object_with_a_number(e):

@@ -61,7 +61,7 @@ from ..builder.values import (
 )
 from ..semantics import attributes, comparison, heap, numbers, operators, sequences
 from ..semantics.iteration import snapshot, unrolled
-from ..semantics.objects import lookup
+from ..semantics.objects import lookup, methods
 from ..semantics.strings import for_constants
 from .table import replace, rule
 
@@ -82,6 +82,7 @@ rule(operator.neg)(lambda t, value, /: operators.unary(t, "-", value))
 rule(operator.not_)(lambda t, value, /: number(t.op("not", comparison.truth(t, value))))
 rule(operator.invert)(lambda t, value, /: operators.unary(t, "~", value))
 rule(abs, operator.abs)(lambda t, value, /: operators.unary(t, "abs", value))
+rule(operator.getitem)(lambda t, whole, key, /: operators.subscript(t, whole, key))
 rule(len)(lambda t, value, /: number(sequences.length(t, value)))
 rule(bool)(lambda t, value=NO, /: number(comparison.truth(t, value)))
 rule(divmod)(lambda t, a, b, /: bundle([operators.binary(t, name, a, b) for name in ("//", "%")]))
@@ -210,6 +211,20 @@ def _setattr(t: Scopes, value: Value, name: Value, item: Value, /, *, _thawed: b
 
 rule(object.__setattr__)(lambda t, value, name, item, /: _setattr(t, value, name, item, _thawed=True))
 rule(delattr)(lambda t, value, name, /: _setattr(t, value, name, MISSING))
+
+
+@rule(callable)
+def _callable(t: Scopes, value: Value, /) -> Value:
+    def passes(shape: Shape) -> bool:
+        if isinstance(shape, Static):
+            return callable(shape.object)
+        if isinstance(shape, Function) or methods.written(t, shape, "__call__") is not None:
+            return True
+        if isinstance(shape, Number) or is_string(shape) or shape.cls in (list, tuple, dict):
+            return False
+        t.refuse(f"callable is compiled for functions, numbers, strings, lists and dicts, not {shape.describe()}.")
+
+    return number(t.is_one_of(value, passes))
 
 
 @rule(hasattr)

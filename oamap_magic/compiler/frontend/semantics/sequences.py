@@ -12,7 +12,7 @@ from ...prelude import text
 from ...prelude.arrays import matrices
 from ..builder.flow import Flow
 from ..builder.lifting import evaluate, is_constant, lift, lower, required
-from ..builder.shapes import Bundle, Choice, DictView, FlatArray, Local, NoRows, Number, OneOf, Shape, Span
+from ..builder.shapes import Bundle, Choice, DictView, FlatArray, Local, NoRows, Number, OneOf, Shape, Span, Static
 from ..builder.values import (
     FLOAT,
     INT,
@@ -51,6 +51,7 @@ def length(t: Flow, value: Value) -> Atom:
             t.check(t.op(">=", size, ZERO), ValueError, "__len__() should return >= 0")
             return number(size)
         if not isinstance(shape, Bundle) or not issubclass(shape.cls, tuple | list | dict | set):
+            _refuse_unknown(t, member, "__len__")
             t.mismatch(f"{capital(member.describe())} has no len().", with_none(shape))
         count: Atom = ZERO
         for inner in member.items:
@@ -77,6 +78,7 @@ def item(t: Flow, value: Value, index: Atom) -> Value:
         if is_string(member.shape):
             return strings.character(t, member, index)
         if not is_sequence(member.shape):
+            _refuse_unknown(t, member, "__getitem__")
             t.mismatch(f"{capital(member.describe())} has no items.")
         items = member.items
         if not items:
@@ -130,6 +132,12 @@ def position(t: Flow, value: Value, index: Value) -> Atom:
         given = t.op("select", t.op("<", given, ZERO), t.op("+", given, count), given)
     t.check(t.op("in_range", given, count), IndexError, "list index out of range")
     return given
+
+
+def _refuse_unknown(t: Flow, value: Value, method: str) -> None:
+    """For a container of the notebook that Python can read and we cannot, such as an `array.array`."""
+    if isinstance(value.shape, Static) and hasattr(value.shape.cls, method):
+        t.refuse(f"This {value.describe()} cannot be read by compiled code. Make it a list or a NumPy array first.")
 
 
 def is_table(shape: Shape) -> bool:

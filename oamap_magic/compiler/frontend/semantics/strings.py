@@ -3,6 +3,7 @@
 import ast
 import functools
 import operator
+import re
 from collections.abc import Callable, Collection
 from functools import partial
 from typing import Any
@@ -10,7 +11,7 @@ from typing import Any
 from ....errors import CompileError
 from ...ir.operations import COMPARISONS
 from ...ir.tree import ONE, ZERO, Atom, Const, Var
-from ...prelude import standard
+from ...prelude import containers, standard
 from ...prelude import text as spelling
 from ..builder import enums
 from ..builder.flow import Flow
@@ -250,6 +251,9 @@ def _with_keywords(words: tuple[str, ...], template: str, *values: Any) -> str:
     return template.format(*values[:first], **dict(zip(words, values[first:], strict=True)))
 
 
+_KEYED = re.compile(r"%(?:\((\w+)\))?((?<=%)%|(?<=\))[-+ #0-9.]*[a-zA-Z])")
+
+
 def with_percent(template: str, *values: Any) -> str:
     return template % values
 
@@ -265,7 +269,15 @@ def formatted(t: Flow, name: str, a: Value, b: Value) -> Value | None:
         return None
     if isinstance(b.shape, Bundle) and b.shape.cls is tuple:
         return built(t, Formatted(lower(t, a), tuple(b.items), with_percent))
+    if (b.shape.cls is dict or issubclass(b.shape.cls, containers.Dict)) and (keys := _keys_in(lower(t, a))):
+        values = tuple(t.call(operator.getitem, b, t.label(key)) for key in keys)
+        return built(t, Formatted(_KEYED.sub(r"%\2", lower(t, a)), values, with_percent))
     return built(t, Formatted(lower(t, a), (b,), operator.mod))
+
+
+def _keys_in(template: str) -> list[str]:
+    """Of a format such as "%(pt).1f", if each of its fields has one."""
+    return [] if "%" in _KEYED.sub("", template) else [key for key, _ in _KEYED.findall(template) if key]
 
 
 def _has_end(t: Flow, value: Value, name: str, part: Value) -> Value:

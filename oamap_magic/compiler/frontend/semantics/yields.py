@@ -31,6 +31,7 @@ from ..builder.values import (
     NOTHING,
     TEXT,
     UNBOUND,
+    Formatted,
     Generator,
     Value,
     bundle,
@@ -303,7 +304,8 @@ def _exported(t: Flow, path: tuple[Any, ...], value: Value) -> Value:
         if numbers.is_numeric(shape):
             t.fail(OverflowError, numbers.OVERFLOW)
         if not is_sequence(shape):
-            t.refuse(f"{sequences.capital(member.describe())} cannot be collected. Make it a list.")
+            fix = "Format its numbers one by one." if isinstance(shape, Formatted) else "Make it a list."
+            t.refuse(f"{sequences.capital(member.describe())} cannot be collected. {fix}")
         stream = collect_stream(t, (*path, 0))
         first = t.op("pushed", stream)
         iterate(t, member, partial(_stream, t, (*path, 0)))

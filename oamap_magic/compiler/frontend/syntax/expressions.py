@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from ....errors import CompileError
 from ... import prelude
 from ...host.classes import real_class
 from ...ir.operations import ARITHMETIC, COMPARISONS
@@ -40,6 +41,7 @@ from ..library.iterators import transposed
 from ..semantics import attributes, comparison, dicts, heap, operators, strings, yields
 from ..semantics.iteration import Consumer, complete, generator, iterable, iterate, unrolled
 from ..semantics.keys import BLIND_TO_ORDER, gathered, is_unordered, made
+from ..semantics.objects import methods
 from . import inlining, starred
 from .editable import hidden
 from .targets import assign
@@ -127,6 +129,10 @@ def _binary(node: ast.BinOp, t: Scopes) -> Value:
 
 
 def _matrix_product(t: Scopes, a: Value, b: Value) -> Value:
+    method = methods.special(t, a.shape, "__matmul__")
+    if method is not None and (b.shape.cls is a.shape.cls or not hasattr(b.shape.cls, "__rmatmul__")):
+        declined = partial(t.fail, CompileError, "'@' is not compiled where the method returns NotImplemented.")
+        return methods.first_answer(t, [(method, a, b)], declined)
     if not is_ndarray(a.shape) and not is_ndarray(b.shape):
         t.mismatch(f"The operator @ is compiled for arrays, not for {a.describe()} and {b.describe()}.")
     return t.call(np.matmul, a, b)

@@ -12,7 +12,7 @@ from ... import prelude
 from ...host.origins import origin_of
 from ...ir.tree import TRUE, Atom, Const
 from ...prelude import iterators
-from ..builder.facts import Misfit
+from ..builder.facts import Mismatch
 from ..builder.joins import Thunk
 from ..builder.lifting import lift
 from ..builder.scopes import Scopes
@@ -78,13 +78,14 @@ def call(
     if len(stars) > 1 + isinstance(function, FunctionType):
         t.refuse("This call has too many lists with * whose length varies. Join them with +.")
     place, values = next(iter(stars.items()))
-    lengths, mark, compiled = _lengths(function, len(arguments) - len(stars)), len(t.errors), []
+    lengths, mark, survivors = _lengths(function, len(arguments) - len(stars)), len(t.errors), []
 
     def with_length(length: int) -> Value:
         with t.at("arguments", length):
+            errors = len(t.errors)
             items = [sequences.item(t, values, Const(at)) for at in range(length)]
             result = call(t, function, [*arguments[:place], *items, *arguments[place + 1 :]], keywords, use)
-            compiled.append(length)
+            survivors.extend([None, *t.errors[errors:]])
         if isinstance(result.shape, Transient):
             t.refuse("What * unpacks here must have a fixed number of items, like a tuple.")
         return result
@@ -96,6 +97,6 @@ def call(
     try:
         return t.cases([*cases, (lambda: TRUE, partial(t.fail, CompileError, too_many))], exact=False)
     finally:
-        # A number of arguments that the function does not take is an error only if it is met.
-        if compiled:
-            t.errors[mark:] = [own for own in t.errors[mark:] if not isinstance(own, Misfit)]
+        # A number of arguments that the function cannot work with is an error only if it is met.
+        if survivors:
+            t.errors[mark:] = [own for own in t.errors[mark:] if own in survivors or not isinstance(own, Mismatch)]

@@ -121,4 +121,8 @@ def _unless_declined(t: Flow, symbol: str, attempts: list[Attempt], otherwise: O
         return first_answer(t, attempts, otherwise)
     if isinstance(a.shape, Member) or isinstance(b.shape, Member) or symbol in COMPARATORS:
         return first_answer(t, attempts, lambda: t.refuse(message))
-    return first_answer(t, attempts, lambda: t.mismatch(message))
+    mark = len(t.errors)
+    answer = first_answer(t, attempts, lambda: t.mismatch(message))
+    # A method that declines only some values, as in `self if other == 0 else NotImplemented`, fails when one is met.
+    t.errors[mark:] = [error for error in t.errors[mark:] if error.message != message]
+    return answer
