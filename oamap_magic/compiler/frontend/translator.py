@@ -14,10 +14,10 @@ from ..ir.tree import LONGEST, ZERO, Atom, Const, Kernel, Var
 from .builder.facts import Facts, Restart
 from .builder.lifting import lift
 from .builder.scopes import Scopes
-from .builder.values import Generator, Value
+from .builder.values import NO_DIMENSIONS, Dimensionless, Generator, Value, members
 from .semantics import data, yields
 from .semantics.iteration import iterate
-from .syntax import calls, expressions, statements
+from .syntax import calls, dimensionless, expressions, statements
 
 MOST_ROUNDS = 60
 MOST_STEPS = 200_000
@@ -39,6 +39,8 @@ class Translator(Scopes):
         outer, self.node = (self.position, self.node), node
         self.locate(node)
         value = _rule(type(node))(node, self)
+        if self.facts.has_dimensionless:
+            value = dimensionless.checked(self, node, value)
         self.position, self.node = outer
         return value
 
@@ -54,6 +56,8 @@ class Translator(Scopes):
         return calls.invoke(self, callee, arguments, keywords)
 
     def deliver(self, result: Value) -> None:
+        if any(own.cls is Dimensionless for own in members(result.shape)):
+            self.refuse(NO_DIMENSIONS)
         if isinstance(result.shape, Generator):
             self.outlet = emit = partial(yields.emit, self)
             iterate(self, result, emit)

@@ -44,6 +44,7 @@ def shown(value):
 
 NAMES = {"np": np, "scipy": scipy, "shown": shown}
 NAMES |= {"TABLE": np.arange(12.0).reshape(3, 4) / 7, "EDGES": np.array([-1.0, 0, 2, 5])}
+NAMES |= {"WORDS": np.array(["a", "bb", "ccc"]), "HALVED": np.vectorize(lambda x: x / 2, [np.int32])}
 
 
 def function_of(code, remark):

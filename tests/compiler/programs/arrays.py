@@ -79,6 +79,13 @@ FLAT = [
     "> np.`convolve($some, [1, 2]) ; gradient($row) ; unwrap($some * 3.0) ; logspace(0, $small, 3)`.tolist()",
     "> np.`searchsorted([0, 1, 1, 3], $wild) ; digitize($wild, [0, 1, 3]) ; interp($wild, [0, 1], [2, 5])`.tolist()",
     "> `np.finfo(float).eps * $small ; np.iinfo(np.int32).max - $small`",
+    "@@ = $array\n@@[`... ; ..., $end: ; ..., $small`] = $finite\n"
+    "> @@[`... ; ..., ::2 ; ..., None ; None, ...`].tolist()",
+    "> `$array[..., $small] ; np.where($float > 0, $small, $finite) ; np.select([$small > 0], [$finite])` `* 2 ; < 1`",
+    "> np.vectorize(lambda k, j: `k * j ; 0.5 if k < j else k / 2 ; k > j`` ; , [float]`)($array, $small).tolist()",
+    "> $some[$small].`clip(0, 2) ; clip(min=1) ; astype(float) ; sum() ; any()`",
+    "@@ = $wild\n> @@.`sum ; any ; all`(where=@@ $order $small)",
+    "> np.`ediff1d ; fmax.reduce ; subtract.reduce ; logical_or.accumulate`($array + 0).tolist()",
 ]
 WIDE = [
     "@@ = $matrix\n> @@[`$small ; :, $small ; $end:$end, $end: ; $small, $end:`].tolist(), @@.shape",
@@ -118,6 +125,8 @@ WIDE = [
     "@@ = $table\n> `@@[np.ix_([0, -1], [$small, 1])] ; np.take_along_axis(@@, @@.argmin(1)[:, None], 1)`.tolist()",
     "> np.`roll($table, $small, $axis) ; flipud($table) ; fliplr($table) ; expand_dims($array, 0)`.tolist()",
     "@@ = $grid\n> np.linalg.`svd(@@)[1] ; lstsq(@@, @@[:, 0] + 1)[0] ; eigvals(@@.T @ @@ * np.eye(3))`.tolist()",
+    "@@ = $grid.copy()\n> @@.`sum ; any ; all`(`$axis ; None`, where=@@ $order $small).tolist()",
+    "> (np.`cross ; add ; dot`(*$grid[:2]) + 0).tolist()",
     "> np.polyfit([0, 1, 3], [$finite, $small, 2], 1).tolist()",
 ]
 TEMPLATES = FLAT + WIDE

@@ -91,6 +91,8 @@ class Facts:
         """Whether an array is written to after it is made, so that a view can be told from a copy."""
         self.guesses_views = False
         """Whether that matters."""
+        self.has_dimensionless = False
+        """Whether the code makes an array without dimensions, whose uses are then checked."""
         self.mixed_tables: set[Hashable] = set()
         """The keys of the buffers that hold a list of the notebook's ints and floats, all as floats."""
         self.keeps_ints = False

@@ -281,6 +281,13 @@ def is_ndarray(shape: Shape) -> bool:
     return not isinstance(shape, Static) and real_class(shape.cls) is np.ndarray
 
 
+class Dimensionless:
+    """The class of the bundle that stands for an array without dimensions. It holds a flat array of one item."""
+
+
+NO_DIMENSIONS = "An array without dimensions is compiled only in arithmetic and tests. Take its item() first."
+
+
 def storable(value: Value) -> Value:
     """With its functions detached, where they can be."""
     shape = value.shape

@@ -25,7 +25,7 @@ class Rule:
             try:
                 inspect.signature(self.compile).bind(t, *arguments, **keywords)
             except TypeError as error:
-                t.refuse(f"{self.function.__name__} is not compiled with these arguments: {error}.")
+                t.mismatch(f"{self.function.__name__} is not compiled with these arguments: {error}.")
             raise
 
 

@@ -23,7 +23,7 @@ from ...host.classes import ABSENT, TUPLE_FIELD, defined, real_class
 from ...host.origins import is_library, is_ours, is_random
 from ...ir.tree import Const
 from ...prelude import arrays, containers, iterators, standard
-from ...prelude.arrays import matrices
+from ...prelude.arrays import matrices, numerics
 from ..builder import enums
 from ..builder.flow import Flow
 from ..builder.lifting import lift, of_sample, steady
@@ -61,6 +61,7 @@ _CHANGERS: dict[str, Callable[..., Any]] = {
     for function in (prelude.pop, prelude.insert, prelude.remove, prelude.clear, prelude.reverse, prelude.sort)
 }
 LOGGING = {"debug": 10, "info": 20, "warning": 30, "error": 40, "critical": 50}
+_OF_NUMPY_NUMBERS = "clip", "round", "astype", "sum", "prod", "mean", "min", "max", "any", "all"
 _SEARCHES: dict[str, Callable[..., Any]] = {"index": prelude.index_of, "count": prelude.count_of}
 
 
@@ -192,6 +193,8 @@ def _attribute(t: Flow, value: Value, name: str) -> Value:
         return Value(Function(partial(strings.method if is_string(shape) else dicts.method, t, value, name)))
     if isinstance(shape, Number) and shape.numpy and name in ("item", "tolist"):
         return Value(Function(lambda arguments, keywords: numbers.plain(value)))
+    if isinstance(shape, Number) and shape.numpy and name in _OF_NUMPY_NUMBERS:
+        return bound(t, numerics.as_type if name == "astype" else getattr(np, name), value)
     t.refuse(f"{value.describe()}.{name} is not compiled.")
 
 
@@ -268,6 +271,8 @@ def assign_item(t: Flow, whole: Value, index: Value, value: Value) -> None:
         t.call(method, whole, index, value)
     elif is_array(whole.shape):
         t.call(arrays.assign, whole, index, value)
+    elif whole.shape.cls is np.ndarray:
+        t.refuse(f"Compiled code cannot change an array of the notebook. {SHARED} To work on a copy, use np.array().")
     elif index.shape.cls is slice:
         values = t.call(prelude.to_list, value)
         t.call(protocols.assign_slice, whole, *sequences.extent(t, changing(t, whole), *index.items), values)

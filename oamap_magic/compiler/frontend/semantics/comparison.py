@@ -33,6 +33,7 @@ from ..builder.values import (
     TEXT,
     UNBOUND,
     Detached,
+    Dimensionless,
     Formatted,
     Transient,
     Value,
@@ -141,6 +142,8 @@ def compare(t: Flow, name: str, a: Value, b: Value) -> Value:
 
 
 def _compare(t: Flow, name: str, a: Value, b: Value) -> Value:
+    if Dimensionless in (a.shape.cls, b.shape.cls):
+        return compare(t, name, *sequences.as_operands(t, a, b))
     if (mask := masks.compare(t, name, a, b)) is not None:
         return mask
     x, y = a.shape, b.shape

@@ -187,6 +187,10 @@ def advice(function: Any, name: str) -> str:
         fix = "Call it in a function from a 2-D array to an answer for each row, and wrap that with oam.batched."
     elif home.startswith("scipy") or (isinstance(function, np.ufunc) and function.signature is None):
         fix = f"Before the function, make f = oam.batched(lambda rows: {name}(*rows.T)), and call f with numbers."
+    elif home.startswith("numpy.ma.") or home == "numpy.ma":
+        fix = "Masked arrays are not. Keep the mask as an array of booleans, and use np.where."
+    elif home.partition(".")[0] == "vector":
+        fix = "Of vector, only single objects are. Make a list of vector.obj."
     elif home.startswith("numpy"):
         fix = (
             "Write it as a loop; or put it in a function of yours that returns one number, not an array, "

@@ -7,15 +7,17 @@ import numpy as np
 
 from ....physics import fourvector
 from ... import prelude
-from ...host.classes import OPERATORS, UNARY
+from ...host.classes import OPERATORS, UNARY, real_class
 from ...host.corrections import objects as correctionlib
 from ...ir.operations import ARITHMETIC
 from ...prelude import arrays, containers
 from ..builder import enums
 from ..builder.flow import Flow
-from ..builder.lifting import evaluate, lift
+from ..builder.lifting import derived, evaluate, lift
 from ..builder.shapes import Bundle, Choice, DictView, Instance, Member, Number, Shape, Static
 from ..builder.values import (
+    NO_DIMENSIONS,
+    Dimensionless,
     Formatted,
     Value,
     bundle,
@@ -44,6 +46,15 @@ def _is_particle(t: Flow, value: Value) -> bool:
 
 
 def _binary(t: Flow, name: str, a: Value, b: Value) -> Value:
+    if Dimensionless in (a.shape.cls, b.shape.cls):
+        a, b = sequences.as_operands(t, a, b)
+        if name != "**":
+            return binary(t, name, a, b)
+        # NumPy has shortcuts for the powers of an array, in which a boolean becomes an int8.
+        is_boolean = any(own.cls is np.bool_ for own in members(a.shape))
+        return t.refuse(NO_DIMENSIONS) if is_boolean else t.call(np.power, a, b)
+    if any(is_ndarray(x.shape) and real_class(y.shape.cls) is complex for x, y in ((a, b), (b, a))):
+        t.refuse("Complex arrays are not compiled. Keep an array for each part.")
     if (mask := masks.binary(t, name, a, b)) is not None:
         return mask
     x, y = a.shape, b.shape
@@ -165,6 +176,13 @@ def subscript(t: Flow, value: Value, index: Value) -> Value:
             return evaluate(t, method, [whole, key], {})
         if correctionlib.is_own(method) or shape in (Static(np.r_), Static(np.c_)):
             return t.call(method, whole, key)
+        if isinstance(shape, Static) and shape.cls is np.ndarray:
+            is_text = shape.object.dtype.kind == "U" and shape.object.ndim == 1
+            if not is_text or not all(
+                issubclass(own.cls, int | np.integer) and own.cls is not bool for own in members(key.shape)
+            ):
+                t.refuse(f"This subscript of an array of {shape.object.dtype} is not compiled. Use its tolist().")
+            return subscript(t, derived(t, whole, "strings", list), key)
         if method is not None:
             t.refuse(
                 f"Subscripts of this {whole.describe()} are not compiled. Make it a list, a dict or a NumPy array."

@@ -2,6 +2,7 @@
 
 import operator
 from functools import partial
+from types import EllipsisType
 
 import numpy as np
 
@@ -16,8 +17,10 @@ from ..builder.shapes import Bundle, Choice, DictView, FlatArray, Local, NoRows,
 from ..builder.values import (
     FLOAT,
     INT,
+    NO_DIMENSIONS,
     NONE,
     UNBOUND,
+    Dimensionless,
     Value,
     bundle,
     constant,
@@ -148,11 +151,52 @@ def is_table(shape: Shape) -> bool:
 
 def _selects_many(index: Value) -> bool:
     keys = index.shape.items if isinstance(index.shape, Bundle) and index.shape.cls is tuple else [index.shape]
-    return any(own.cls is slice or is_sequence(own) or is_ndarray(own) for key in keys for own in members(key))
+    return any(
+        own.cls in (slice, EllipsisType) or is_sequence(own) or is_ndarray(own) for key in keys for own in members(key)
+    )
+
+
+def without_dots(t: Flow, index: Value) -> Value | None:
+    """The index of a flat array with `...` written out, if it has that."""
+    keys = index.items if isinstance(index.shape, Bundle) and index.shape.cls is tuple else [index]
+    others = [key for key in keys if key.shape != Static(...)]
+    if len(others) != len(keys) - 1 or any(issubclass(own.cls, tuple) for key in others for own in members(key.shape)):
+        return None
+    if all(key == NONE for key in others):
+        others = [key if key == NONE else t.call(slice, NONE) for key in keys]
+    return others[0] if len(others) == 1 else bundle(others)
+
+
+def _beside_dots(t: Flow, array: Value, index: Value) -> Value:
+    if isinstance(index.shape, Number):
+        first = t.op("+", array.slots[0], t.op("*", position(t, array, index), array.slots[2]))
+        return without_dimensions(t, Value(array.shape, (first, ONE, ONE)))
+    return sliced(t, array, *index.items) if index.shape.cls is slice else subscript(t, array, index)
+
+
+def without_dimensions(t: Flow, array: Value) -> Value:
+    """Of an array of one item."""
+    t.facts.has_dimensionless = True
+    return t.split(array, lambda own: bundle([own], Dimensionless))
+
+
+def only_number(t: Flow, value: Value) -> Value:
+    return item(t, value.items[0], ZERO) if value.shape.cls is Dimensionless else value
+
+
+def as_operands(t: Flow, *values: Value) -> list[Value]:
+    """Beside numbers and arrays, an array without dimensions acts as its number."""
+    if not all(
+        own.shape.cls is Dimensionless or isinstance(own.shape, Number) or is_ndarray(own.shape) for own in values
+    ):
+        t.refuse(NO_DIMENSIONS)
+    return [only_number(t, own) for own in values]
 
 
 def subscript(t: Flow, value: Value, index: Value) -> Value:
     shape = value.shape
+    if is_array(shape) and (plain := without_dots(t, index)) is not None:
+        return t.split(plain, partial(_beside_dots, t, value))
     if is_array(shape) and index == NONE:
         return t.call(matrices.as_row, value)
     if is_table(shape) and _selects_many(index):

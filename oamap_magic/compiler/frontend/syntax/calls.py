@@ -27,7 +27,7 @@ from ..builder.shapes import Member, Static
 from ..builder.values import INT, NOTHING, Detached, Function, Value, bundle
 from ..external import batched, corrections, vectors
 from ..library import rule_for
-from ..library.arrays import asking
+from ..library.arrays import asking, vectorizing
 from ..library.objects import initialise_dataclass
 from ..semantics import attributes, comparison, foreign
 from ..semantics.data import USE_P4
@@ -77,6 +77,9 @@ def _call_object(
     if asking.is_asked(function):
         given = functools.partial(enums.for_numpy, t)
         return asking.ask(t, function, list(map(given, arguments)), keywords)
+    if type(function) is np.vectorize and callable(function.pyfunc):
+        inner = lift(t, function.pyfunc, shape.name, (id(function), "pyfunc"))
+        return vectorizing.call(t, function, inner, arguments, keywords)
     if is_random(function):
         t.refuse(STATEFUL)
     if isinstance(function, PythonFunction):

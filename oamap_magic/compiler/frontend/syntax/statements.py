@@ -10,7 +10,7 @@ from ..builder.joins import Target
 from ..builder.lifting import lift
 from ..builder.scopes import Scopes
 from ..builder.shapes import Bundle
-from ..builder.values import NONE, Value, members
+from ..builder.values import NO_DIMENSIONS, NONE, Dimensionless, Value, members
 from ..semantics import attributes, operators
 from ..semantics.iteration import iterate
 from . import exceptions, inlining, patterns
@@ -64,6 +64,8 @@ def _augmented(node: ast.AugAssign, t: Scopes) -> None:
 
     def updated(old: Value) -> Value:
         operand = t.evaluate(node.value)
+        if any(shape.cls is Dimensionless for shape in members(old.shape)):
+            t.refuse(NO_DIMENSIONS)
         if not any(hasattr(attributes.python_class(shape), f"__i{OPERATORS[name]}__") for shape in members(old.shape)):
             return operators.binary(t, name, old, operand)
         return t.split(old, lambda member: operators.in_place(t, name, member, operand))

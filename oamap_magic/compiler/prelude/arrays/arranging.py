@@ -127,6 +127,11 @@ def _chosen(mask: Any, out: Any, operands: Any) -> Any:
     return (operands[0] if is_number(operands[0]) else stretched[mask], *_chosen(mask, out, operands[1:]))
 
 
+def gaps(array: Any, /) -> Any:
+    """`np.ediff1d`."""
+    return flattened(array)[1:] - flattened(array)[:-1]
+
+
 def transpose(array: Any) -> Any:
     return array.T if is_matrix(array) else array
 

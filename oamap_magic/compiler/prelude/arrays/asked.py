@@ -92,6 +92,31 @@ def of_same_length(function: Any, array: Any, /, *others: Any) -> Any:
     return ask(np.zeros(len(array)), function, _given(array), *others)
 
 
+def reduce(function: Any, array: Any, axis: Any, kind: Any) -> Any:
+    """Of a ufunc."""
+    _require_axis(array, axis)
+    if not is_matrix(array):
+        return item(ask(np.zeros(1, kind), method_in_python, function, "reduce", array, axis), 0)
+    result = np.zeros(array.shape[1] if int(axis) % 2 == 0 else len(array), kind)
+    return ask(result, method_in_python, function, "reduce", (array.flatten(), array._shape), axis)
+
+
+def accumulate(function: Any, array: Any, axis: Any, kind: Any) -> Any:
+    _require_axis(array, axis)
+    given = (array.flatten(), array._shape) if is_matrix(array) else array
+    result = ask(np.zeros(array.size, kind), method_in_python, function, "accumulate", given, axis)
+    return packed(result, array._shape, False) if is_matrix(array) else result
+
+
+def _require_axis(array: Any, axis: Any) -> None:
+    if not is_whole(axis) or not -array.ndim <= axis < array.ndim:
+        raise CompileError("This ufunc's reduce and accumulate are compiled along one axis that the array has.")
+
+
+def method_in_python(function: Any, name: str, array: Any, axis: Any) -> Any:
+    return getattr(function, name)(array, axis)
+
+
 def convolve(a: Any, v: Any, /, mode: Any = "full") -> Any:
     short, long = min(len(a), len(v)), max(len(a), len(v))
     length = long if mode == "same" else long - short + 1 if mode == "valid" else max(long + short - 1, 0)

@@ -8,7 +8,10 @@ from ....errors import CompileError
 from .. import arrays
 from ..containers import refuse
 from . import blank, kind_from, kind_of, store
-from .matrices import as_column, as_row, converted, in_one_row, is_matrix, is_whole, packed
+from .matrices import as_column, as_row, at_least_2d, converted, in_one_row, is_matrix, is_whole, packed
+
+# NumPy may break a longer sum where its buffer ends.
+BUFFERED = 8192
 
 
 def _require_known(matrix: Any) -> None:
@@ -88,6 +91,48 @@ def total(matrix: Any, axis: Any = None, *, keepdims: Any = False) -> Any:
         line = lines._row(at)
         store(result, at, arrays.pairwise_sum(line) if in_pairs and not lines._is_turned() else arrays.in_turn(line))
     return _kept(result, axis, keepdims)
+
+
+def only_where(function: Any, array: Any, axis: Any = None, *, where: Any) -> Any:
+    """`sum`, `any` and `all` with `where=`."""
+    given = np.full(array.shape, where) if arrays.is_number(where) else np.asarray(where)
+    if kind_of(at_least_2d(given)._items) is not np.bool_:
+        raise CompileError("where= is compiled for booleans.")
+    mask = np.ones(array.shape, np.bool_) & given
+    if mask.shape != array.shape:
+        raise ValueError("operands could not be broadcast together")
+    if function is not np.sum or not arrays.is_float(at_least_2d(array)._items):
+        return function(np.where(mask, array, function is np.all), axis)
+    if not is_matrix(array):
+        if axis is not None and not (is_whole(axis) and -1 <= axis <= 0):
+            raise CompileError("A flat array has only the axis 0.")
+        return _in_runs(array, mask)
+    if given.shape != array.shape or not (_lies_in_rows(array) and _lies_in_rows(at_least_2d(given))):
+        raise CompileError("The order of this sum depends on how NumPy holds the arrays. Use np.where(mask, x, 0).")
+    if axis is None:
+        return _in_runs(array.flatten(), mask.flatten())
+    lines, chosen = lines_of(array, axis), lines_of(mask, axis)
+    result = blank(kind_of(array._items), len(lines))
+    for at in range(len(lines)):
+        line, own = lines._row(at), chosen._row(at)
+        store(result, at, arrays.in_turn(arrays.kept(line, own)) if lines._is_turned() else _in_runs(line, own))
+    return result
+
+
+def _lies_in_rows(matrix: Any) -> bool:
+    return not matrix._is_wide() or bool(matrix._is_known and matrix._is_even())
+
+
+def _in_runs(array: Any, mask: Any) -> Any:
+    """NumPy adds up each stretch of chosen items by itself."""
+    if len(array) > BUFFERED:
+        raise CompileError("A sum of floats with where= is compiled for 8,192 items at most.")
+    result, start = arrays.cast(kind_of(array), 0), 0
+    for at in range(len(array) + 1):
+        if at == len(array) or not mask[at]:
+            result += arrays.total(array[start:at])
+            start = at + 1
+    return result
 
 
 def product(matrix: Any, axis: Any = None, *, keepdims: Any = False) -> Any:

@@ -102,7 +102,7 @@ class Matrix:
 
     def _mask(self, mask: Any) -> Any:
         if kind_of(mask._items) is not np.bool_:
-            raise CompileError("An index of two dimensions is compiled if it is a mask.")
+            raise CompileError(THREE_DIMENSIONS)
         if mask._shape != self._shape:
             raise IndexError("the mask does not fit the array")
         return mask.flatten()
@@ -255,11 +255,14 @@ def parts(matrix: Any) -> Any:
 
 def _pair(index: Any) -> Any:
     if not isinstance(index, tuple):
-        return index, slice(None)
+        return _written_out(index), slice(None)
+    for own in index:
+        if own is None:
+            refuse(THREE_DIMENSIONS)
     if len(index) == 1:
-        return index[0], slice(None)
-    if len(index) != 2 or index[0] is None or index[1] is None:
-        refuse(THREE_DIMENSIONS)
+        return _written_out(index[0]), slice(None)
+    if len(index) != 2 or (isinstance(index[0], EllipsisType) and isinstance(index[1], EllipsisType)):
+        raise CompileError("An array of two dimensions is compiled with one index or two.")
     return _written_out(index[0]), _written_out(index[1])
 
 

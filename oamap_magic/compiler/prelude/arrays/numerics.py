@@ -174,9 +174,18 @@ def clip(a: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max: 
     if (a_min is not None or a_max is not None) and (min is not None or max is not None):
         refuse("Give np.clip its limits in one way.")
     low, high = min if a_min is None else a_min, max if a_max is None else a_max
+    if isinstance(a, (np.ndarray, np.integer)):
+        low, high = _limit(_kind(_strong(a)), low, True), _limit(_kind(_strong(a)), high, False)
     if low is None or high is None:
         return np.minimum(_strong(a), high) if low is None else np.maximum(_strong(a), low)
     return between(a, low, high)
+
+
+def _limit(kind: Any, limit: Any, is_low: bool) -> Any:
+    """NumPy ignores a Python int that no number of the type can pass."""
+    if type(limit) is not int or kind is np.int64 or kind is np.float64 or kind is np.float32 or kind is np.bool_:
+        return limit
+    return max(limit, np.iinfo(kind).min) if is_low else min(limit, np.iinfo(kind).max)
 
 
 def between(value: Any, low: Any, high: Any) -> Any:
@@ -194,6 +203,10 @@ def select(condlist: Any, choicelist: Any, default: Any = 0) -> Any:
         result = np.where(condlist[at], _wide(choicelist[at]), result)
     # NumPy fills a new array, which lies row by row whatever the choices do.
     return result.copy() if is_matrix(result) else result
+
+
+def select_one(condlist: Any, choicelist: Any, default: Any) -> Any:
+    return select([np.array([own]) for own in condlist], choicelist, default)
 
 
 def _wide(value: Any) -> Any:
@@ -236,3 +249,69 @@ def only_item(array: Any) -> Any:
     if array.size != 1:
         raise ValueError("only an array of size 1 has a single value")
     return array.flatten()[0].item()
+
+
+def as_type(number: Any, dtype: Any) -> Any:
+    return np.array([number]).astype(dtype)[0]
+
+
+def vectorized(function: Any, kind: Any, *operands: Any) -> Any:
+    """`np.vectorize`, on flat arrays and numbers. Without a type, NumPy makes one more call to find it."""
+    if kind is not None:
+        return _on_each(function, kind, operands)
+    given = _copies(operands)
+    for own in given:
+        if not len(own):
+            raise ValueError("cannot call `vectorize` on size 0 inputs unless `otypes` is set")
+    first = _only_number(function(*_items_at(given, 0, False)))
+    if isinstance(first, (bool, np.bool_)):
+        return _on_each(function, np.bool_, operands)
+    if isinstance(first, int):
+        return _on_each(function, np.int64, operands)
+    if type(first) is float and are_ints_widened() and first.is_integer():
+        raise CompileError("The type of this np.vectorize depends on a result that may be an int. Give it otypes.")
+    return _on_each(function, _kind(first), operands)
+
+
+def are_ints_widened() -> bool:
+    """A primitive: whether a whole float may be an int in Python."""
+    return False
+
+
+def _only_number(value: Any) -> Any:
+    if not is_number(value):
+        raise CompileError("np.vectorize is compiled for a function that returns one number.")
+    return value
+
+
+def _copies(operands: Any) -> Any:
+    if not operands:
+        return ()
+    return (np.array([operands[0]] if is_number(operands[0]) else operands[0]), *_copies(operands[1:]))
+
+
+def _items_at(given: Any, at: int, is_plain: bool) -> Any:
+    if not given:
+        return ()
+    value = item(given[0], at * (len(given[0]) != 1))
+    return (value.item() if is_plain else value, *_items_at(given[1:], at, is_plain))
+
+
+def _on_each(function: Any, kind: Any, operands: Any) -> Any:
+    given, length = _copies(operands), 1
+    for own in given:
+        if len(own) != length and len(own) != 1 and length != 1:
+            raise ValueError("operands could not be broadcast together")
+        length = len(own) if length == 1 else length
+    result = blank(kind, length)
+    for at in range(length):
+        value = _only_number(function(*_items_at(given, at, True)))
+        # NumPy converts after the last call, so its error would come at another time.
+        if not arrays.is_float(result) and kind is not np.bool_ and not _fits(float(value), kind):
+            raise CompileError("A result of this np.vectorize does not fit its integer type.")
+        store(result, at, value)
+    return result
+
+
+def _fits(value: float, kind: Any) -> bool:
+    return bool(np.iinfo(kind).min <= value <= np.iinfo(kind).max and abs(value) < 2.0**63)

@@ -1,5 +1,5 @@
 """NumPy: the primitives of `prelude.arrays`, and the table of what is written with them."""
 
-from . import asking, functions, making, primitives, searches
+from . import asking, functions, making, primitives, searches, vectorizing
 
-__all__ = ["asking", "functions", "making", "primitives", "searches"]
+__all__ = ["asking", "functions", "making", "primitives", "searches", "vectorizing"]

@@ -32,7 +32,7 @@ def ask(t: Scopes, function: Any, arguments: list[Value], keywords: dict[str, Va
     if not isinstance(function, np.ufunc):
         return t.call(asked.assignment, lift(t, function), *arguments, **keywords)
     if keywords or len(arguments) != function.nin:
-        t.refuse(f"{function.__name__} is compiled for {function.nin} numbers or flat arrays, without keywords.")
+        t.mismatch(f"{function.__name__} is compiled for {function.nin} numbers or flat arrays, without keywords.")
 
     def one(*given: Value) -> Value:
         lengths = [sequences.length(t, own) for own in given if is_array(own.shape)]

@@ -13,10 +13,12 @@ from ....prelude import arrays
 from ....prelude.arrays import algebra, arranging, asked, axes, matrices, numerics
 from ...builder.lifting import lift, lower, required
 from ...builder.scopes import Scopes
+from ...builder.shapes import Number
 from ...builder.values import NONE, Value, bundle, constant, is_array, is_ndarray, members, number
 from ...semantics import masks, sequences
 from ..table import replace, rule
-from .operands import as_any, as_flat, is_matrix, kind_named, with_any
+from .asking import is_asked
+from .operands import as_any, as_flat, is_matrix, kind_from, kind_named, with_any
 
 
 def flat_options(t: Scopes, given: list[Value], options: dict[str, Value], axis_at: int | None) -> None:
@@ -35,7 +37,7 @@ def _call(t: Scopes, name: str, written: Any, given: list[Value], options: dict[
     try:
         inspect.signature(written).bind(*given, **options)
     except TypeError as error:
-        t.refuse(f"NumPy's {name} is not compiled with these arguments: {error}.")
+        t.mismatch(f"NumPy's {name} is not compiled with these arguments: {error}.")
     return t.call(written, *given, **options)
 
 
@@ -44,8 +46,10 @@ def _on_arrays(
 ) -> Value | None:
     """The first `count` arguments are made arrays. `axis_at` arguments end with the axis, if it has no keyword."""
     name = function.__name__
+    if len(given) < count and options:
+        t.mismatch(f"Give NumPy's {name} its array without a keyword.")
     if len(given) < count:
-        t.refuse(f"Give NumPy's {name} its array without a keyword.")
+        t.mismatch(f"NumPy's {name} is compiled for {count} array{'s' * (count > 1)}, not {len(given)}.")
     if name in masks.METHODS and any(map(masks.is_mask, members(given[0].shape))):
         # NumPy leaves these to the methods of a mask, which give Python's numbers.
         flat_options(t, rest := list(given), options, axis_at)
@@ -57,6 +61,8 @@ def _on_arrays(
         if kind is not np.float64 and (kind is not np.int64 or function is np.mean):
             t.refuse(f"NumPy's {name} is not compiled with this dtype. Use astype() first.")
         given = as_any(t, given[0], kind), *given[1:]
+    if function in (np.sum, np.any, np.all) and "where" in options:
+        return _call(t, name, partial(axes.only_where, function), [as_any(t, given[0]), *given[1:]], options)
 
     def one(*own: Value) -> Value:
         arguments, named = [*own, *given[count:]], dict(options)
@@ -137,6 +143,7 @@ for _function, (_written, _count) in {
     np.linalg.norm: (algebra.norm, 1),
     np.cov: (algebra.cov, 1),
     np.corrcoef: (algebra.corrcoef, 1),
+    np.ediff1d: (arranging.gaps, 1),
     np.ravel: (matrices.ravel, 1),
     np.reshape: (matrices.reshape, 1),
     np.atleast_2d: (matrices.at_least_2d, 1),
@@ -185,7 +192,7 @@ for _function, _written in {
 for _module, _names in (
     (algebra, "eye identity fill_diagonal triu_indices tril_indices"),
     (arranging, "unravel_index lexsort bincount ndim"),
-    (numerics, "nan_to_num isclose allclose select around clip"),
+    (numerics, "nan_to_num isclose allclose around clip"),
 ):
     for _name in _names.split():
         replace(getattr(np, _name), getattr(_module, _name))
@@ -262,19 +269,34 @@ _REDUCTIONS = {
 _ACCUMULATIONS = {np.add: np.cumsum, np.multiply: np.cumprod}
 
 
+def _asked_along(t: Scopes, function: Value, method: str, array: Value, axis: Value) -> Value:
+    if not is_asked(own := lower(t, function)) or own.nin != 2:
+        t.refuse(f"{method} is compiled for NumPy's own ufuncs of two numbers.")
+
+    def one(given: Value) -> Value:
+        kind = kind_from(t, getattr(own, method), t.call(matrices.in_one_row, given))
+        return t.call(getattr(asked, method), function, given, axis, lift(t, kind))
+
+    return t.split(as_any(t, array), one)
+
+
 @rule(np.ufunc.reduce)
 def _reduce(t: Scopes, function: Value, array: Value, /, axis: Value = constant(0)) -> Value:  # noqa: B008
     if (written := _REDUCTIONS.get(lower(t, function))) is None:
-        t.refuse(f"np.{lower(t, function).__name__}.reduce is not compiled. Use functools.reduce.")
+        return _asked_along(t, function, "reduce", array, axis)
     return t.call(written, as_any(t, array), axis)
 
 
 @rule(np.ufunc.accumulate)
-def _accumulate(t: Scopes, function: Value, array: Value, /) -> Value:
-    if (own := lower(t, function)) not in (*_ACCUMULATIONS, np.minimum, np.maximum):
-        t.refuse(f"np.{own.__name__}.accumulate is not compiled. Use itertools.accumulate.")
-    flat = as_flat(t, array)
-    return t.call(_ACCUMULATIONS[own], flat) if own in _ACCUMULATIONS else t.call(numerics.accumulated, function, flat)
+def _accumulate(t: Scopes, function: Value, array: Value, /, axis: Value = constant(0)) -> Value:  # noqa: B008
+    def one(given: Value) -> Value:
+        if (own := lower(t, function)) in _ACCUMULATIONS and isinstance(axis.shape, Number):
+            return t.call(_ACCUMULATIONS[own], given, axis)
+        if own in (np.minimum, np.maximum) and is_array(given.shape) and axis == constant(0):
+            return t.call(numerics.accumulated, function, given)
+        return _asked_along(t, function, "accumulate", given, axis)
+
+    return t.split(as_any(t, array), one)
 
 
 replace(np.ufunc.outer, algebra.outer_of)

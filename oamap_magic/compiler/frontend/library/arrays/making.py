@@ -8,14 +8,14 @@ import numpy as np
 from .....errors import CompileError
 from ....ir.tree import Const
 from ....prelude import arrays
-from ....prelude.arrays import arranging, asked, matrices
+from ....prelude.arrays import arranging, asked, matrices, numerics
 from ...builder.lifting import lift, required
 from ...builder.scopes import Scopes
-from ...builder.shapes import Bundle
+from ...builder.shapes import Bundle, Number
 from ...builder.values import NONE, Value, bundle, constant, is_array, is_ndarray, is_sequence, members, number
 from ...semantics import numbers, sequences
 from ..table import rule
-from .operands import FLAT, as_any, is_matrix, kind_named, kind_of, supported, with_any, with_operands
+from .operands import FLAT, as_any, is_matrix, item_shapes, kind_named, kind_of, supported, with_any, with_operands
 from .primitives import item_by_item
 
 
@@ -123,11 +123,22 @@ def _where(t: Scopes, condition: Value, /, *choices: Value) -> Value | None:
         return t.call(np.nonzero, condition)
 
     def one(*operands: Value) -> Value:
-        if len(operands) != 3 or not any(is_ndarray(own.shape) for own in operands):
-            t.mismatch("np.where is compiled for arrays. For single numbers, write: a if condition else b.")
-        return item_by_item(t, np.where, *operands)
+        if len(operands) != 3:
+            t.mismatch("np.where takes both choices, or neither.", ValueError)
+        if any(is_ndarray(own.shape) for own in operands):
+            return item_by_item(t, np.where, *operands)
+        flat = t.call(arranging.at_least_flat, operands[0])
+        return sequences.without_dimensions(t, item_by_item(t, np.where, flat, *operands[1:]))
 
     return with_any(t, (condition, *choices), one)
+
+
+@rule(np.select)
+def _select(t: Scopes, condlist: Value, choicelist: Value, default: Value = constant(0)) -> Value:  # noqa: B008
+    held = [item_shapes(t, condlist.shape), item_shapes(t, choicelist.shape), members(default.shape)]
+    if all(shapes and all(isinstance(own, Number) for own in shapes) for shapes in held):
+        return sequences.without_dimensions(t, t.call(numerics.select_one, condlist, choicelist, default))
+    return t.call(numerics.select, condlist, choicelist, default)
 
 
 def _joined(t: Scopes, axis: Value, *parts: Value) -> Value:

@@ -18,8 +18,10 @@ from ...builder.scopes import SHARED, Scopes
 from ...builder.shapes import Bundle, DictView, FlatArray, Local, NoRows, Number, ReadOnly, Shape, Span, dtype_kind
 from ...builder.values import (
     INT,
+    NO_DIMENSIONS,
     NONE,
     NUMBERS,
+    Dimensionless,
     Value,
     bundle,
     constant,
@@ -27,6 +29,7 @@ from ...builder.values import (
     is_data_list,
     is_ndarray,
     is_sequence,
+    is_string,
     members,
     number,
 )
@@ -34,6 +37,7 @@ from ...semantics import heap, masks, numbers, sequences
 
 LONGEST_ARRAY = 2**40
 FLAT = "Arrays of numbers in one or two dimensions are compiled. Keep an array for each part, in a tuple or a list."
+STRINGS = "Compiled code makes no arrays of strings. Keep them in a list, and work with their indices."
 NOT_FINITE = "An array of integers is not given NaN or an infinity inside try. Test with np.isfinite first."
 
 
@@ -97,6 +101,10 @@ def kind_from(t: Scopes, function: Any, *operands: Value) -> type:
 
 
 def supported(t: Scopes, kind: type) -> type:
+    if kind is np.str_:
+        t.refuse(STRINGS)
+    if kind is np.void or issubclass(kind, np.complexfloating):
+        t.refuse("Structured and complex arrays are not compiled. Keep an array for each field or part.")
     if not issubclass(kind, np.number | np.bool_) or not is_number(kind(0)):
         t.refuse(f"Arrays of {kind.__name__} are not compiled. Use float64, float32, bool or an integer type.")
     return kind
@@ -154,6 +162,10 @@ def as_flat(t: Scopes, values: Value, kind: type | None = None, copy: bool = Fal
         shape = own.shape
         if has_rows(t, shape):
             t.refuse("This is compiled for a flat array, not for one of two dimensions. Loop over its rows.")
+        if is_string(shape) or shape.cls is Dimensionless:
+            t.refuse(STRINGS if is_string(shape) else NO_DIMENSIONS)
+        if isinstance(shape, Number):
+            t.refuse("NumPy is compiled for a list, a tuple or a flat array here, not a single number.")
         if not is_sequence(shape) or shape.cls is DictView:
             t.refuse(f"NumPy is compiled for a list, a tuple or a flat array here, not {own.describe()}. Use list().")
         if is_array(shape) and not copy and kind in (None, kind_of(own)):
@@ -182,7 +194,7 @@ def is_matrix(value: Value) -> bool:
     return value.shape.cls is matrices.Matrix
 
 
-def _items(t: Scopes, shape: Shape) -> list[Shape]:
+def item_shapes(t: Scopes, shape: Shape) -> list[Shape]:
     held = shape.items if isinstance(shape, Bundle) else [t.facts.item_shape(shape)] if isinstance(shape, Local) else []
     return [own for item in held if item is not None for own in members(item)]
 
@@ -195,12 +207,12 @@ def has_rows(t: Scopes, shape: Shape) -> bool:
         return False
     if isinstance(shape, Span):
         return isinstance(shape.content, FlatArray) and bool(shape.content.shape)
-    return any(is_sequence(own) or is_ndarray(own) for own in _items(t, shape))
+    return any(is_sequence(own) or is_ndarray(own) for own in item_shapes(t, shape))
 
 
 def _kind_of_rows(t: Scopes, shape: Shape) -> type | None:
     """The type of their array, unless that depends on the items."""
-    rows = _items(t, shape)
+    rows = item_shapes(t, shape)
     if not all(is_sequence(row) and row.cls is not DictView and not has_rows(t, row) for row in rows):
         t.refuse(f"These rows make no array. {FLAT}")
     if any(

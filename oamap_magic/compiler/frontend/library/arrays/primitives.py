@@ -27,6 +27,7 @@ from ...builder.values import (
     is_array,
     is_ndarray,
     is_sequence,
+    members,
     number,
 )
 from ...semantics import foreign, heap, numbers, sequences
@@ -225,6 +226,10 @@ def _assign(t: Scopes, array: Value, index: Value, value: Value) -> Value | None
         return scatter(array, chosen, overlaps.require_apart if is_mask else None)
 
     def at(key: Value) -> Value | None:
+        if (plain := sequences.without_dots(t, key)) is not None:
+            if any(isinstance(own, Number) for own in members(plain.shape)) and not isinstance(value.shape, Number):
+                t.mismatch("An item of an array is compiled to take a number.")
+            return _assign(t, array, plain, value)
         if key.shape.cls is slice:
             view = sequences.sliced(t, array, *key.items)
             return scatter(view, t.call(range, number(view.slots[1])), overlaps.require_safe_slice)
