@@ -129,7 +129,7 @@ def _binary(node: ast.BinOp, t: Scopes) -> Value:
 
 
 def _matrix_product(t: Scopes, a: Value, b: Value) -> Value:
-    method = methods.special(t, a.shape, "__matmul__")
+    method = None if is_ndarray(a.shape) else methods.special(t, a.shape, "__matmul__")
     if method is not None and (b.shape.cls is a.shape.cls or not hasattr(b.shape.cls, "__rmatmul__")):
         declined = partial(t.fail, CompileError, "'@' is not compiled where the method returns NotImplemented.")
         return methods.first_answer(t, [(method, a, b)], declined)
