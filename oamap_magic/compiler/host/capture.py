@@ -210,7 +210,8 @@ def _shortest(path: tuple[str, ...]) -> str:
 
 def _members(value: Any, attributes: frozenset[str]) -> list[tuple[str, Any]]:
     if isinstance(value, dict):
-        return [(key if isinstance(key, str) else f"[{key!r}]", inner) for key, inner in value.items()]
+        # A copy, since another thread may be adding to it, as Numba does while it compiles.
+        return [(key if isinstance(key, str) else f"[{key!r}]", inner) for key, inner in list(value.items())]
     if isinstance(value, list | tuple):
         return [(f"[{number}]", inner) for number, inner in enumerate(value) if not isinstance(inner, int | float)]
     if isinstance(value, MethodType):
@@ -226,5 +227,5 @@ def _members(value: Any, attributes: frozenset[str]) -> list[tuple[str, Any]]:
         return [(name, own[name]) for name in sorted(attributes & own.keys()) if not isinstance(own[name], ModuleType)]
     if is_ours(type(value)) and type(value) is not SampleInfo:
         return [("function", own["__wrapped__"])] if "__wrapped__" in own else []
-    methods = [item for item in vars(type(value)).items() if isinstance(item[1], FunctionType)]
+    methods = [item for item in list(vars(type(value)).items()) if isinstance(item[1], FunctionType)]
     return [*own.items(), *methods]

@@ -11,6 +11,7 @@ import pytest
 import uproot
 
 import oamap_magic as oam
+from oamap_magic.compiler.host.capture import user_histograms
 from tests.engine.support import all_contents, contents, identity, met, weighted, write_events
 
 
@@ -223,3 +224,14 @@ def test_explain_lists_columns_and_code(events):
     assert "def " in text
     compile(text, "explained", "exec")
     assert "def " in oam.explain(identity, events)
+
+
+def test_a_histogram_is_found_in_a_dict_that_grows_meanwhile():
+    class Key:
+        def __repr__(self):
+            table[len(table)] = None  # as another thread might
+            return "key"
+
+    histogram = bh.Histogram(bh.axis.Regular(1, 0, 1))
+    table = {Key(): None, "mass": histogram}
+    assert user_histograms(lambda: table) == {"mass": histogram}
