@@ -125,7 +125,8 @@ def _operation(name: str) -> Formula:
 def _inexact(name: str, function: Any, t: Scopes, *values: Value) -> Value:
     shape = numbers.numpy_result(t, function, *_scalars(t, function, values))
     if shape.cls is not np.float64 and name not in ("sqrt", "copysign"):
-        t.refuse(f"np.{function.__name__} would compute in {shape.describe()}. Convert the number with float() first.")
+        fix = "Convert the number with float() first, or an array with astype(float)."
+        t.refuse(f"np.{function.__name__} would compute in {shape.describe()}. {fix}")
     atoms = [numbers.numpy_operand(t, value, shape) for value in values]
     return numbers.numpy_value(t, numbers.trap(t, name, t.op(name, *atoms), *atoms), shape)
 

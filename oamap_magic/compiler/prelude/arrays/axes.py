@@ -106,7 +106,7 @@ def only_where(function: Any, array: Any, axis: Any = None, *, where: Any) -> An
     if not is_matrix(array):
         if axis is not None and not (is_whole(axis) and -1 <= axis <= 0):
             raise CompileError("A flat array has only the axis 0.")
-        return _in_runs(array, mask)
+        return _in_runs(array, mask.flatten())
     if given.shape != array.shape or not (_lies_in_rows(array) and _lies_in_rows(at_least_2d(given))):
         raise CompileError("The order of this sum depends on how NumPy holds the arrays. Use np.where(mask, x, 0).")
     if axis is None:

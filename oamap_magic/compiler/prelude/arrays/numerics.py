@@ -13,6 +13,8 @@ from .matrices import at_least_2d, in_one_row, is_matrix, packed
 
 # A check of the order would cost far more than a search of a longer table.
 LONGEST_CHECKED = 1000
+# NumPy 2.3.0 makes Python's numbers of the arguments of `vectorize` before its trial call, and later versions after it.
+TRIES_PLAIN = bool(np.vectorize(abs)(np.ones(1, np.float32)).dtype == np.float64)
 
 
 def _kind(value: Any) -> Any:
@@ -263,7 +265,8 @@ def vectorized(function: Any, kind: Any, *operands: Any) -> Any:
     for own in given:
         if not len(own):
             raise ValueError("cannot call `vectorize` on size 0 inputs unless `otypes` is set")
-    first = _only_number(function(*_items_at(given, 0, False)))
+    first = _only_number(function(*_items_at(given, 0, TRIES_PLAIN)))
+    operands = given if TRIES_PLAIN else operands
     if isinstance(first, (bool, np.bool_)):
         return _on_each(function, np.bool_, operands)
     if isinstance(first, int):
