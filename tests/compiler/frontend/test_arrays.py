@@ -248,3 +248,9 @@ def test_a_power_that_may_stop_halfway_is_refused_inside_try():
 def test_linspace_raises_what_errstate_asks_for():
     with np.errstate(invalid="raise"), pytest.raises(FloatingPointError):
         oam.collect(lambda e: np.linspace(0, e.xs[-1], 3)[1], DATA[10:11])
+
+
+def test_only_minus_one_counts_all_items_in_fromiter():
+    assert oam.collect(lambda e: len(np.fromiter(e.xs, float, -1)), DATA[10:11])[0] == len(DATA[10].xs)
+    with pytest.raises(oam.CompileError, match="a count that is the number of items"):
+        oam.collect(lambda e: len(np.fromiter(e.xs, float, -2)), DATA[10:11])

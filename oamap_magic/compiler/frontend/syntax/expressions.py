@@ -60,11 +60,32 @@ def translate(node: ast.expr, t: Scopes) -> Value:
     t.refuse(_ADVICE.get(type(node), f"This kind of expression ({type(node).__name__}) is not compiled."))
 
 
-def condition(t: Scopes, node: ast.expr) -> Atom:
+def condition(t: Scopes, node: ast.expr, again: bool = False) -> Atom:
     """An expression of which only the truth matters."""
     if isinstance(node, ast.BoolOp):
-        return _short_circuit(t, node, lambda part: number(condition(t, part))).atom
-    return comparison.truth(t, t.evaluate(node))
+        return _short_circuit(t, node, lambda part: number(condition(t, part, again))).atom
+    if isinstance(node, ast.UnaryOp) and isinstance(node.op, ast.Not):
+        return t.op("not", condition(t, node.operand, again))
+    return _truth(t, t.evaluate(node), again or _is_tested(node))
+
+
+def _is_tested(node: ast.expr) -> bool:
+    """Whether working it out may ask for the truth of the very value that it gives."""
+    if isinstance(node, ast.IfExp):
+        return _is_tested(node.body) or _is_tested(node.orelse)
+    return isinstance(node, ast.BoolOp) or (isinstance(node, ast.Compare) and len(node.ops) > 1)
+
+
+def _truth(t: Scopes, value: Value, again: bool) -> Atom:
+    """Whether Python asks a value `again` depends on its version and on line breaks, so it must not show."""
+    effects = t.effects
+    answer = comparison.truth(t, value)
+    if again and t.effects != effects:
+        t.refuse(
+            "Python may call __bool__ or __len__ once or twice here, and that changes something."
+            " Put bool(...) around each operand."
+        )
+    return answer
 
 
 def consumed(t: Scopes, node: ast.expr) -> Value:
@@ -141,7 +162,7 @@ def _matrix_product(t: Scopes, a: Value, b: Value) -> Value:
 @translate.register
 def _unary(node: ast.UnaryOp, t: Scopes) -> Value:
     if isinstance(node.op, ast.Not):
-        return number(t.op("not", condition(t, node.operand)))
+        return number(t.op("not", condition(t, node.operand, _is_tested(node.operand))))
     return operators.unary(t, {ast.USub: "-", ast.UAdd: "+"}.get(type(node.op), "~"), t.evaluate(node.operand))
 
 
@@ -154,14 +175,15 @@ def _short_circuit(t: Scopes, node: ast.BoolOp, evaluate: Callable[[ast.expr], V
     value = evaluate(node.values[start])
     if start == len(node.values) - 1:
         return value
-    return _unless_decided(t, value, isinstance(node.op, ast.Or), lambda: _short_circuit(t, node, evaluate, start + 1))
+    rest = partial(_short_circuit, t, node, evaluate, start + 1)
+    return _unless_decided(t, value, isinstance(node.op, ast.Or), rest, _is_tested(node.values[start]))
 
 
-def _unless_decided(t: Scopes, value: Value, deciding: bool, rest: Callable[[], Value]) -> Value:
+def _unless_decided(t: Scopes, value: Value, deciding: bool, rest: Callable[[], Value], again: bool = False) -> Value:
     def decided() -> Value:
         return Value(value.shape, constant(deciding).slots) if value.shape.cls in (bool, np.bool_) else value
 
-    return t.branch(comparison.truth(t, value), *((decided, rest) if deciding else (rest, decided)))
+    return t.branch(_truth(t, value, again), *((decided, rest) if deciding else (rest, decided)))
 
 
 @translate.register

@@ -242,7 +242,7 @@ def accumulated(function: Any, array: Any, /) -> Any:
 
 def from_iterable(iter: Any, dtype: Any, count: Any = -1) -> Any:
     values = list(iter)
-    if count >= 0 and count != len(values):
+    if count != -1 and count != len(values):
         raise CompileError("np.fromiter is compiled for a count that is the number of items.")
     return np.array(values, dtype)
 
