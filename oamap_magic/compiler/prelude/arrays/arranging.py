@@ -362,7 +362,7 @@ def bincount(x: Any, /, weights: Any = None, minlength: Any = 0) -> Any:
     # NumPy takes an empty list, but no empty array of floats.
     if arrays.is_float(array) and (len(array) > 0 or isinstance(x, np.ndarray)):
         raise TypeError("np.bincount needs integers")
-    if np.any(array < 0) or minlength < 0 or (weights is not None and len(weights) != len(array)):
+    if np.any(array < 0) or minlength < 0 or (weights is not None and 0 < len(array) != len(weights)):
         raise ValueError("np.bincount needs numbers that are not negative, and a weight for each")
     length = max(int(array.max()) + 1, minlength) if len(array) else minlength
     # Without items, NumPy gives integers even for weights.
