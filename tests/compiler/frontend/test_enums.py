@@ -177,6 +177,7 @@ def only_one_comparison_overridden(e):
 
 case(lambda e: [own.mass * own.charge for own in [Particle.MUON, Particle.PROTON][: e.n]])
 case(lambda e: (region(e), pdg(e), [channel(e)], era(e), (region(e) if e.flag else None) is None))
+case(lambda e: (e.name.join([channel(e), e.name, era(e)]), "".join([era(e)]), "-".join([Era.A, e.name])))
 case(lambda e: oam_name(region(e), Quality(abs(e.n))))
 oam_name = oam.python(lambda own, bits: len(own.name) + (type(bits) is Quality), returns=int)
 

@@ -55,7 +55,8 @@ def _fresh(t: Scopes, size: Atom) -> Value:
 
 @rule(text.concatenated)
 def _concatenated(t: Scopes, *values: Value) -> Value:
-    pieces = [strings.text(t, value) for value in values if not is_constant(t, value) or lower(t, value)]
+    plain = [enums.content(t, value) for value in values]
+    pieces = [strings.text(t, value) for value in plain if not is_constant(t, value) or lower(t, value)]
     if len(pieces) < 2:
         return Value(TEXT, pieces[0] if pieces else strings.text(t, t.label("")))
     ends: list[Atom] = [ZERO]

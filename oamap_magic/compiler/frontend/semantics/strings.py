@@ -27,7 +27,7 @@ _SHOWING = ("print", "debug", "info", "warning", "warn", "error", "critical", "e
 
 def text(t: Flow, value: Value) -> tuple[Atom, ...]:
     """The address and the size in bytes."""
-    return t.convert(value, TEXT).slots
+    return t.convert(enums.content(t, value), TEXT).slots
 
 
 def is_few(value: Value) -> bool:
