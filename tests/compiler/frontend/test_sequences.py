@@ -6,6 +6,7 @@ import operator
 import random
 from itertools import chain, combinations, permutations, product
 
+import numpy as np
 import pytest
 
 from oamap_magic.compiler.prelude import SAME_SORT_BELOW
@@ -141,6 +142,14 @@ def long_lists_side_by_side(e):
 def a_list_or_a_slice(e):
     chosen = e.Muon if e.flag else [muon for muon in e.Muon if muon.pt > 6] if e.n > 1 else e.Jet[:1]
     return len(chosen), [p.pt for p in chosen]
+
+
+@case
+def inserted_at_any_kind_of_integer(e):
+    values = [1, 2, 3, 4]
+    values.insert(e.flag, 7)
+    values.insert(np.int16(e.n), 8)
+    return values
 
 
 @case

@@ -17,7 +17,7 @@ from ....proxy.records import with_fields
 from ... import prelude, protocols
 from ...host.classes import defined, real_class
 from ...ir.operations import ARITHMETIC, COMPARISONS
-from ...ir.tree import ONE, ZERO
+from ...ir.tree import ONE, ZERO, Atom
 from ...prelude import text
 from ..builder import enums
 from ..builder.joins import Handler
@@ -90,13 +90,19 @@ rule(pow)(lambda t, base, exp: operators.binary(t, "**", base, exp))
 rule(bisect.bisect_left)(lambda t, a, x: t.call(prelude.bisect, a, x, NO))
 rule(bisect.bisect_right)(lambda t, a, x: t.call(prelude.bisect, a, x, constant(True)))
 
-rule(prelude.item)(lambda t, sequence, index: sequences.item(t, sequence, index.atom))
-rule(prelude.following)(lambda t, index: number(t.bounded(t.op("+", index.atom, ONE))))
+
+def _whole(t: Scopes, value: Value) -> Atom:
+    """The prelude may pass on a user's integer, of any type or of one of several."""
+    return numbers.as_index(t, value, "An index or a length")
+
+
+rule(prelude.item)(lambda t, sequence, index: sequences.item(t, sequence, _whole(t, index)))
+rule(prelude.following)(lambda t, index: number(t.bounded(t.op("+", _whole(t, index), ONE))))
 rule(prelude.counting)(lambda t, length, backwards: heap.new_list(t, INT, "counting_list", length.atom, backwards.atom))
-rule(prelude.blank)(lambda t, length: heap.blank_list(t, length.atom))
+rule(prelude.blank)(lambda t, length: heap.blank_list(t, _whole(t, length)))
 rule(prelude.grow)(lambda t, local, value, /: heap.append(t, local, value))
-rule(prelude.put)(lambda t, local, index, value: heap.put(t, local, index.atom, value))
-rule(prelude.shrink)(lambda t, local, length: heap.set_length(t, local, length.atom))
+rule(prelude.put)(lambda t, local, index, value: heap.put(t, local, _whole(t, index), value))
+rule(prelude.shrink)(lambda t, local, length: heap.set_length(t, local, _whole(t, length)))
 rule(prelude.same)(lambda t, a, b, fresh: number(comparison.same(t, a, b, lower(t, fresh))))
 rule(prelude.rows)(lambda t, lists, index: bundle([sequences.subscript(t, one, index) for one in lists.items]))
 

@@ -90,6 +90,8 @@ def interpret(
             unordered = isinstance(part, Instance) and not is_dataclass(part.cls)
             if not hasattr(part.cls, "_real") if real_class(part.cls) is not part.cls else unordered:
                 t.refuse(f"This {part.describe()} cannot be handed to the interpreter. Hand it the attributes.")
+        if function is print and any(part.cls is range for part in t.facts.reachable(shape)):
+            t.refuse("Compiled code does not keep the stop of a range, which print shows. Print list(...) of it.")
         if function is not print and any(issubclass(part.cls, RecordClass) for part in parts(shape)):
             t.refuse("The type of a record cannot be handed to the interpreter. Hand it the record.")
         return t.narrowed(value)

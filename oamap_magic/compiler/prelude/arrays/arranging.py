@@ -253,10 +253,8 @@ def roll(array: Any, shift: Any, axis: Any = None) -> Any:
 def repeat(array: Any, repeats: Any) -> Any:
     counts = np.full(len(array), repeats) if is_whole(repeats) else np.asarray(repeats)
     has_floats = arrays.is_float(counts) and (len(counts) > 0 or not isinstance(repeats, (list, tuple)))
-    if len(counts) != len(array) or np.any(np.asarray(counts) < 0) or has_floats:
+    if len(counts) != len(array) or np.any(np.asarray(counts) < 0) or has_floats or (is_whole(repeats) and repeats < 0):
         raise CompileError("np.repeat is compiled for a count, or a count for each item, that is not negative.")
-    if is_whole(repeats) and repeats < 0:
-        raise ValueError("repeats may not contain negative values")
     result, count = blank(kind_of(array), int(np.sum(counts))), 0
     for at, value in enumerate(array):
         for _ in range(int(item(counts, at))):
