@@ -46,6 +46,11 @@ def rows(sequences: Any, index: int) -> tuple[Any, ...]:
     return tuple(sequence[index] for sequence in sequences)
 
 
+def as_int(index: Any) -> int:
+    """Any integer as Python's own, whose sums do not overflow as NumPy's narrow ones do."""
+    return range(index, index).start
+
+
 def following(index: int) -> int:
     """The next index, which cannot overflow."""
     return index + 1
@@ -371,6 +376,7 @@ def extend(local: list[Any], values: Any, /) -> None:
 
 
 def pop(local: list[Any], index: int = -1, /) -> Any:
+    index = as_int(index)
     value = local[index]
     for at in range(index + len(local) if index < 0 else index, len(local) - 1):
         put(local, at, item(local, at + 1))
@@ -379,7 +385,7 @@ def pop(local: list[Any], index: int = -1, /) -> Any:
 
 
 def insert(local: list[Any], index: int, value: Any, /) -> None:
-    index = clamp(index, len(local), 0, len(local))
+    index = clamp(as_int(index), len(local), 0, len(local))
     grow(local, value)
     for at in range(len(local) - 1, index, -1):
         put(local, at, item(local, at - 1))

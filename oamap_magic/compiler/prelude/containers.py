@@ -7,11 +7,15 @@ import collections
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from ...errors import CompileError
 from ..host.classes import stands_for
 from . import ABSENT, clear, grow, item, order_of, pop, put, to_list
 
 SHOWS = "The result depends on the order of a set, through a tie or a NaN. Sort the set first, with sorted()."
+
+UNSIGNED = "This is not compiled for an unsigned integer. Convert it with int()."
 
 
 def as_key(value: Any) -> Any:
@@ -341,6 +345,8 @@ class Counter(Dict):
         return sum(self._values)
 
     def most_common(self, n: Any = None) -> Any:
+        if isinstance(n, np.unsignedinteger):
+            refuse(UNSIGNED)
         if any(count != count for count in self._values):
             raise CompileError("Counts with NaN among them have no order.")
         ranked = sorted(self.items(), key=lambda pair: pair[1], reverse=True)

@@ -149,7 +149,9 @@ def inserted_at_any_kind_of_integer(e):
     values = [1, 2, 3, 4]
     values.insert(e.flag, 7)
     values.insert(np.int16(e.n), 8)
-    return values
+    many = values * 30
+    many.insert(np.int8(e.m), 9)
+    return values, many.pop(np.int8(e.n)), many.index(9)
 
 
 @case

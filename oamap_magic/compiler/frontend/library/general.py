@@ -97,6 +97,7 @@ def _whole(t: Scopes, value: Value) -> Atom:
 
 
 rule(prelude.item)(lambda t, sequence, index: sequences.item(t, sequence, _whole(t, index)))
+rule(prelude.as_int)(lambda t, index: number(_whole(t, index)))
 rule(prelude.following)(lambda t, index: number(t.bounded(t.op("+", _whole(t, index), ONE))))
 rule(prelude.counting)(lambda t, length, backwards: heap.new_list(t, INT, "counting_list", length.atom, backwards.atom))
 rule(prelude.blank)(lambda t, length: heap.blank_list(t, _whole(t, length)))

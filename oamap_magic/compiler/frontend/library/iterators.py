@@ -10,7 +10,7 @@ from ...ir.tree import INT_MAX, ONE, ZERO, Atom, Const
 from ...prelude import iterators
 from ..builder.lifting import is_constant, required
 from ..builder.scopes import Scopes
-from ..builder.shapes import Bundle, Local, Span, Static
+from ..builder.shapes import Bundle, Local, Number, Span, Static
 from ..builder.values import (
     INT,
     NONE,
@@ -273,6 +273,8 @@ def _with_replacement(t: Scopes, /, iterable: Value, r: Value) -> Value:
 
 @rule(itertools.permutations)
 def _permutations(t: Scopes, /, iterable: Value, r: Value = NONE) -> Value:
+    if any(isinstance(own, Number) and own.numpy for own in members(r.shape)):
+        t.refuse("permutations takes none of NumPy's numbers. Convert it with int().")
     size = constant(len(iterable.items)) if r == NONE and isinstance(iterable.shape, Bundle) else r
     if size == NONE or not is_constant(t, size):
         return _of_any_size(t, iterators.orders, iterable, size)

@@ -1,6 +1,7 @@
 """Calls, sent on by what is being called."""
 
 import functools
+import heapq
 import itertools
 import operator
 from collections.abc import Callable
@@ -20,11 +21,12 @@ from ...host.classes import PlainClass, defined, is_derived_order, is_generated
 from ...host.fallback import PythonFunction
 from ...host.origins import is_library, is_random, leads_into_c
 from ...ir.tree import TRUE, Const
+from ...prelude import containers
 from ..builder import enums
 from ..builder.lifting import class_of, enumeration_of, evaluate, is_constant, lift
 from ..builder.scopes import Scopes
 from ..builder.shapes import Member, Static
-from ..builder.values import INT, NOTHING, Detached, Function, Value, bundle
+from ..builder.values import INT, NOTHING, Detached, Function, Value, bundle, members
 from ..external import batched, corrections, vectors
 from ..library import rule_for
 from ..library.arrays import asking, vectorizing
@@ -33,6 +35,9 @@ from ..semantics import attributes, comparison, foreign
 from ..semantics.data import USE_P4
 from ..semantics.objects import methods, storage
 from . import cached, inlining, sharing
+
+# Python and NumPy negate these counts, which wraps round, or reject them, if they have no sign.
+_SIGNED_ONLY = heapq.nlargest, np.pad, np.triu, np.tril, np.triu_indices, np.tril_indices
 
 
 def invoke(t: Scopes, callee: Value, arguments: list[Value], keywords: dict[str, Value]) -> Value:
@@ -56,6 +61,10 @@ def _call_object(
 ) -> Value | None:
     function = shape.object
     if (rule := rule_for(function)) is not None:
+        if any(function is own for own in _SIGNED_ONLY):
+            for value in (*arguments, *keywords.values()):
+                if any(issubclass(own.cls, np.unsignedinteger) for own in members(value.shape)):
+                    t.refuse(containers.UNSIGNED)
         given = _for_numbers(t, function)
         return rule.apply(t, list(map(given, arguments)), {word: given(value) for word, value in keywords.items()})
     if any(function is marked for marked in marks.STATIC):

@@ -357,6 +357,8 @@ def bincount(x: Any, /, weights: Any = None, minlength: Any = 0) -> Any:
     array = np.asarray(x)
     if is_matrix(array):
         raise ValueError("object too deep for desired array")
+    if not is_whole(minlength):
+        refuse("np.bincount is compiled for a minlength that is an integer.")
     # NumPy takes an empty list, but no empty array of floats.
     if arrays.is_float(array) and (len(array) > 0 or isinstance(x, np.ndarray)):
         raise TypeError("np.bincount needs integers")
