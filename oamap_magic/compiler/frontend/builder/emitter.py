@@ -23,7 +23,7 @@ from ...ir.tree import (
     Operand,
     Var,
 )
-from .facts import Facts, Misfit, Mismatch
+from .facts import Facts, Mismatch
 from .shapes import Choice
 from .state import Narrowing, State, narrow
 from .values import Value
@@ -115,9 +115,6 @@ class Emitter:
 
     def mismatch(self, message: str) -> NoReturn:
         raise Mismatch(message, self.position)
-
-    def misfit(self, message: str) -> NoReturn:
-        raise Misfit(message, self.position)
 
     def label(self, string: str) -> Value:
         """A constant string."""

@@ -330,7 +330,3 @@ def _joint_keys(a: Bundle, b: Bundle) -> tuple[Any, ...] | None:
 
 class Mismatch(CompileError):
     """Python would raise here too. For one member of a union that is a run-time error and not a refusal."""
-
-
-class Misfit(Mismatch):
-    """A call has other arguments than the function takes."""

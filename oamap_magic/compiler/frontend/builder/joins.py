@@ -298,7 +298,7 @@ class Joins(Turns):
                 return Value(Choice(strings), value.slots) if len(strings) > 1 else self.label(*strings)
         if not isinstance(value.shape, OneOf):
             return value
-        tag = value.atom
+        tag = value.tag
         possible = {tag.known} if isinstance(tag, Const) else (state or self.state).narrowed.get(tag)
         if turns := self.turns_of(tag, state):
             possible = {own for _, own in turns if possible is None or own in possible}
@@ -316,13 +316,13 @@ class Joins(Turns):
             return TRUE if yes else FALSE
         # The same test may be met again with less narrowed, so what it implies is put in terms of all tags.
         if len(yes) <= len(no):
-            result = self.any_of(*(self.op("==", value.atom, Const(tag)) for tag in sorted(yes)))
+            result = self.any_of(*(self.op("==", value.tag, Const(tag)) for tag in sorted(yes)))
             no = self.facts.all_tags() - yes
         else:
-            result = self.all_of(*(self.op("!=", value.atom, Const(tag)) for tag in sorted(no)))
+            result = self.all_of(*(self.op("!=", value.tag, Const(tag)) for tag in sorted(no)))
             yes = self.facts.all_tags() - no
-        if isinstance(result, Var) and isinstance(value.atom, Var):
-            self.implied[result] = {value.atom: yes}, {value.atom: no}
+        if isinstance(result, Var) and isinstance(value.tag, Var):
+            self.implied[result] = {value.tag: yes}, {value.tag: no}
         return result
 
     def is_a(self, value: Value, shape: Shape) -> Atom:
@@ -411,7 +411,7 @@ def _restrict(value: Value, shape: Shape) -> Value:
     if not isinstance(shape, OneOf):
         return Value(shape, tuple(value.slots[at] for at in value.shape.positions(shape)))
     pools = {kind: iter([slot for slot in value.slots[1:] if slot.kind == kind]) for kind in BLANK}
-    return Value(shape, (value.atom, *(next(pools[kind], BLANK[kind]) for kind in shape.kinds[1:])))
+    return Value(shape, (value.tag, *(next(pools[kind], BLANK[kind]) for kind in shape.kinds[1:])))
 
 
 def name_slots(value: Value, name: str | None) -> None:

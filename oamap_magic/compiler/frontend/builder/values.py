@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ....errors import CompileError
 from ....plur.place import Place
 from ....proxy.records import Replaced
 from ...host.classes import real_class
@@ -128,6 +129,13 @@ class Value:
 
     @property
     def atom(self) -> Atom:
+        if type(self.shape) is OneOf:  # its tag would pass for a number
+            raise CompileError("A value that may be of several types is not compiled in this place.")
+        return self.slots[0]
+
+    @property
+    def tag(self) -> Atom:
+        """Which of its types a union has."""
         return self.slots[0]
 
     @property

@@ -70,7 +70,7 @@ def _math(function: Any, formula: Formula, count: int = 1) -> None:
     @rule(function)
     def compile_call(t: Scopes, /, *values: Value) -> Value:
         if len(values) != count:
-            t.misfit(f"{function.__name__} takes {count} argument{'s' * (count > 1)}, not {len(values)}.")
+            t.mismatch(f"{function.__name__} takes {count} argument{'s' * (count > 1)}, not {len(values)}.")
         return number(formula(t, *(numbers.as_float(t, value, function.__name__) for value in values)))
 
 
@@ -93,7 +93,7 @@ def _ufunc(function: Any, one: Callable[..., Value], count: int) -> None:
     @rule(function)
     def compile_call(t: Scopes, /, *values: Value, out: Value = NONE, where: Value = EVERYWHERE) -> Value:
         if len(values) != count:
-            t.misfit(f"np.{function.__name__} is compiled for {count} number{'s' * (count > 1)}.")
+            t.mismatch(f"np.{function.__name__} is compiled for {count} number{'s' * (count > 1)}.")
         if (out, where) != (NONE, EVERYWHERE):
             if not isinstance(function, np.ufunc):
                 t.mismatch(f"np.{function.__name__} takes neither out= nor where=.")

@@ -67,7 +67,7 @@ def _log(name: str, t: Scopes, given: Value, /, *values: Value, **options: Value
         t.refuse(f"{name} is compiled for a plain Logger of the notebook, without keywords. Use print.")
     t.facts.reusable = False
     if not values:
-        t.misfit(f"{name} needs a message.")
+        t.mismatch(f"{name} needs a message.")
     if logger.isEnabledFor(LOGGING[name]) or not all(_is_safe(t, value) for value in values):
         foreign.interpret(t, getattr(logger, name), None, list(values), {})
     return NONE

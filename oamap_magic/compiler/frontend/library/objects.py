@@ -134,7 +134,7 @@ def initialise_dataclass(t: Scopes, function: FunctionType, arguments: list[Valu
     try:
         given = signature.bind(*arguments, **keywords).arguments
     except TypeError as error:
-        t.misfit(f"This call of {value.describe()} does not fit: {error}.")
+        t.mismatch(f"This call of {value.describe()} does not fit: {error}.")
 
     def argument(field: dataclasses.Field[Any]) -> Value | None:
         if field.init and field.name in given:

@@ -131,7 +131,7 @@ def call_numba(t: Flow, dispatcher: Any, arguments: list[Value], keywords: dict[
         # Numba keeps the defaults that the function had when it was decorated.
         given = dispatcher._compiler.pysig.bind(*arguments, **keywords)
     except TypeError as error:
-        t.misfit(f"This call of {name} does not fit: {error}.")
+        t.mismatch(f"This call of {name} does not fit: {error}.")
     given.apply_defaults()
     arguments_used = list(given.arguments.items())
     # A call that leaves arguments out has an overload of its own, which must be the one that Python calls.

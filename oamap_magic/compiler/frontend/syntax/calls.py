@@ -202,7 +202,7 @@ def _construct(t: Scopes, cls: type, arguments: list[Value], keywords: dict[str,
     try:
         given = plain.signature.bind(*arguments, **keywords)
     except TypeError as error:
-        t.misfit(f"This call of {cls.__name__} does not fit: {error}.")
+        t.mismatch(f"This call of {cls.__name__} does not fit: {error}.")
     given.apply_defaults()
     fields = (given.arguments[name] for name in names)
     return bundle([field if isinstance(field, Value) else lift(t, field) for field in fields], cls, names)

@@ -110,7 +110,7 @@ def _call(
     try:
         given = _bound(node, defaults, arguments, keywords)
     except TypeError as error:
-        t.misfit(f"This call{'' if is_ours(function) else f' of {name}'} does not fit: {error}.")
+        t.mismatch(f"This call{'' if is_ours(function) else f' of {name}'} does not fit: {error}.")
     if node.args.vararg:
         given[node.args.vararg.arg] = starred.as_tuple(t, list(given.get(node.args.vararg.arg, ())))
     if node.args.kwarg:
