@@ -2,6 +2,8 @@
 
 import ctypes
 import mmap
+import platform
+import sys
 import threading
 from typing import Any
 
@@ -26,6 +28,9 @@ ROWS_IN_A_BATCH = 16_384
 WORDS_TO_BIN = 1024
 Callback = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64)
 _ALWAYS_STOP = np.ones(1, np.int64)
+# Linux joins neighbouring heaps, and will not fork once they reserve more than the memory. Python names this from 3.13.
+_IS_USUAL_LINUX = sys.platform == "linux" and platform.machine() in ("x86_64", "aarch64")
+_NO_RESERVE = getattr(mmap, "MAP_NORESERVE", 0x4000 * _IS_USUAL_LINUX)
 
 
 class Scratch:
@@ -75,7 +80,7 @@ class Scratch:
         size = memory_limit() // 4 if self._heap is None else 0
         while self._heap is None:
             try:
-                private: Any = {"flags": mmap.MAP_PRIVATE} if hasattr(mmap, "MAP_PRIVATE") else {}
+                private: Any = {"flags": mmap.MAP_PRIVATE | _NO_RESERVE} if hasattr(mmap, "MAP_PRIVATE") else {}
                 self._heap = np.frombuffer(mmap.mmap(-1, size // 8 * 8, **private), np.int64)
                 self._heap[words.LIMIT] = len(self._heap)
             except OSError:
