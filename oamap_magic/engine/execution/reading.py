@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 
 # Fewer entries do not repay compiling a preselection.
 LEAST_ENTRIES = 10_000
+# Nor does a lone file with fewer than these, if it is uncompressed, or has clusters too large for a cut to skip many.
+SMALL_FILE, LARGE_CLUSTER = 500_000, 20_000
 SAMPLE = 1024
 # The share of a sample that may pass a rare cut.
 RARE = 0.004
@@ -61,6 +63,8 @@ class ChunkReader:
     def _by_cuts(self, chunk: Chunk, items: range) -> Read:
         program, columns, seconds = self._program, Columns(), 0.0
         part = self._dataset.sparse_source(chunk.part)
+        if part and self._dataset.parts == 1 and part.entries < SMALL_FILE and not self._dataset.is_remote(0):
+            part = None if part.is_cheap or part.entries >= LARGE_CLUSTER * (len(part.boundaries()) - 1) else part
         skippable = part.skippable(program.columns, chunk.start, chunk.stop) if part else set()
         for cut in program.cuts if skippable else ():
             if not (late := [column for column in cut.late if column in skippable and column not in columns]):

@@ -11,6 +11,7 @@ import uproot
 import oamap_magic as oam
 from oamap_magic.compiler.backend.runner import Runner
 from oamap_magic.engine.execution import reading
+from oamap_magic.sources.dataset.parts import Part
 from oamap_magic.sources.formats.root.ttree.baskets import Baskets
 
 ENTRIES, CLUSTER = 120_000, 2000
@@ -135,3 +136,25 @@ def test_nothing_is_hoisted_over_a_partly_read_column(path, baskets, monkeypatch
     monkeypatch.setattr(Runner, "run", noting)
     contents(function, oam.open(path))
     assert names == {function.__name__}
+
+
+@pytest.mark.parametrize(("least", "is_sparse"), [(ENTRIES + 1, False), (ENTRIES, True)])
+def test_only_a_large_uncompressed_file_is_read_by_its_cuts(tmp_path, monkeypatch, least, is_sparse):
+    def rare(event, least):
+        return event.x if event.met > least else None
+
+    met = np.zeros(ENTRIES)
+    met[PASSING] = 200
+    with uproot.recreate(path := tmp_path / "plain.root", compression=None) as file:
+        file.mktree("Events", {"met": "f8", "x": "f8"}).extend({"met": met, "x": met / 40})
+    asked, read_sparse = [], Part.read_sparse
+    monkeypatch.setattr(Part, "read_sparse", lambda *given: asked.append(given) or read_sparse(*given))
+    monkeypatch.setattr(reading, "SMALL_FILE", least)
+    assert oam.run(rare, oam.open(path), params={"least": 150.0}, range=(0, 10)).hist.sum() == len(PASSING)
+    assert bool(asked) == is_sparse
+
+
+def test_no_cut_is_tried_on_a_small_file_of_large_clusters(path, baskets, monkeypatch):
+    monkeypatch.setattr(reading, "LARGE_CLUSTER", CLUSTER)
+    contents(masses, oam.open(path))
+    assert {len(numbers) for numbers in baskets.values()} == {ENTRIES // CLUSTER}

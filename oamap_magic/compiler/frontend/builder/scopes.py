@@ -59,16 +59,17 @@ class Frame:
         """Whether its lines and names are the user's."""
 
 
-def own_nodes(nodes: Iterable[ast.AST]) -> Iterator[ast.AST]:
+def own_nodes(nodes: Iterable[ast.AST]) -> list[ast.AST]:
     """The nodes of one function, without the bodies of those inside it or the targets of comprehensions."""
-    for node in nodes:
-        yield node
+    found = list(nodes)
+    for node in found:
         if isinstance(node, ast.comprehension):
-            yield from own_nodes([node.iter, *node.ifs])
-        elif isinstance(node, ast.FunctionDef | ast.Lambda):
-            yield from own_nodes([*node.args.defaults, *filter(None, node.args.kw_defaults)])
+            found += [node.iter, *node.ifs]
+        elif isinstance(node, (ast.FunctionDef, ast.Lambda)):
+            found += [*node.args.defaults, *filter(None, node.args.kw_defaults)]
         elif not isinstance(node, _SCOPES):
-            yield from own_nodes(ast.iter_child_nodes(node))
+            found += ast.iter_child_nodes(node)
+    return found
 
 
 def body_of(node: ast.FunctionDef | ast.Lambda) -> list[Any]:
