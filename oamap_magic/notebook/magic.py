@@ -11,7 +11,9 @@ from IPython.display import display
 from ..compiler.ir.outputs import NotAHistogram
 from ..engine import api
 from ..engine.columns import loop_over
+from ..engine.execution.series import AnyJob
 from ..engine.options import RunOptions as RunOptions
+from ..engine.result import Result
 from ..native.pauses import without_optimiser
 from ..plotting.figures import MOST_IN_GRID, checked_panels
 from ..plotting.look import Look
@@ -132,9 +134,12 @@ class _Invocation:
         self, function: Callable[..., Any], data: Any, execution: dict[str, Any], binning: dict[str, Any]
     ) -> None:
         job = api.start(function, data, lumi=self._options.lumi(self._shell.user_ns), **execution, **binning)
+        with without_optimiser(_SHORT_RUN_SECONDS):
+            self._show(job, function, RunOptions(params=execution["params"], **binning))
+
+    def _show(self, job: AnyJob[Result], function: Callable[..., Any], asked: RunOptions) -> None:
         try:
-            with without_optimiser(_SHORT_RUN_SECONDS):
-                watch(job, lambda: self._screen.progress(job.progress, job.snapshot, self._look))
+            watch(job, lambda: self._screen.progress(job.progress, job.snapshot, self._look))
             result = self._keep(job.result())
             checked_panels(result, self._look, MOST_IN_GRID)
             self._screen.show(result, self._look)
@@ -145,7 +150,6 @@ class _Invocation:
             self._screen.clear()
             raise
         if isinstance(self._screen, Outputs) and "--static" not in self._options:
-            asked = RunOptions(params=execution["params"], **binning)
             cell = Cell(self._shell, self._prefix, self._options, self._screen, self._views)
             view = LiveView(cell, function, result, asked, self._look)
             self._views.add(function, view)
