@@ -152,7 +152,9 @@ def at_cut(number):
         if items is None or not (cuts := list(own.cuts)):
             return Read(columns)
         cut = cuts[number % len(cuts)]
-        passing = own.passing(cut, {name: columns[name] for name in cut.columns}, items, reader._stop)
+        # A cut may test a column whose result the kernel never uses.
+        early = reader._dataset.read(chunk.part, cut.columns, chunk.start, chunk.stop)
+        passing = own.passing(cut, early, items, reader._stop)
         arrays = arrays_for(own._columns, columns)
         for buffer in (buffer for buffer in arrays if passing and buffer.key in cut.late):
             kept, column = objects_of(passing.entries, buffer.level, columns), columns[buffer.key]
