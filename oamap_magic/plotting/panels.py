@@ -156,7 +156,6 @@ def _varied(histogram: Any, groups: Mapping[str, bool] | None) -> int | None:
 def _panel(result: Histograms, name: str, look: Look) -> Panel:
     histogram, groups, own = result[name], _groups(result, name), name in result._own
     tally, part = result._tallies[name], ""
-    caption = _caption(histogram, _counts(histogram, tally, own))
     filled: list[int | None] = [None] * (groups is not None) + list(range(histogram.ndim - (groups is not None)))
     titles = _labels(histogram)
     if name in look.crops:
@@ -170,6 +169,8 @@ def _panel(result: Histograms, name: str, look: Look) -> Panel:
         # The tally is of all samples and variations together, and so says nothing of this picture.
         counts = _contents(histogram) if groups is None else _yields(histogram, groups)
         caption = _caption(histogram, counts | ({"NaN": tally.nan} if tally.nan else {}))
+    else:
+        caption = _caption(result[name], _counts(result[name], tally, own))
     if histogram.ndim > 2:
         part = f"{part}, first 2 of {histogram.ndim} axes".lstrip(", ")
         histogram = histogram.project(0, 1)

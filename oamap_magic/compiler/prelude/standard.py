@@ -251,13 +251,6 @@ def distance(p: Any, q: Any, /) -> float:
     return hypot([abs(step) for step in steps])
 
 
-def _square(x: float) -> tuple[float, float]:
-    """The rounded square, and what the rounding lost."""
-    upper = _upper_half(x)
-    lower, square = x - upper, x * x
-    return square, ((upper * upper - square) + 2 * upper * lower) + lower * lower
-
-
 def hypot(sides: Any) -> float:
     """Of numbers without a sign. As in Python, the squares are summed in two floats, and the root is then corrected."""
     longest = 0.0
@@ -266,13 +259,13 @@ def hypot(sides: Any) -> float:
     scale = 2.0**-600 if longest > 1e120 else 2.0**600 if longest < 1e-120 else 1.0
     high, low = 0.0, 0.0
     for side in sides:
-        square, lost = _square(side * scale)
+        square, lost = _two_product(side * scale, side * scale)
         high, more = _two_sum(high, square)
         low += lost + more
     if longest == math.inf or high == 0:
         return longest
     root = math.sqrt(high)
-    square, lost = _square(root)
+    square, lost = _two_product(root, root)
     return (root + ((high - square) - lost + low) / (root + root)) / scale
 
 

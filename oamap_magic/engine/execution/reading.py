@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import DataError
-from ...sources.base import Columns
+from ...sources.base import Columns, Source
 from ...sources.dataset.dataset import Dataset
 from .chunks import Chunk
 from .prefetch import Prefetcher
@@ -63,8 +63,8 @@ class ChunkReader:
     def _by_cuts(self, chunk: Chunk, items: range) -> Read:
         program, columns, seconds = self._program, Columns(), 0.0
         part = self._dataset.sparse_source(chunk.part)
-        if part and self._dataset.parts == 1 and part.entries < SMALL_FILE and not self._dataset.is_remote(0):
-            part = None if part.is_cheap or part.entries >= LARGE_CLUSTER * (len(part.boundaries()) - 1) else part
+        if part and self._is_quicker_whole(part):
+            part = None
         skippable = part.skippable(program.columns, chunk.start, chunk.stop) if part else set()
         for cut in program.cuts if skippable else ():
             if not (late := [column for column in cut.late if column in skippable and column not in columns]):
@@ -81,6 +81,11 @@ class ChunkReader:
                     return Read(columns, passing, seconds)
         columns |= self._whole(chunk, [column for column in program.columns if column not in columns])
         return Read(columns, None, seconds)
+
+    def _is_quicker_whole(self, part: Source) -> bool:
+        if self._dataset.parts > 1 or part.entries >= SMALL_FILE or self._dataset.is_remote(0):
+            return False
+        return part.is_cheap or part.entries >= LARGE_CLUSTER * (len(part.boundaries()) - 1)
 
     def _whole(self, chunk: Chunk, columns: Sequence[str]) -> Columns:
         if self.prefetches and self._dataset.is_remote(chunk.part):
